@@ -1,0 +1,166 @@
+"""What the method's parameters mean. docs/formats.md lists them, and marks what is inferred."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..acquisition import Acquisition, Calibration, Conditions, Encoding, Excitation
+from ..errors import BadAcquisition
+from .method import Method
+
+MIN_SAMPLES = 1 << 10
+MAX_SAMPLES = 1 << 27
+STEP_TIMES_XBB_HZ = 62_500.0
+LONGEST_2D_INCREMENT_S = 1e-4  # 1D methods carry a default increment of 1 ms
+FR_LOW_GRAIN_HZ = 250.0  # FR_low follows the mass calibration by a few Hz; the key must not
+KEY_PARAMETERS = ("P_0", "P_3", "XBB", "DE", "EXC_CTL")
+
+
+def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
+    """Only SW_h, TD and ML1 are indispensable."""
+    bandwidth_hz = _required(method, "SW_h", 100.0, 1e9)
+    samples = _required(method, "TD", MIN_SAMPLES, MAX_SAMPLES)
+    if samples != int(samples):
+        raise BadAcquisition(f"{method.path}: TD = {samples} is not a whole number of samples.")
+    if _number(method, "DM") == 0 or _number(method, "AQ_mod"):
+        raise BadAcquisition(
+            f"{method.path}: narrowband (heterodyne) detection is not supported, because its "
+            "frequency offset is not known well enough for true masses. Acquire in broadband."
+        )
+    if (byte_order := _stated(method, "BYTORDA")) not in (0, 1):
+        raise BadAcquisition(f"{method.path}: BYTORDA = {byte_order:g} is not a byte order.")
+    harmonic = 2 if _number(method, "QPD_Enabled") else 1
+    excitation = _excitation(method, sweep_hz, bandwidth_hz, harmonic)
+    calibration = _calibration(method, excitation, bandwidth_hz, harmonic)
+    polarity = _number(method, "API_Polarity")
+    negative = (_number(method, "Polarity") if polarity is None else polarity) == 1
+    floors = [_positive(method, "FR_low"), excitation.low_hz and harmonic * excitation.low_hz]
+    lowest_hz = min((f for f in floors if f and f < 0.9 * bandwidth_hz), default=0.0)
+    isolated = _number(method, "Q1DC") or _number(method, "Q1CID")
+    plates = [abs(v) for name in ("PV1", "PV2") if (v := _number(method, name)) is not None]
+    return Acquisition(
+        bandwidth_hz=bandwidth_hz,
+        samples=int(samples),
+        calibration=calibration,
+        excitation=excitation,
+        conditions=Conditions(
+            sum(plates) / max(len(plates), 1),
+            _number(method, "D_10") or 0.0,
+            _number(method, "PL_3") or 0.0,
+        ),
+        lowest_hz=max(lowest_hz, 0.01 * bandwidth_hz),
+        harmonic=harmonic,
+        negative=negative,
+        big_endian=byte_order == 1,
+        precursor_mz=_positive(method, "Q1Mass") if isolated else None,
+        encoding=_encoding(method),
+        sample=method.sample,
+        sequence={
+            "SW_h": round(bandwidth_hz, 2),
+            "TD": int(samples),
+            "negative": negative,
+            "harmonic": harmonic,
+            **_sweep_identity(method, sweep_hz, excitation),
+        },
+        parameters=method.parameters,
+    )
+
+
+def _number(method: Method, name: str) -> float | None:
+    try:
+        value = float(method.parameters[name])
+    except (KeyError, ValueError):
+        return None
+    return value if abs(value) < 1e15 else None
+
+
+def _positive(method: Method, name: str) -> float | None:
+    value = _number(method, name)
+    return value if value and value > 1e-12 else None
+
+
+def _stated(method: Method, name: str) -> float:
+    """A parameter that may be absent, but would give wrong masses if it were misread."""
+    value = _number(method, name)
+    if value is None and (text := method.parameters.get(name)):
+        raise BadAcquisition(f"{method.path}: {name} = '{text[:40]}' is not a usable number.")
+    return value or 0.0
+
+
+def _required(method: Method, name: str, least: float, most: float) -> float:
+    if not method.parameters.get(name):
+        raise BadAcquisition(f"{method.path}: the parameter {name} is missing, and is needed.")
+    if not least <= (value := _stated(method, name)) <= most:
+        raise BadAcquisition(
+            f"{method.path}: {name} = {value:.10g} is outside the limits, "
+            f"{least:.10g} to {most:.10g}."
+        )
+    return value
+
+
+def _excitation(
+    method: Method, sweep_hz: np.ndarray | None, bandwidth_hz: float, harmonic: int
+) -> Excitation:
+    step_us, delay_us = _positive(method, "P_3"), _positive(method, "DE")
+    step_s, delay_s = step_us and step_us * 1e-6, delay_us and delay_us * 1e-6
+    if sweep_hz is not None:
+        first, last = float(sweep_hz[0]), float(sweep_hz[-1])
+        step = abs(last - first) / (sweep_hz.size - 1)
+        return Excitation(min(first, last), max(first, last), step, step_s, first > last, delay_s)
+    floor_hz = _positive(method, "FR_low")
+    low = _positive(method, "EXC_Freq_Low") or (floor_hz and floor_hz / harmonic)
+    high = _positive(method, "EXC_Freq_High") or bandwidth_hz / harmonic
+    step_hz = STEP_TIMES_XBB_HZ / xbb if (xbb := _positive(method, "XBB")) else None
+    if low and step_hz and high - low > 2 * step_hz:
+        step_hz = (high - low) / round((high - low) / step_hz)
+    return Excitation(low, high, step_hz, step_s, not _number(method, "SwpDir"), delay_s)
+
+
+def _calibration(
+    method: Method, excitation: Excitation, bandwidth_hz: float, harmonic: int
+) -> Calibration:
+    law = Calibration(
+        _required(method, "ML1", 1e5, 1e11), _stated(method, "ML2"), _stated(method, "ML3")
+    )
+    if abs(law.ml2) > 0.1 * bandwidth_hz or law.ml1**2 < -8 * law.ml3 * bandwidth_hz:
+        raise BadAcquisition(
+            f"{method.path}: ML2 = {law.ml2:g} and ML3 = {law.ml3:g} are no possible calibration."
+        )
+    if harmonic == 1:
+        return law
+    # Under 2ω, ML1 normally describes the detected frequency. If the method's own mass limits
+    # show that it describes the cyclotron frequency, the law is doubled.
+    lightest, heaviest = _positive(method, "MW_low"), _positive(method, "MW_high")
+    top_is_halved = lightest and law.frequency_hz(lightest) < 0.6 * bandwidth_hz
+    low, high = excitation.low_hz, excitation.high_hz or math.inf
+    if heaviest and low and high < 0.6 * bandwidth_hz:
+        cyclotron = law.frequency_hz(heaviest) < math.sqrt(2) * low
+    else:
+        cyclotron = bool(top_is_halved)
+    return Calibration(2 * law.ml1, 2 * law.ml2, 2 * law.ml3) if cyclotron else law
+
+
+def _encoding(method: Method) -> Encoding | None:
+    increments, step_s = _positive(method, "L_20") or 1, _positive(method, "IN_26")
+    if increments < 2 or not step_s or step_s >= LONGEST_2D_INCREMENT_S:
+        return None
+    return Encoding(
+        int(increments), step_s, _positive(method, "Q1Mass"), _positive(method, "Q1Res")
+    )
+
+
+def _sweep_identity(
+    method: Method, sweep_hz: np.ndarray | None, excitation: Excitation
+) -> dict[str, Any]:
+    """The part of the key that describes the instrument and its excitation."""
+    names = [*KEY_PARAMETERS, *(n for n in method.parameters if n.startswith("RPE_"))]
+    identity: dict[str, Any] = {n: v for n in names if (v := _number(method, n)) is not None}
+    grain_hz = 1.0 if sweep_hz is not None or _positive(method, "EXC_Freq_Low") else FR_LOW_GRAIN_HZ
+    return identity | {
+        "serial": method.parameters.get("ftmsSerialNumber", ""),
+        "falling": excitation.falling,
+        "low_hz": round((excitation.low_hz or 0) / grain_hz) * grain_hz,
+        "high_hz": round(excitation.high_hz or 0),
+        "steps": sweep_hz.size if sweep_hz is not None else int(_number(method, "L_31") or 0),
+    }

@@ -1,0 +1,35 @@
+"""The expected failures. Their text tells an operator the file, the cause and the remedy."""
+
+import importlib
+from types import ModuleType
+
+
+class IcrphaseError(Exception):
+    """The base of every expected failure."""
+
+
+class BadAcquisition(IcrphaseError):
+    """A folder cannot be processed as it is."""
+
+
+class Incomplete(BadAcquisition):
+    """A folder lacks something that an instrument may still be about to write."""
+
+
+class BadSettings(IcrphaseError):
+    """A flag, an argument or the config file asks for something impossible."""
+
+
+class MissingExtra(IcrphaseError):
+    """An optional part of the product is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that belongs to an optional part, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f"This needs the optional part '{extra}' ({error}). "
+            f'In the icrphase source folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Finding, checking and refining the phase function."""

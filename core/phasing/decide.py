@@ -1,0 +1,137 @@
+"""Which function a spectrum gets: a given one, a stored one, a refined one, a new one or none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..acquisition import Acquisition
+from ..settings import Settings
+from .autophaser import QUICK_CELLS, autophase, search, too_few
+from .complete import raise_order, rms_difference
+from .conditions import follow_shift
+from .detection import Lines
+from .function import PhaseFunction
+from .prior import drift_box
+from .qi import qi_phase
+from .tune import tune
+from .verdict import Evidence, given_evidence, judge_given, judge_search
+from .witnesses import Witnesses
+
+UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
+REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
+SHIFT_REACH_TURNS = 0.5
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A function that the store offers."""
+
+    function: PhaseFunction
+    id: int | None = None
+    predicted: bool = False  # for these conditions, from observations under others
+
+
+@dataclass(frozen=True)
+class Decision:
+    evidence: Evidence
+    function: PhaseFunction | None = None  # None means magnitude
+    origin: str | None = None
+    candidate: Candidate | None = None  # the stored function that it is, or stems from
+    fitted: PhaseFunction | None = None  # what this spectrum alone would choose
+    drift_deg: float | None = None  # RMS distance from the stored function
+    refuted: bool = False  # every stored function was contradicted
+
+    @property
+    def reason(self) -> str | None:
+        if self.function:
+            return None
+        cause = self.evidence.objection or "no function was found"
+        if self.origin == "manual":
+            return f"The given phase function is refused: {cause}. Check its coefficients."
+        stale = "The stored function does not fit, and " if self.refuted else ""
+        text = stale + cause if stale else cause[0].upper() + cause[1:]
+        if cause.startswith("no peak"):
+            return f"{text}. Check the sample and the ion source."
+        return (
+            f"{text}. Acquire a sample with more ions, such as a calibrant, with the same "
+            "method: this spectrum is then processed again."
+        )
+
+
+def decide(
+    lines: Lines,
+    peaks: Witnesses,
+    acquisition: Acquisition,
+    settings: Settings,
+    candidates: Sequence[Candidate],
+) -> Decision:
+    if settings.phase:
+        given = PhaseFunction(settings.phase)
+        evidence = judge_given(peaks, given)
+        return Decision(evidence, given if evidence.passed else None, "manual", fitted=given)
+    refuted = False
+    if settings.method == "qi":
+        fit, evidence = qi_phase(lines, peaks, acquisition)
+    else:
+        recalled = recall(peaks, candidates) if candidates and len(peaks) else None
+        if recalled and recalled.function:
+            return recalled
+        refuted = recalled is not None
+        fit, evidence = autophase(peaks, acquisition)
+    fitted = fit.function if fit else None
+    if not evidence.passed:
+        return Decision(evidence, fitted=fitted, refuted=refuted)
+    return Decision(evidence, fitted, settings.method, fitted=fitted, refuted=refuted)
+
+
+def recall(peaks: Witnesses, candidates: Sequence[Candidate]) -> Decision:
+    """Check the stored functions, most trusted first, and refine one if it has drifted."""
+    # The first has half of the prior belief, the second a quarter, and so on.
+    costs = [math.log(2) * (i + (len(candidates) > 1)) for i in range(len(candidates))]
+    support = [given_evidence(peaks, c.function) - x for c, x in zip(candidates, costs, strict=True)]
+    best = int(np.argmax(support))
+    first = _check(peaks, candidates[0], costs[0])
+    if best == 0 or first.origin == "stored":
+        return first
+    other = _check(peaks, candidates[best], costs[best])
+    # Only the most trusted function may be applied without confirmation.
+    better = other.evidence.confirmed and (other.origin == "stored" or not first.evidence.confirmed)
+    return other if better else first
+
+
+def _check(peaks: Witnesses, candidate: Candidate, cost: float) -> Decision:
+    stored = candidate.function
+    evidence = judge_given(peaks, stored, cost)
+    origin = "refined" if candidate.predicted else "stored"
+    kept = Decision(evidence, stored, origin, candidate) if evidence.passed else Decision(evidence)
+    if not (refinement := _refine(peaks, stored, cost, evidence)):
+        return kept
+    function, support = refinement
+    drift = rms_difference(peaks, stored, function)
+    gain = given_evidence(peaks, function) - given_evidence(peaks, stored)
+    if evidence.passed and (drift < UNCHANGED_TURNS or gain < 2 * REFINEMENT_GAIN):
+        return replace(kept, fitted=function, drift_deg=360 * drift)
+    return Decision(support, function, "refined", candidate, function, 360 * drift)
+
+
+def _refine(
+    peaks: Witnesses, stored: PhaseFunction, cost: float, as_stored: Evidence
+) -> tuple[PhaseFunction, Evidence] | None:
+    """Tune all terms if the peaks can fix them, or else follow a frequency shift."""
+    box = drift_box(stored, float(np.median(peaks.u)))
+    if not too_few(peaks):
+        fit = tune(peaks, stored, box)
+        close = rms_difference(peaks, stored, fit.function) < UNCHANGED_TURNS
+        fit = fit if close and as_stored.passed else raise_order(peaks, fit, box)
+        if (evidence := judge_search(peaks, fit, [])).passed:
+            return fit.function, evidence
+        if not as_stored.passed:
+            found, evidence = search(peaks, [([box], QUICK_CELLS)])
+            if found and evidence.passed:
+                return found.function, evidence
+    function, trials = follow_shift(peaks, stored, SHIFT_REACH_TURNS)
+    evidence = judge_given(peaks, function, cost + trials)
+    better = evidence.log_evidence > as_stored.log_evidence + REFINEMENT_GAIN
+    return (function, evidence) if evidence.confirmed and (better or not as_stored.passed) else None

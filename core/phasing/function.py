@@ -1,0 +1,94 @@
+"""The phase function, and its application to a spectrum."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ..blocks import in_blocks
+
+CACHE_UP_TO_POINTS = (1 << 23) + 1  # larger tables would cost more memory than they save time
+
+
+@dataclass(frozen=True)
+class PhaseFunction:
+    """φ(f) = 2π Σ cₖ uᵏ with u = f / SW_h. The coefficients are in turns, lowest order first."""
+
+    coefficients: tuple[float, ...]
+
+    @classmethod
+    def of(cls, coefficients: Any) -> "PhaseFunction":
+        """Build one from any sequence, with c0 brought into one turn."""
+        first, *rest = (float(c) for c in coefficients)
+        return cls((first % 1.0, *rest))
+
+    @property
+    def order(self) -> int:
+        return len(self.coefficients) - 1
+
+    def turns(self, u: Any) -> Any:
+        return polynomial.polyval(u, self.coefficients)
+
+    def slope(self, u: Any) -> Any:
+        """dφ/du in turns. Divided by SW_h, it is the time from excitation to detection."""
+        return polynomial.polyval(u, polynomial.polyder(self.coefficients))
+
+    def plus(self, coefficients: Any) -> "PhaseFunction":
+        return PhaseFunction.of(polynomial.polyadd(self.coefficients, coefficients))
+
+
+def wrap(turns: Any) -> Any:
+    """Bring a phase into −½ to ½ turn."""
+    return turns - np.rint(turns)
+
+
+def unit_phasors(turns: np.ndarray) -> np.ndarray:
+    """Return e^(2πi·turns) in single precision. Whole turns are removed in double precision."""
+    angle = wrap(turns).astype(np.float32) * np.float32(2 * np.pi)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
+
+
+def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:
+    """The definition: Re(spectrum · e^(−iφ))."""
+    u = np.linspace(0, 1, spectrum.size)
+    return (spectrum * np.exp(-2j * np.pi * function.turns(u))).real
+
+
+def absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:
+    """The same in single precision, in blocks, with the last function's factors kept."""
+    size = spectrum.size
+    table = _factor_table(function, size) if size <= CACHE_UP_TO_POINTS else None
+    result = np.empty(size, np.float32)
+
+    def rotate(a: int, b: int) -> None:
+        factor = factors(function, size, a, b) if table is None else table[a:b]
+        result[a:b] = (spectrum[a:b] * factor).real
+
+    in_blocks(rotate, 0, size)
+    return result
+
+
+def factors(function: PhaseFunction, size: int, start: int, stop: int) -> np.ndarray:
+    """Return e^(−iφ) for some points of a spectrum of `size` points."""
+    u = np.arange(start, stop, dtype=float)
+    u /= size - 1
+    turns = np.full(u.size, -function.coefficients[-1])
+    for coefficient in function.coefficients[-2::-1]:
+        turns *= u
+        turns -= coefficient
+    return unit_phasors(turns)
+
+
+@lru_cache(maxsize=1)
+def _factor_table(function: PhaseFunction, size: int) -> np.ndarray:
+    table = np.empty(size, np.complex64)
+
+    def fill(a: int, b: int) -> None:
+        table[a:b] = factors(function, size, a, b)
+
+    in_blocks(fill, 0, size)
+    return table

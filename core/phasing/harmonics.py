@@ -1,0 +1,45 @@
+"""Lines that sit at a multiple of a stronger line's frequency, directly or folded back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..spectrum.local import nearest
+from .detection import Lines
+
+MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}  # by the harmonic that is detected
+TOLERANCE_POINTS = 0.7
+POINTS_PER_TURN = 6  # how far an apex errs, for each turn that its phase errs
+WEAKEST_PARENT = 0.4  # of the line's own height
+
+
+@dataclass(frozen=True)
+class Kinship:
+    parent: np.ndarray  # index of the line that it may stem from, or −1
+    multiple: np.ndarray
+    folded: np.ndarray
+    mirrored: np.ndarray  # folded an odd number of times, which reverses its phase
+
+
+def find_kinship(lines: Lines, harmonic: int) -> Kinship:
+    size = len(lines)
+    kin = Kinship(np.full(size, -1), np.zeros(size), np.zeros(size, bool), np.zeros(size, bool))
+    if not size:
+        return kin
+    tallest = np.zeros(size)
+    by_height = np.argsort(lines.height)  # where two parents fit, the taller is written last
+    sources = lines[by_height]
+    for multiple in MULTIPLES[harmonic]:
+        unfolded = multiple * sources.u
+        child = nearest(lines.u, image := 1 - abs(unfolded % 2 - 1))
+        slack = 2.5 * POINTS_PER_TURN * np.hypot(lines.sigma[child], multiple * sources.sigma)
+        fits = abs(lines.u[child] - image) < sources.point_u * np.minimum(
+            TOLERANCE_POINTS + slack, 3
+        )
+        fits &= sources.height > np.maximum(WEAKEST_PARENT * lines.height[child], tallest[child])
+        fits &= child != by_height
+        child = child[fits]
+        tallest[child] = sources.height[fits]
+        kin.parent[child], kin.multiple[child] = by_height[fits], multiple
+        kin.folded[child], kin.mirrored[child] = unfolded[fits] > 1, unfolded[fits] % 2 > 1
+    return kin

@@ -1,0 +1,94 @@
+"""Where to look for the function: what the method file predicts, and ever wider ranges.
+
+The slope of the phase is the time from an ion's excitation to the start of detection. A linear
+sweep makes that time linear in frequency, and so the phase quadratic.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..acquisition import Acquisition
+from .function import PhaseFunction
+
+FILTER_TURNS = 35.0  # the receiver's digital filter holds the signal back by about 70 samples
+LONGEST_DELAY_S = 0.02
+SWEEP_TIMES_S = (0.0, 0.02, 0.055, 0.15)  # shells of the blind search: time to cross the band
+HIGHER_TERM_TURNS = 400.0  # the range allowed to each term beyond the quadratic
+
+
+@dataclass(frozen=True)
+class Box:
+    """The functions that differ from `base` by any constant, and by a bounded slope and c2."""
+
+    base: PhaseFunction
+    pivot: float  # the u at which the slope is bounded
+    slope: float  # ± turns
+    curvature: float  # ± turns
+    belief: float = 1.0  # this box's share of the prior probability
+
+    def widths(self, order: int) -> np.ndarray:
+        """The full range of each term. A higher term also moves the slope and the curvature."""
+        slack = HIGHER_TERM_TURNS * (order > 2)
+        quadratic = [1.0, 2 * self.slope + slack, 2 * self.curvature + slack]
+        return np.array(quadratic + [HIGHER_TERM_TURNS] * (order - 2))
+
+    def precision(self, centre: float, order: int) -> np.ndarray:
+        """The box as a Gaussian prior on the terms of a polynomial in u − centre."""
+        to_pivot = np.eye(order + 1)
+        to_pivot[1, 2] = 2 * (self.pivot - centre)
+        inverse_variance = 2 * np.pi / self.widths(order) ** 2
+        inverse_variance[0] = 1e-9  # the constant is free
+        return to_pivot.T @ (inverse_variance[:, None] * to_pivot)
+
+
+def _parabola(pivot: float, slope: float, curvature: float) -> PhaseFunction:
+    return PhaseFunction((0.0, slope - 2 * curvature * pivot, curvature))
+
+
+def predicted_boxes(acquisition: Acquisition) -> list[Box]:
+    """Return boxes around the method's prediction, narrowest first. None if it has none."""
+    sweep, bandwidth = acquisition.excitation, acquisition.bandwidth_hz
+    if not (sweep.step_hz and sweep.step_s):
+        return []
+    sign = 1 if sweep.falling else -1
+    # Under 2ω a given signal frequency belongs to half the cyclotron frequency.
+    curvature = sign * bandwidth**2 * sweep.step_s / (2 * sweep.step_hz * acquisition.harmonic)
+    end_hz = sweep.low_hz if sweep.falling else sweep.high_hz
+    if not end_hz or abs(curvature) > bandwidth:
+        return []
+    pivot = acquisition.harmonic * (end_hz - sign * sweep.step_hz / 2) / bandwidth
+    size = abs(curvature)
+    half_delay = LONGEST_DELAY_S / 2 * bandwidth
+    any_delay = Box(
+        _parabola(pivot, half_delay, curvature), pivot, 1.1 * half_delay, 0.02 * size + 300, 0.1
+    )
+    if not sweep.delay_s:
+        return [any_delay]
+    base = _parabola(pivot, sweep.delay_s * bandwidth - FILTER_TURNS, curvature)
+    return [
+        Box(base, pivot, 5.0, 0.002 * size + 1, 0.5),
+        Box(base, pivot, 60.0, 0.01 * size + 10, 0.2),
+        any_delay,
+    ]
+
+
+def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
+    """Cover every sweep rate, both directions and every delay, for peaks around `middle_u`."""
+    boxes = []
+    for quick, slow in zip(SWEEP_TIMES_S, SWEEP_TIMES_S[1:], strict=False):
+        for sign, pivot in ((1, 0.0), (-1, 1.0)):
+            # The sweep ends somewhere between the peaks and the edge of the band.
+            earliest = -slow * abs(middle_u - pivot) - 0.001
+            slope = (earliest + LONGEST_DELAY_S) / 2 * bandwidth_hz
+            base = _parabola(pivot, slope, sign * (quick + slow) / 4 * bandwidth_hz)
+            reach = (LONGEST_DELAY_S - earliest) / 2 * bandwidth_hz
+            boxes.append(Box(base, pivot, reach, (slow - quick) / 4 * bandwidth_hz, 0.03))
+    return boxes
+
+
+def drift_box(function: PhaseFunction, middle_u: float) -> Box:
+    """The neighbourhood in which a stored function is looked for after it has drifted."""
+    curvature = function.coefficients[2]
+    return Box(function, middle_u, 3.0, 2 + 1e-4 * math.fabs(curvature), 0.2)

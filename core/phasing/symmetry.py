@@ -1,0 +1,46 @@
+"""Autophaser step 5: peak-symmetry adjustment.
+
+An ion that drifts has one phase at its apex and another in its wings, and only the second leaves
+no negative lobe beside the absorption peak. Step 1 measures the difference for each peak. Here a
+smooth curve is fitted through those, and added to the measured phases.
+
+The curve does not depend on the phase function. So it is applied first, and a stored function is
+checked against the very phases that a new one would be fitted to.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .detection import Lines
+
+SCATTER_TURNS = 0.004  # keeps the strongest peaks from deciding alone
+LARGEST_SIGMA_TURNS = 0.1
+PEAKS_PER_TERM = 10
+
+
+def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
+    """Return the lines with their adjusted phases, and the typical adjustment in turns."""
+    clear = lines[lines.skew_sigma < LARGEST_SIGMA_TURNS]
+    if not len(clear):
+        return lines, 0.0
+    sigma = np.hypot(clear.skew_sigma, SCATTER_TURNS)
+    low, high = np.quantile(clear.u, [0.02, 0.98])
+    centre = np.quantile(clear.skew, 0.5, weights=1 / sigma, method="inverted_cdf")
+    best, least_cost = np.zeros(1), np.sum(np.log1p((clear.skew / sigma) ** 2 / 4))
+    for terms in range(1, 2 + min(2, len(clear) // (2 * PEAKS_PER_TERM))):
+        design = _design(clear.u, low, high, terms)
+        miss = (clear.skew - centre) / sigma
+        for _ in range(4):
+            weighted = design.T / (sigma**2 * (1 + miss**2 / 4))
+            solved = np.linalg.solve(weighted @ design + np.eye(terms), weighted @ clear.skew)
+            miss = (clear.skew - design @ solved) / sigma
+        if (cost := np.sum(np.log1p(miss**2 / 4)) + terms**2) < least_cost:  # each term must pay
+            best, least_cost = solved, cost
+    adjustment = _design(lines.u, low, high, best.size) @ best
+    return replace(lines, turns=lines.turns + adjustment), float(np.median(adjustment))
+
+
+def _design(u: np.ndarray, low: float, high: float, terms: int) -> np.ndarray:
+    """Beyond the measured peaks, the curve stays level."""
+    return np.vander(np.interp(u, [low, high + 1e-9], [-1, 1]), terms, increasing=True)

@@ -1,0 +1,184 @@
+"""Whether a function may be called the phase of a spectrum.
+
+Two questions are asked. Could chance have fitted as well? The evidence is a likelihood ratio
+against random phases, averaged over all functions that were tried, so random phases reach a
+ratio R in at most one case of R. And is the function right everywhere? A function can be far
+beyond chance and still misphase one end of the spectrum.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .function import PhaseFunction, wrap
+from .tune import Fit, log_mean, scores
+from .witnesses import Witnesses
+
+FALSE_ALARM_SEARCHED = 1e-4
+FALSE_ALARM_GIVEN = 1e-3
+RIVAL_MARGIN = math.log(100)
+PEAKS_TO_CONFIRM = 5
+CLUSTERS_TO_CONFIRM = 4
+TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
+LARGEST_MEDIAN_TURNS = 17 / 360  # beyond what noise explains
+LEAST_SHARE = 0.62
+FAINT = 0.01  # of the tallest peak: mixing products of strong ions are found down here
+MINOR = 0.1  # of a typical strong cluster
+
+
+@dataclass(frozen=True)
+class Evidence:
+    peaks: int = 0
+    clusters: int = 0  # independent groups of peaks that agree
+    fom: float | None = None  # mean cosine of the residuals, weighted by capped heights
+    residual_deg: float | None = None  # RMS over the peaks that agree
+    log_evidence: float = 0.0
+    confirmed_u: tuple[float, float] | None = None
+    objection: str | None = None  # why the function must not be applied
+
+    @property
+    def passed(self) -> bool:
+        return self.objection is None
+
+    @property
+    def confirmed(self) -> bool:
+        return self.passed and self.confirmed_u is not None
+
+    @property
+    def false_alarm(self) -> float:
+        return math.exp(-min(max(self.log_evidence, 0), 690))
+
+
+def agreeing(peaks: Witnesses, function: PhaseFunction) -> np.ndarray:
+    return _agree(peaks, wrap(peaks.turns - function.turns(peaks.u)))
+
+
+def given_evidence(peaks: Witnesses, function: PhaseFunction) -> float:
+    """ln of the likelihood ratio for one function that was fixed beforehand."""
+    residual = peaks.turns - function.turns(peaks.u)
+    return log_mean(scores(residual, peaks.sigma**2, peaks.share(1)))
+
+
+def judge_given(peaks: Witnesses, function: PhaseFunction, log_trials: float = 0.0) -> Evidence:
+    """Judge a stored or given function. It passes unconfirmed if too few peaks can testify."""
+    if not len(peaks):
+        return Evidence(objection="no peak stands clear of the noise")
+    residual = wrap(peaks.turns - function.turns(peaks.u))
+    evidence = _weigh(peaks, residual, residual, given_evidence(peaks, function) - log_trials)
+    enough = evidence.peaks >= PEAKS_TO_CONFIRM and evidence.clusters >= CLUSTERS_TO_CONFIRM
+    if not evidence.passed or (enough and evidence.false_alarm <= FALSE_ALARM_GIVEN):
+        return evidence
+    ions = ~_steady(peaks, agree := _agree(peaks, residual))
+    members = peaks.members[ions]
+    outvoted = np.bincount(members, np.where(agree, 1, -1)[ions] * peaks.height[ions]) < 0
+    objection = "some peaks contradict the function, and too few support it"
+    return replace(evidence, confirmed_u=None, objection=objection if outvoted.any() else None)
+
+
+def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
+    residual = wrap(peaks.turns - best.function.turns(peaks.u))
+    evidence = _weigh(peaks, residual, best.held_out_turns, best.log_evidence)
+    if evidence.false_alarm > FALSE_ALARM_SEARCHED or evidence.clusters < CLUSTERS_TO_CONFIRM:
+        objection = f"no function fits the {len(peaks)} usable peaks better than chance would"
+    elif any(_contests(peaks, best, rival) for rival in rivals):
+        objection = "two different functions fit the peaks about equally well"
+    elif evidence.passed and evidence.confirmed_u is None:
+        objection = "peaks that are held out of the fit do not follow it"
+    else:
+        return evidence
+    return replace(evidence, confirmed_u=None, objection=objection)
+
+
+def _contests(peaks: Witnesses, best: Fit, rival: Fit) -> bool:
+    """A rival matters if it is nearly as likely, and would phase several clusters otherwise."""
+    apart = abs(wrap(best.function.turns(peaks.u) - rival.function.turns(peaks.u))) > 0.125
+    disputed = apart & (agreeing(peaks, best.function) | agreeing(peaks, rival.function))
+    close = best.log_evidence - rival.log_evidence < RIVAL_MARGIN
+    return close and np.unique(peaks.cluster[disputed]).size > max(2, 0.05 * peaks.clusters)
+
+
+def _agree(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
+    return abs(residual) < np.maximum(TOLERANCE_TURNS, 2.5 * peaks.sigma)
+
+
+def _steady(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
+    """Misfits that do not decay while the ions do are radio pick-up, and refute nothing."""
+    if not agree.any():
+        return np.zeros(len(peaks), bool)
+    doubt = 2.5 * peaks.decay_sigma + 0.08
+    return ~agree & (abs(peaks.decay) < doubt) & (peaks.decay < np.median(peaks.decay[agree]) - doubt)
+
+
+def _weigh(
+    peaks: Witnesses, residual: np.ndarray, held_out: np.ndarray, log_evidence: float
+) -> Evidence:
+    members, agree = peaks.members, _agree(peaks, residual)
+    starts = np.flatnonzero(np.diff(members, prepend=-1))
+    tallest = np.maximum.reduceat(peaks.height, starts)
+    strong = np.sort(tallest)[::-1][min(10, tallest.size // 2)]
+    steady = _steady(peaks, agree)
+    weight = np.minimum(peaks.height, strong) * peaks.share(2) * ~steady
+    total = np.bincount(members, weight)
+
+    def supported(fits: np.ndarray) -> np.ndarray:
+        return np.bincount(members, weight * fits) > 0.5 * total
+
+    good = supported(agree)
+    share = np.average(agree, weights=weight)
+    excess = abs(residual) - 0.67 * peaks.sigma
+    typical = np.quantile(excess, 0.5, weights=weight * agree + 1e-9 * weight, method="inverted_cdf")
+    if share < LEAST_SHARE:
+        objection = f"only {share:.0%} of the signal follows the function"
+    elif typical > LARGEST_MEDIAN_TURNS:
+        objection = f"the peaks are typically {360 * typical:.0f}° from the function"
+    elif _fails_somewhere(peaks, residual, weight, good, tallest / strong):
+        objection = "the function fits one part of the spectrum and misphases another"
+    else:
+        objection = None
+    return Evidence(
+        peaks=int(agree.sum()),
+        clusters=int(good.sum()),
+        fom=float(np.average(np.cos(2 * np.pi * residual), weights=weight)),
+        residual_deg=360 * float(np.sqrt(np.mean(residual[agree] ** 2))) if agree.any() else None,
+        log_evidence=log_evidence,
+        confirmed_u=None if objection else _range(peaks, supported(agree & _agree(peaks, held_out))),
+        objection=objection,
+    )
+
+
+def _fails_somewhere(
+    peaks: Witnesses, residual: np.ndarray, weight: np.ndarray, good: np.ndarray, size: np.ndarray
+) -> bool:
+    """Look for a run of misphased clusters that look like ions.
+
+    Neighbours that are wrong by the same angle are ions under a wrong function. A lone peak that
+    decays probably is one. Faint peaks, and lone peaks that may be steady, count for little.
+    """
+    members = peaks.members
+    total = np.bincount(members, weight) + 1e-30
+    phasor = weight * np.exp(2j * np.pi * residual)
+    alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag)) / total
+    coherent = (np.bincount(members, weight > 0) >= 3) & (alike > 0.85)
+    decays = np.bincount(members, weight * (peaks.decay > 3 * peaks.decay_sigma + 0.15)) > total / 2
+    major = size > MINOR
+    blame = np.select(
+        [good, size < FAINT * size.max(), total < 1e-29, coherent, decays],
+        [-1.5, 0, 0, np.where(major, 4, 0.5), np.where(major, 1, 0.05)],
+        np.where(major, 0.25, 0.02),
+    )
+    running = np.r_[0, np.cumsum(blame)]
+    worst = (running - np.minimum.accumulate(running)).max()
+    return bool(worst >= 3 + math.log(max(good.size / 10, 1)))
+
+
+def _range(peaks: Witnesses, good: np.ndarray) -> tuple[float, float] | None:
+    """From the first to the last agreeing cluster, without those that agree by chance alone."""
+    if good.sum() < CLUSTERS_TO_CONFIRM - 1:
+        return None
+    held = np.flatnonzero(good)
+    if good.size >= 12:
+        local = np.convolve(good, np.ones(7), "same") / np.convolve(np.ones(good.size), np.ones(7), "same")
+        held = held[local[held] > 0.6] if (local[held] > 0.6).sum() > 1 else held
+    u = peaks.u[(peaks.members >= held[0]) & (peaks.members <= held[-1])]
+    return float(u[0]), float(u[-1])

@@ -1,0 +1,76 @@
+"""The peaks that a function is fitted to and judged by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .detection import Columns, Lines
+
+CLUSTER_GAP_HZ = 400.0
+CLUSTER_SPAN_HZ = 1500.0  # an error of 0.2 ms in the delay turns peaks this close much alike
+PER_CLUSTER = 6
+WEAKEST_IN_CLUSTER = 0.12  # of its tallest; below this are sidebands
+LARGEST_SIGMA_TURNS = 0.09
+WEAKEST_IF_CLIPPED = 0.25  # clipping fills a spectrum with sums and differences of its ions
+ENOUGH = 900
+
+
+@dataclass(frozen=True)
+class Witnesses(Columns):
+    u: np.ndarray
+    turns: np.ndarray
+    sigma: np.ndarray
+    height: np.ndarray
+    decay: np.ndarray
+    decay_sigma: np.ndarray
+    cluster: np.ndarray  # peaks of one cluster are not independent
+
+    @property
+    def members(self) -> np.ndarray:
+        """For each peak, the number of its cluster, counted from 0 without gaps."""
+        return np.cumsum(np.diff(self.cluster, prepend=self.cluster[:1]) != 0)
+
+    @property
+    def clusters(self) -> int:
+        return int(self.members[-1]) + 1 if len(self) else 0
+
+    def share(self, worth: float) -> np.ndarray:
+        """Weights by which one cluster counts as `worth` peaks at the most."""
+        members = self.members
+        return np.minimum(1, worth / np.bincount(members)[members])
+
+    def strongest(self, count: int) -> "Witnesses":
+        return self[np.sort(np.argsort(-self.height)[:count])]
+
+    def best_of_each_cluster(self, count: int) -> "Witnesses":
+        order = np.lexsort((-self.height, self.cluster))
+        rank = np.arange(len(self)) - np.searchsorted(self.cluster, self.cluster)
+        return self[np.sort(order[rank < count])]
+
+
+def is_clipped(transient: np.ndarray) -> bool:
+    """Tell whether the loud start of a transient keeps hitting one and the same extreme."""
+    start = transient[: 1 << 16]
+    top, bottom = int(start.max()), int(start.min())
+    hits = np.count_nonzero(start == top) + np.count_nonzero(start == bottom)
+    return top - bottom > 200 and hits > 20
+
+
+def choose_witnesses(lines: Lines, bandwidth_hz: float, clipped: bool = False) -> Witnesses:
+    """Take the tallest clear peaks of each cluster, from lines that are not harmonics."""
+    lines = lines[lines.sigma < LARGEST_SIGMA_TURNS]
+    if clipped and len(lines):
+        lines = lines[lines.height > WEAKEST_IF_CLIPPED * np.sort(lines.height)[-3:][0]]
+    hz = lines.u * bandwidth_hz
+    after_gap = np.diff(hz, prepend=-np.inf) > CLUSTER_GAP_HZ
+    part = (hz - hz[after_gap][np.cumsum(after_gap) - 1]) // CLUSTER_SPAN_HZ
+    first = after_gap | (np.diff(part, prepend=0) != 0)
+    cluster = np.cumsum(first) - 1
+    found = Witnesses(
+        lines.u, lines.turns, lines.sigma, lines.height, lines.decay, lines.decay_sigma, cluster
+    )
+    if not len(found):
+        return found
+    tallest = np.maximum.reduceat(found.height, np.flatnonzero(first))[cluster]
+    found = found[found.height >= WEAKEST_IN_CLUSTER * tallest]
+    return found.best_of_each_cluster(int(np.clip(ENOUGH // found.clusters, 3, PER_CLUSTER)))

@@ -1,0 +1,105 @@
+"""One transient, from its samples to its spectrum.
+
+1. Transform, find the peaks and measure their phases      phasing/survey.py
+2. Check the stored functions, or search for a new one     phasing/decide.py
+3. Turn the spectrum into absorption, or take its magnitude
+4. Correct the baseline                                    spectrum/baseline.py
+5. List the peaks, and measure the gains                   spectrum/peaks.py, spectrum/gains.py
+
+With the default window and zero fill, one transform serves all of it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .acquisition import Acquisition
+from .phasing.decide import Candidate, Decision, decide
+from .phasing.detection import first_point
+from .phasing.function import PhaseFunction, absorption, factors
+from .phasing.survey import Survey, clearest, survey
+from .settings import Settings
+from .spectrum.baseline import estimate_baseline
+from .spectrum.gains import Gains, measure_gains
+from .spectrum.noise import measure_noise
+from .spectrum.peaks import absorption_peaks, magnitude_peaks
+from .spectrum.transform import transform
+from .spectrum.windows import HALF_HANN, weights
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    values: np.ndarray  # float32; point k is at k · SW_h / (size − 1) hertz
+    peaks: np.ndarray  # of spectrum.peaks.PEAK, by rising m/z
+    gains: Gains | None
+
+
+def process_transient(
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    settings: Settings,
+    candidates: Sequence[Candidate] = (),
+) -> tuple[Spectrum, Decision, Survey]:
+    seen = survey(transient, acquisition)
+    clear = clearest(seen, transient, acquisition)
+    decision = decide(clear.unrelated, clear.peaks, acquisition, settings, candidates)
+    spectrum = render(transient, seen, decision.function, acquisition, settings)
+    return spectrum, decision, seen
+
+
+def render(
+    transient: np.ndarray,
+    seen: Survey,
+    function: PhaseFunction | None,
+    acquisition: Acquisition,
+    settings: Settings,
+) -> Spectrum:
+    """Make the spectrum under `function`, or the magnitude spectrum if there is none."""
+    window = settings.taper
+    # Peaks and baseline are always measured at one zero fill, which holds all the information.
+    complex_ = seen.spectrum if window == HALF_HANN else transform(transient, window)
+    start, stretch = first_point(acquisition, complex_.size), 1 << max(settings.zero_fill - 1, 0)
+    finer = transform(transient, window, settings.zero_fill) if stretch > 1 else None
+    thin = slice(None, None, 1 if settings.zero_fill else 2)
+    noise = seen.noise
+    if window != HALF_HANN:
+        taper, plain = weights(window, 4096), weights(HALF_HANN, 4096)
+        noise = noise.scaled(float(np.linalg.norm(taper) / np.linalg.norm(plain)))
+    if function is None:
+        peaks = magnitude_peaks(complex_, noise, seen, acquisition)
+        return Spectrum(np.abs(complex_ if finer is None else finer)[thin], peaks, None)
+
+    last, lines = complex_.size - 1, seen.lines
+    values = absorption(complex_, function)
+    ripple_points = last / _longest_slope(function, seen, last)
+    half_widths = (3.5 + 0.8 * lines.decay.clip(0, 15)) * (1 + 0.25 * np.log10(lines.snr / 6))
+    baseline = estimate_baseline(values, lines.u * last, half_widths, ripple_points, noise)
+    flat = values if settings.baseline else np.empty_like(values)
+    baseline.subtract(values, flat)
+    noise = measure_noise(flat.take, start, last)
+    peaks = absorption_peaks(
+        complex_, flat, baseline, noise, function, seen, acquisition, window, ripple_points
+    )
+    if finer is not None:
+        values = absorption(finer, function)
+        if settings.baseline:
+            baseline.subtract(values, values, stretch)
+    gains = measure_gains(complex_, function, peaks, acquisition.bandwidth_hz)
+    return Spectrum(values[thin], peaks, gains)
+
+
+def _longest_slope(function: PhaseFunction, seen: Survey, last: int) -> float:
+    """The longest delay among the tall peaks, in turns across the band."""
+    lines = seen.lines
+    tall = lines.u[lines.height >= 0.02 * lines.height.max(initial=0)]
+    slope = np.quantile(abs(function.slope(tall)), 0.9) if tall.size else abs(function.slope(0.5))
+    return float(np.clip(slope, last / 1e4, last / 8))
+
+
+def phased_transient(transient: np.ndarray, function: PhaseFunction) -> np.ndarray:
+    """The `phid` of Qi and co-workers (2012): its plain transform is the phased spectrum."""
+    spectrum = transform(transient, Settings(window="none").taper)
+    spectrum *= factors(function, spectrum.size, 0, spectrum.size)
+    return fft.irfft(spectrum, 2 * transient.size)[: transient.size]

@@ -1,0 +1,70 @@
+"""What is in the cell. Amplitudes are signal-to-noise ratios of the undamped absorption peak."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+PROTON = 1.007276
+CARBON_13_STEP = 1.003355
+CH2 = 14.015650
+SODIUM_TFA = 135.974808
+
+
+@dataclass(frozen=True)
+class Ions:
+    mz: np.ndarray
+    snr: np.ndarray
+
+    def __add__(self, other: "Ions") -> "Ions":
+        return Ions(np.r_[self.mz, other.mz], np.r_[self.snr, other.snr])
+
+    def within(self, low: float, high: float) -> "Ions":
+        inside = (self.mz >= low) & (self.mz <= high)
+        return Ions(self.mz[inside], self.snr[inside])
+
+    def scaled(self, factor: float) -> "Ions":
+        return Ions(self.mz, self.snr * factor)
+
+
+def scattered(rng: np.random.Generator, count: int, low: float, high: float) -> Ions:
+    """Unrelated ions, anywhere in the range."""
+    return Ions(np.sort(rng.uniform(low, high, count)), np.exp(rng.uniform(3.4, 6.2, count)))
+
+
+def mixture(rng: np.random.Generator, count: int, low: float, high: float) -> Ions:
+    """A crude oil: homologous series of many compound classes, under a broad envelope."""
+    # Classes differ by O for CH4 (36.4 mDa), H2 for the nominal mass, and a few others.
+    defects = np.add.outer(-0.036385 * np.arange(6), [0, -0.0126, 0.0153]).ravel()
+    nominal = np.arange(int(low), int(high)) * CH2 / 14
+    mz = np.add.outer(nominal, defects).ravel()
+    mz = mz[(mz > low) & (mz < high)]
+    envelope = np.exp(-0.5 * ((mz - (0.6 * low + 0.4 * high)) / (0.28 * (high - low))) ** 2)
+    chosen = np.sort(rng.choice(mz.size, min(count, mz.size), False, envelope / envelope.sum()))
+    snr = 12 + 120 * envelope[chosen] * rng.lognormal(0, 0.8, chosen.size)
+    return Ions(mz[chosen], snr)
+
+
+def protein(rng: np.random.Generator, low: float, high: float, mass: float = 8559.617) -> Ions:
+    """The isotope clusters of one protein's charge states, and nothing between them."""
+    heavy = 5.4e-4 * mass  # the mean number of heavy isotopes in an average protein
+    isotopes = np.arange(int(heavy + 4 * np.sqrt(heavy)) + 2)
+    pattern = np.cumprod(np.r_[1, heavy / isotopes[1:]])
+    charges = np.arange(np.ceil(mass / min(high, 1500) + 0.1), mass / max(low, 600) - 0.1)
+    profile = np.exp(-0.5 * ((charges - charges.mean()) / (0.3 * charges.size)) ** 2)
+    mz = (mass + CARBON_13_STEP * isotopes) / charges[:, None] + PROTON
+    snr = 500 * np.outer(profile * rng.uniform(0.7, 1, charges.size), pattern / pattern.max())
+    return Ions(mz[snr > 3], snr[snr > 3])
+
+
+def calibrant(rng: np.random.Generator, low: float, high: float) -> Ions:
+    """Sodium trifluoroacetate clusters: about ten peaks, far apart."""
+    mz = 22.989221 + SODIUM_TFA * np.arange(1, 13)
+    return Ions(mz, rng.uniform(100, 1000, mz.size)).within(low, high)
+
+
+def sample(name: str, rng: np.random.Generator, low: float, high: float) -> Ions:
+    if name == "protein":
+        return protein(rng, low, high)
+    if name == "calibrant":
+        return calibrant(rng, low, high)
+    return mixture(rng, 2500, max(low, 200), min(high, 900))

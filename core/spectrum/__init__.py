@@ -1,0 +1,1 @@
+"""From a transient to a spectrum and its peak list."""

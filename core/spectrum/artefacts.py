@@ -1,0 +1,61 @@
+"""Which lines are not ions. A flag needs two signs, never a poor phase from noise alone."""
+
+import numpy as np
+
+from ..phasing.detection import Lines
+from ..phasing.function import wrap
+from ..phasing.harmonics import Kinship
+from .local import spill
+
+FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
+ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
+
+OFF_TURNS = 25 / 360
+FAR_OFF_TURNS = 60 / 360
+SIDEBAND_HZ = 60.0
+SIDEBAND_HEIGHT = 0.15
+UNPHASED_PARENT = 3.0  # with no function, only a much taller parent makes a harmonic
+
+
+def classify(
+    lines: Lines, kin: Kinship, error_turns: np.ndarray | None, bandwidth_hz: float
+) -> np.ndarray:
+    """Return an index into FLAGS for each line. `error_turns` is None in magnitude mode."""
+    flags = np.zeros(len(lines), np.uint8)
+    related = kin.parent >= 0
+    kind = np.where(kin.folded, FOLDED, HARMONIC)
+    if error_turns is None:
+        dwarfed = related & (lines.height[kin.parent] > UNPHASED_PARENT * lines.height)
+        return np.where(dwarfed & _follows_parent(lines, kin, dwarfed), kind, flags)
+    error = abs(error_turns)
+    off = error > np.maximum(OFF_TURNS, 3 * lines.sigma)
+    far_off = error > np.maximum(FAR_OFF_TURNS, 4.5 * lines.sigma)
+    ions = ~off & ~related
+    doubt = 3 * lines.decay_sigma + 0.08
+    slowest = np.quantile(lines.decay[ions], 0.25) if ions.sum() >= 5 else 0.0
+    steady = abs(lines.decay) < doubt
+    unlike_ions = steady & (lines.decay < 0.7 * slowest - 1.5 * doubt)
+    reach = np.array([0, SIDEBAND_HZ, 1.01 * SIDEBAND_HZ]) / bandwidth_hz, np.array([1, 0.999, 0])
+    beside = spill(lines.u, lines.height, reach, 0.5 * lines.height)
+
+    flags[far_off] = OUT_OF_PHASE
+    flags[(far_off & steady) | unlike_ions] = PICKUP
+    flags[far_off & (lines.height < SIDEBAND_HEIGHT * beside)] = SIDEBAND
+    harmonic = related & (far_off | _follows_parent(lines, kin, related & off))
+    # A chance match with a line that is merely crowded is likely only in a dense spectrum.
+    harmonic |= related & off & (error > 4.5 * lines.sigma)
+    return np.where(harmonic, kind, flags).astype(np.uint8)
+
+
+def _follows_parent(lines: Lines, kin: Kinship, sure: np.ndarray) -> np.ndarray:
+    """A harmonic has its multiple of the parent's phase, plus a constant that `sure` ones show."""
+    follows = np.zeros(len(lines), bool)
+    lag = np.where(kin.mirrored, -1, 1) * lines.turns - kin.multiple * lines.turns[kin.parent]
+    for multiple in np.unique(kin.multiple[sure]):
+        family = (kin.multiple == multiple) & (kin.parent >= 0)
+        mean = np.mean(np.exp(2j * np.pi * lag[family & sure]))
+        if np.count_nonzero(family & sure) * abs(mean) ** 2 > 2.5 and abs(mean) > 0.6:
+            sigma = np.hypot(lines.sigma, multiple * lines.sigma[kin.parent])
+            near = abs(wrap(lag - np.angle(mean) / (2 * np.pi))) < np.maximum(OFF_TURNS, 2.5 * sigma)
+            follows |= family & near
+    return follows

@@ -1,0 +1,103 @@
+"""Autophaser step 6: the baseline of an absorption spectrum.
+
+The first milliseconds of each ion's signal pass before detection starts. That missing piece puts
+a shallow, wide dip under every peak, which ripples with a period of 1/delay. So the delay says how
+smooth the baseline is. It is the mean of the points between the peaks, in blocks of a twelfth of
+that period, smoothed by a Savitzky-Golay filter as in the paper.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..blocks import BLOCK, in_blocks
+from .local import ranges
+from .noise import Noise
+
+BLOCKS_PER_RIPPLE = 12
+SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21]) / 231  # nine points, cubic
+OUTLIER_SIGMAS = 3.5
+LONG_GAP_BLOCKS = 6
+
+
+@dataclass(frozen=True)
+class Baseline:
+    level: np.ndarray  # at the middle of each block
+    block: int  # points
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        x = np.clip((points - (self.block - 1) / 2) / self.block, 0, self.level.size - 1.001)
+        left = x.astype(np.intp)
+        return self.level[left] + (x - left) * (self.level[left + 1] - self.level[left])
+
+    def subtract(self, values: np.ndarray, out: np.ndarray, stretch: int = 1) -> None:
+        """Subtract from a spectrum that has `stretch` times as many points."""
+        width = self.block * stretch
+        x = (np.arange(width) / stretch - (self.block - 1) / 2) / self.block
+        ramps = np.stack([np.maximum(-x, 0), 1 - abs(x), np.maximum(x, 0)]).astype(np.float32)
+        padded = np.pad(self.level, 1, "edge")
+
+        def work(a: int, b: int) -> None:
+            three = np.stack([padded[a:b], padded[a + 1 : b + 1], padded[a + 2 : b + 2]], axis=1)
+            part = slice(a * width, b * width)
+            np.subtract(values[part], (three @ ramps).ravel(), out=out[part])
+
+        in_blocks(work, 0, self.level.size, max(2 * BLOCK // width, 1))
+        rest = self.level.size * width
+        out[rest:] = values[rest:] - self.level[-1]
+
+
+def estimate_baseline(
+    values: np.ndarray,
+    peaks: np.ndarray,
+    half_widths: np.ndarray,
+    ripple_points: float,
+    noise: Noise,
+) -> Baseline:
+    """`peaks` and `half_widths`, in points, say what to leave out. Other peaks are found here."""
+    block = 1 << int(np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + 0.3, 2, 7))
+    block = min(block, 1 << max((values.size // 64).bit_length() - 1, 1))
+    grid = values[: values.size // block * block].reshape(-1, block)
+    sums = grid @ np.ones(block, np.float32)
+    masked = np.zeros(values.size, bool)
+    _mask(masked, peaks, half_widths)
+    first = _through_gaps(grid, sums, masked)
+
+    def outliers(a: int, b: int) -> np.ndarray:
+        level, sigma = first.level[a:b], noise.at(np.array([a + b]) * block / 2)[0]
+        # Where the baseline is steep or uncertain, a point must stand out further.
+        bar = level + OUTLIER_SIGMAS * sigma + abs(np.gradient(np.pad(level, 1, "edge")))[1:-1]
+        return np.flatnonzero(grid[a:b] > bar[:, None].astype(np.float32)) + a * block
+
+    found = np.concatenate(in_blocks(outliers, 0, len(grid), max(2 * BLOCK // block, 1)))
+    _mask(masked, found[~masked[found]], np.array(2))
+    return _through_gaps(grid, sums, masked)
+
+
+def _mask(masked: np.ndarray, centres: np.ndarray, half_widths: np.ndarray) -> None:
+    first = np.rint(centres - half_widths).astype(np.intp)
+    count = np.rint(centres + half_widths).astype(np.intp) - first + 1
+    masked[np.clip(ranges(first, count)[1], 0, masked.size - 1)] = True
+
+
+def _through_gaps(grid: np.ndarray, sums: np.ndarray, masked: np.ndarray) -> Baseline:
+    blocks, block = grid.shape
+    points = np.flatnonzero(masked[: grid.size])
+    touched = np.unique(points // block)
+    level = sums / np.float32(block)
+    free = ~masked[: grid.size].reshape(grid.shape)[touched]
+    count = free.sum(axis=1)
+    level[touched] = (grid[touched] * free).sum(axis=1) / np.maximum(count, 1)
+    empty = touched[count < max(block // 4, 1)]
+    if 0 < empty.size < blocks:
+        is_empty = np.zeros(blocks + 2, bool)
+        is_empty[empty + 1] = True
+        banks = np.union1d(empty - 1, empty + 1)
+        banks = banks[~is_empty[banks + 1] & (banks >= 0) & (banks < blocks)]
+        level[empty] = np.interp(empty, banks, level[banks])
+        # Under a long run of peaks the dip is deepest, and only the valleys show it.
+        after = np.searchsorted(banks, empty).clip(1, max(banks.size - 1, 1))
+        long = empty[banks[after % banks.size] - banks[after - 1] > LONG_GAP_BLOCKS]
+        level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // 4])
+    return Baseline(ndimage.convolve1d(level, SMOOTHING, mode="nearest"), block)

@@ -1,0 +1,49 @@
+"""The noise level along a spectrum, measured between the peaks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+SAMPLES_PER_STRETCH = 512
+MAX_STRETCHES = 256
+# The lower third of the values stays clear of the peaks even in a crowded spectrum.
+THIRD_OF_RAYLEIGH = 0.9005
+THIRD_OF_HALF_NORMAL = 0.4307
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The standard deviation of the real part, in equal stretches of the spectrum."""
+
+    points: np.ndarray
+    sigma: np.ndarray
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return np.interp(points, self.points, self.sigma)
+
+    def least(self, start: int, stop: int) -> float:
+        inside = self.sigma[(self.points >= start) & (self.points < stop)]
+        return float(min(self.at(np.array([start, stop])).min(), inside.min(initial=np.inf)))
+
+    def scaled(self, factor: float) -> "Noise":
+        return Noise(self.points, self.sigma * factor)
+
+
+def measure_noise(read: Callable[[np.ndarray], np.ndarray], start: int, stop: int) -> Noise:
+    """`read` returns the values, real or complex, at the points that it is given."""
+    stretches = int(np.clip((stop - start) // (4 * SAMPLES_PER_STRETCH), 1, MAX_STRETCHES))
+    points = np.linspace(start, stop - 1, stretches * SAMPLES_PER_STRETCH).astype(np.intp)
+    values = read(points).reshape(stretches, -1)
+    third = SAMPLES_PER_STRETCH // 3
+    level = np.partition(np.abs(values), third, axis=1)[:, third].astype(float)
+    level /= THIRD_OF_RAYLEIGH if np.iscomplexobj(values) else THIRD_OF_HALF_NORMAL
+    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(level, 3, "edge"), 7)
+    smooth = np.sort(neighbours, axis=1)[:, 1:-2].mean(axis=1) * 1.015  # undoes the uneven trim
+    return Noise(points.reshape(stretches, -1).mean(axis=1), np.maximum(smooth, 1e-6))
+
+
+def detection_limit(points: int) -> float:
+    """The signal-to-noise that noise alone reaches in about one spectrum of twenty."""
+    return math.sqrt(2 * math.log(20 * points))

@@ -1,0 +1,161 @@
+"""The peak list of an absorption or a magnitude spectrum."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..acquisition import Acquisition
+from ..blocks import in_blocks
+from ..phasing.detection import MAX_PEAKS, first_point
+from ..phasing.function import PhaseFunction, unit_phasors, wrap
+from ..phasing.survey import Survey
+from ..settings import Window
+from .artefacts import ION, classify
+from .baseline import Baseline
+from .local import around, maxima, nearest, spill
+from .noise import Noise, detection_limit
+from .profiles import Profiles, measure
+from .windows import lobe_envelope, shape
+
+PEAK = np.dtype(
+    [
+        ("mz", "<f8"),
+        ("frequency_hz", "<f8"),
+        ("intensity", "<f4"),
+        ("snr", "<f4"),
+        ("resolving_power", "<f4"),
+        ("phase_error_deg", "<f4"),
+        ("flag", "u1"),  # an index into artefacts.FLAGS
+    ]
+)
+LOBE_MARGIN = 1.6
+SAME_PEAK_POINTS = 1.5
+RIPPLE_LEFT = 0.3  # the share of the baseline's ripple that its correction may leave
+DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
+
+
+def absorption_peaks(
+    spectrum: np.ndarray,
+    flat: np.ndarray,
+    baseline: Baseline,
+    noise: Noise,
+    function: PhaseFunction,
+    seen: Survey,
+    acquisition: Acquisition,
+    window: Window,
+    ripple_points: float,
+) -> np.ndarray:
+    """List the maxima of `flat`, the absorption spectrum less its baseline, and the artefacts.
+
+    An artefact has any phase, and may be no maximum at all. It is listed at its magnitude apex.
+    """
+    last, lines = flat.size - 1, seen.lines
+    start = first_point(acquisition, flat.size)
+    limit = detection_limit(last - start)
+    error = wrap(lines.turns - function.turns(lines.u))
+    flags = classify(lines, seen.kinship, error, acquisition.bandwidth_hz)
+
+    def candidates(a: int, b: int) -> np.ndarray:
+        return maxima(flat[a - 1 : b + 1], 0.85 * limit * noise.least(a, b)) + a - 1
+
+    points = np.concatenate(in_blocks(candidates, start, last))
+    sigma = noise.at(points)
+    # A peak must rise from its own surroundings, and not ride on the flank of another.
+    near = around(flat, points, 8)
+    valley = np.maximum(near[:, :8].min(axis=1), near[:, 9:].min(axis=1))
+    stands = flat[points] - valley > np.minimum(4 * sigma, 0.5 * flat[points])
+    stands |= flat[points] > 0.6 * around(flat, points, 24).max(axis=1)
+    points = points[stands & (flat[points] > 0.85 * limit * sigma)]
+    points = np.sort(points[np.argsort(-flat[points])[:MAX_PEAKS]])
+    found = measure(spectrum, points, function, baseline)
+    found = found[found.height > limit * noise.at(found.position)]
+    found = _without_twins(found[np.argsort(found.position)])
+
+    sigma = noise.at(found.position)
+    lobes = spill(found.position, found.height, _lobes(window, round(ripple_points)), 0.5 * sigma)
+    # A line that is out of phase shows its dispersion, whose tails fall only as 1/distance.
+    turned = np.where(flags == ION, np.maximum(abs(error) - 2 * lines.sigma, 0), 0.25)
+    amount = lines.height * np.sin(2 * np.pi * np.minimum(turned, 0.25)) + 1e-30
+    tails = DISTANCES, 0.7 / np.maximum(DISTANCES, 1.0) / np.maximum(DISTANCES / 12, 1.0)
+    dispersion = spill(lines.u * last, amount, tails, noise.at(lines.u * last), found.position)
+    keep = found.height > 0.8 * limit * sigma + LOBE_MARGIN * lobes + 1.2 * dispersion
+    errors = _local_error(spectrum, found.position, function)
+    if len(lines):
+        line = nearest(lines.u * last, found.position)
+        same = abs(lines.u[line] * last - found.position) < np.maximum(SAME_PEAK_POINTS, found.width / 2)
+        errors[same] = error[line[same]]
+        is_ion = same & (flags[line] == ION)
+        keep = np.where(same, is_ion & (keep | (found.height > LOBE_MARGIN * lobes)), keep)
+    ions = _table(found[keep], noise, errors[keep], ION, acquisition, last)
+
+    artefact = flags != ION
+    others = measure(spectrum, np.rint(lines.u[artefact] * last).astype(np.intp))
+    others = Profiles(lines.u[artefact] * last, lines.height[artefact] * _gain(window), others.width)
+    table = np.concatenate(
+        [ions, _table(others, noise, error[artefact], flags[artefact], acquisition, last)]
+    )
+    return table[np.argsort(table["mz"], kind="stable")]
+
+
+def magnitude_peaks(
+    spectrum: np.ndarray, noise: Noise, seen: Survey, acquisition: Acquisition
+) -> np.ndarray:
+    """List the lines of step 1, whose positions are free of their neighbours' tails."""
+    last, lines = spectrum.size - 1, seen.lines
+    found = measure(spectrum, np.rint(lines.u * last).astype(np.intp))
+    flags = classify(lines, seen.kinship, None, acquisition.bandwidth_hz)
+    found = Profiles(lines.u * last, found.height, found.width)
+    return _table(found, noise.scaled(np.sqrt(2)), np.nan, flags, acquisition, last)[::-1]
+
+
+def _gain(window: Window) -> float:
+    """The height of a steady tone under this window, against that under the half-Hann."""
+    return 2 * float(shape(window, np.linspace(0, 1, 512)).mean())
+
+
+def _without_twins(found: Profiles) -> Profiles:
+    """Noise can put two maxima on the top of one broad peak. Keep the taller."""
+    close = np.diff(found.position) < 0.5 * np.minimum(found.width[1:], found.width[:-1])
+    rising = np.diff(found.height) > 0
+    return found[~(np.r_[close & rising, False] | np.r_[False, close & ~rising])[: len(found)]]
+
+
+@lru_cache(maxsize=8)
+def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:
+    """The side lobes of the window, and what the baseline correction leaves of the dip's ripple."""
+    distance, level = lobe_envelope(shape(window, np.arange(2048) / 2048), absorption=True)
+    # Inside the main lobe there is no side lobe: a maximum there is another ion.
+    first_lobe = level[np.flatnonzero(np.diff(level) == 0)[0]]
+    level = np.minimum(level, first_lobe)
+    lobes = np.interp(DISTANCES, distance, level) * distance[-1] / np.maximum(DISTANCES, distance[-1])
+    ripple = 2 / (np.pi * np.maximum(DISTANCES, 0.7 * ripple_points))
+    left = RIPPLE_LEFT * max(1.0, 100 / ripple_points) ** 0.7
+    return DISTANCES, (lobes + min(left, 1.0) * ripple) * (1 - 1e-9 * DISTANCES)
+
+
+def _local_error(spectrum: np.ndarray, position: np.ndarray, function: PhaseFunction) -> np.ndarray:
+    """The phase at a peak that step 1 did not resolve, with its neighbours' tails taken off."""
+    points = np.rint(position).astype(np.intp)
+    near = around(spectrum, points, 4)
+    share = (position - points).astype(np.float32)
+    apex = near[:, 4] + share * (near[:, 5] - near[:, 3]) / 2 - (near[:, 0] + near[:, 8]) / 2
+    return np.angle(apex * unit_phasors(-function.turns(position / (spectrum.size - 1)))) / (2 * np.pi)
+
+
+def _table(
+    found: Profiles,
+    noise: Noise,
+    error_turns: np.ndarray | float,
+    flags: np.ndarray | int,
+    acquisition: Acquisition,
+    last: int,
+) -> np.ndarray:
+    point_hz, law = acquisition.bandwidth_hz / last, acquisition.calibration
+    table = np.zeros(len(found), PEAK)
+    table["frequency_hz"] = hz = found.position * point_hz
+    table["mz"], table["intensity"] = law.mz(hz), found.height
+    table["snr"] = found.height / noise.at(found.position)
+    half = found.width * point_hz / 2
+    table["resolving_power"] = table["mz"] / np.maximum(law.mz(hz - half) - law.mz(hz + half), 1e-12)
+    table["phase_error_deg"], table["flag"] = 360 * error_turns, flags
+    return table

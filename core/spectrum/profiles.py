@@ -1,0 +1,77 @@
+"""The apex, height and width of peaks, measured between the points of the spectrum."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..phasing.detection import Columns
+from ..phasing.function import PhaseFunction, unit_phasors
+from .baseline import Baseline
+from .local import around, kernel, vertex
+
+STEP = 0.25
+SPAN = 6  # points on each side that are interpolated; wider peaks need no interpolation
+REACH = 16
+OFFSETS = np.arange(-SPAN, SPAN + STEP, STEP)
+APEX_STEPS = 5
+WIDE_SPAN = 160
+
+
+@dataclass(frozen=True)
+class Profiles(Columns):
+    position: np.ndarray  # in points
+    height: np.ndarray
+    width: np.ndarray  # at half height, in points
+
+
+@cache
+def _interpolation() -> np.ndarray:
+    return kernel(REACH, OFFSETS)
+
+
+def measure(
+    spectrum: np.ndarray,
+    points: np.ndarray,
+    function: PhaseFunction | None = None,
+    baseline: Baseline | None = None,
+) -> Profiles:
+    """Measure peaks near `points` of a complex spectrum: in absorption, or else in magnitude."""
+
+    def shown(values: np.ndarray, at: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        if function is None:
+            return np.abs(values)
+        u, step = at / (spectrum.size - 1), offsets / (spectrum.size - 1)
+        turns = function.turns(u)[:, None] + function.slope(u)[:, None] * step
+        real = (values * unit_phasors(-turns)).real
+        if baseline is None:
+            return real
+        left, right = (baseline.at(at + side)[:, None].astype(np.float32) for side in (-2, 2))
+        return real - (left + right) / 2 - (right - left) / 4 * offsets.clip(-8, 8).astype("f4")
+
+    fine = shown(around(spectrum, points, REACH) @ _interpolation(), points, OFFSETS)
+    rows, middle = np.arange(points.size), OFFSETS.size // 2
+    top = fine[:, middle - APEX_STEPS : middle + APEX_STEPS + 1].argmax(axis=1) + middle - APEX_STEPS
+    shift, height = vertex(*(fine[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    width = STEP * _width(fine, top, height)
+    if (wide := np.flatnonzero(np.isnan(width))).size:
+        offsets = np.arange(-WIDE_SPAN, WIDE_SPAN + 1.0)
+        coarse = shown(around(spectrum, points[wide], WIDE_SPAN), points[wide], offsets)
+        width[wide] = _width(coarse, np.full(wide.size, WIDE_SPAN), height[wide])
+    position = points + OFFSETS[top] + STEP * shift
+    return Profiles(position, height, np.nan_to_num(width, nan=2.0 * WIDE_SPAN).clip(min=STEP))
+
+
+def _width(profile: np.ndarray, top: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """The width at half height, in columns. If a neighbour holds one side up, the other counts."""
+    rows, columns = np.arange(top.size), np.arange(profile.shape[1])
+    below = profile < height[:, None].astype(np.float32) / 2
+    halves = []
+    for side in (-1, 1):
+        beyond = (below & ((columns - top[:, None]) * side > 0))[:, ::side]
+        column = columns[::side][beyond.argmax(axis=1)]
+        outer, inner = profile[rows, column], profile[rows, (column - side).clip(0, columns[-1])]
+        back = (height / 2 - outer) / np.maximum(inner - outer, 1e-30)
+        halves.append(np.where(beyond.any(axis=1), abs(column - top) - back.clip(0, 1), np.nan))
+    short, both = np.fmin(*halves), halves[0] + halves[1]
+    return np.where(both < 3.2 * short, both, 2 * short)

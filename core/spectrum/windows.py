@@ -1,0 +1,50 @@
+"""Apodisation windows, and how far each one spreads a peak."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..settings import Window
+
+HALF_HANN = Window()
+
+
+def shape(window: Window, x: np.ndarray) -> np.ndarray:
+    """Return the weight at `x`, the time as a fraction of the transient."""
+    apex = window.apex
+    match window.name:
+        case "none":
+            return np.ones_like(x)
+        case "half-sine":
+            return np.cos(np.pi / 2 * x)
+        case "shifted-sine":
+            return np.cos(np.pi / 2 * (x - apex) / (1 - apex))
+        case "hann":
+            return np.sin(np.pi * x) ** 2
+        case "kilgour" if apex > 0:
+            side = np.where(x < apex, apex, 1 - apex).astype(x.dtype)
+            return np.cos(np.pi / 2 * (x - apex) / side) ** 2
+    return np.cos(np.pi / 2 * x) ** 2
+
+
+@lru_cache(maxsize=2)
+def weights(window: Window, samples: int) -> np.ndarray:
+    x = np.arange(samples, dtype=np.float32)
+    x /= np.float32(samples)
+    values = shape(window, x)
+    values.flags.writeable = False
+    return values
+
+
+def lobe_envelope(taper: np.ndarray, absorption: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return distances, in points at one zero fill, and the most that a unit peak reaches there.
+
+    For absorption only positive lobes count, since only they can be taken for an ion.
+    """
+    fine = 8
+    line = fft.rfft(taper, 2 * fine * taper.size) - taper[0] / 2
+    profile = (np.maximum(line.real, 0) if absorption else np.abs(line)) / abs(line[0])
+    envelope = np.maximum.accumulate(profile[::-1])[::-1]
+    keep = envelope.size // 2  # the far half is bent by the sampling
+    return np.arange(keep) / fine, envelope[:keep]

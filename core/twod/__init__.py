@@ -1,0 +1,1 @@
+"""Two-dimensional mass spectra, after Delsuc and co-workers (2021)."""

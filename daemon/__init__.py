@@ -1,0 +1,1 @@
+"""Everything that has state or talks to the world. Internal: see docs/api.md."""

@@ -1,0 +1,1 @@
+"""The ZeroMQ sockets, and the answers to requests."""

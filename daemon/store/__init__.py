@@ -1,0 +1,1 @@
+"""The SQLite store: phase functions and the ledger of jobs."""

@@ -1,0 +1,1 @@
+"""Noticing acquisitions, and deciding when they are complete."""
