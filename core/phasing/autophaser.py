@@ -20,22 +20,26 @@ from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
 from .prior import Box, blind_boxes, predicted_boxes
 from .tune import Fit
-from .verdict import CLUSTERS_TO_CONFIRM, Evidence
+from .verdict import AMPLE_CLUSTERS, CLUSTERS_TO_CONFIRM, RIVAL_MARGIN, Evidence
 from .witnesses import Witnesses
 
 FEWEST_PEAKS = 6
 QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
-THOROUGH_CELLS = 1.2e8
+THOROUGH_CELLS = 6e7
 STRONGEST = 30
+UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
 
 
-def autophase(peaks: Witnesses, acquisition: Acquisition) -> tuple[Fit | None, Evidence]:
-    """Return the first function that passes the verdict, or else the best that did not."""
+def autophase(
+    peaks: Witnesses, acquisition: Acquisition, thorough: bool = True
+) -> tuple[Fit | None, Evidence]:
+    """Return the likeliest function that is found, and the verdict on it."""
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
-    blind = blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
-    return search(peaks, [(predicted + blind, QUICK_CELLS), (predicted + blind, THOROUGH_CELLS)])
+    boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
+    rounds = [(predicted[:1], QUICK_CELLS), (boxes, QUICK_CELLS), (boxes, THOROUGH_CELLS)]
+    return search(peaks, rounds if thorough else rounds[:2])
 
 
 def too_few(peaks: Witnesses) -> Evidence | None:
@@ -48,35 +52,49 @@ def too_few(peaks: Witnesses) -> Evidence | None:
 
 
 def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit | None, Evidence]:
-    best: tuple[Fit | None, Evidence] = None, Evidence(
+    """Try the boxes of each round with that many grid cells, until a function is beyond doubt."""
+    best: Fit | None = None
+    verdict = Evidence(
         log_evidence=-np.inf, objection="the peaks are too far apart to count the turns between them"
     )
-    for box, subset, region in _attempts(peaks, rounds):
-        guesses = fit_region(subset[region], box)
-        whole = slice(*np.searchsorted(peaks.u, subset.u[[region.start, region.stop - 1]]) + [0, 1])
-        fit, evidence = fit_spectrum(peaks, whole, box, guesses)
-        # A function that passes is still no answer if a likelier one has already been refused.
-        if evidence.passed and evidence.log_evidence > best[1].log_evidence - 5:
-            return fit, evidence
-        if not evidence.passed and evidence.log_evidence > best[1].log_evidence:
-            best = fit, evidence
-    return best
+    for thorough, attempts in _passes(peaks, rounds):
+        if thorough and verdict.passed and verdict.log_evidence > UNRIVALLED:
+            break
+        for box, subset, region in attempts:
+            guesses = fit_region(subset[region], box)
+            first, last = np.searchsorted(peaks.u, subset.u[[region.start, region.stop - 1]])
+            fit, evidence = fit_spectrum(peaks, slice(first, last + 1), box, guesses)
+            if _rank(evidence) > _rank(verdict):
+                best, verdict = fit, evidence
+            if verdict.passed and not verdict.doubtful and verdict.clusters >= AMPLE_CLUSTERS:
+                break
+        # A few evenly spaced clusters fit several functions, so all boxes get their turn first.
+        if verdict.passed and not verdict.doubtful:
+            break
+    return best, verdict
 
 
-def _attempts(
+def _rank(evidence: Evidence) -> float:
+    """A function that passes is still no answer if a far likelier one has been refused."""
+    return evidence.log_evidence + (RIVAL_MARGIN if evidence.passed else 0)
+
+
+def _passes(
     peaks: Witnesses, rounds: list[tuple[list[Box], float]]
-) -> Iterator[tuple[Box, Witnesses, slice]]:
-    """Each box with its best region first, then with the other regions."""
-    tried = set()
+) -> Iterator[tuple[bool, list[tuple[Box, Witnesses, slice]]]]:
+    """Every box with its best region, then every box with its next region, and so on."""
+    tried: list[tuple[Box, int, slice]] = []
     for boxes, cells in rounds:
         # The thorough round is for sparse spectra, and for a few ions among many weak artefacts.
         thorough = cells > QUICK_CELLS
         subset = peaks.strongest(STRONGEST) if thorough and peaks.clusters > STRONGEST else peaks
         regions = [choose_regions(subset, box, cells) for box in boxes]
         for choice in range(1 if thorough else 3):
-            for box, found in zip(boxes, regions, strict=True):
-                if choice < len(found):
-                    region = found[choice]
-                    if (attempt := (box, len(subset), region.start, region.stop)) not in tried:
-                        tried.add(attempt)
-                        yield box, subset, region
+            fresh = [
+                (box, len(subset), region)
+                for box, found in zip(boxes, regions, strict=True)
+                for region in found[choice : choice + 1]
+                if (box, len(subset), region) not in tried
+            ]
+            tried += fresh
+            yield thorough, [(box, subset, region) for box, _, region in fresh]

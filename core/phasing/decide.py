@@ -9,14 +9,14 @@ import numpy as np
 from ..acquisition import Acquisition
 from ..settings import Settings
 from .autophaser import QUICK_CELLS, autophase, search, too_few
-from .complete import raise_order, rms_difference
+from .complete import rms_difference
 from .conditions import follow_shift
 from .detection import Lines
 from .function import PhaseFunction
 from .prior import drift_box
 from .qi import qi_phase
-from .tune import tune
-from .verdict import Evidence, given_evidence, judge_given, judge_search
+from .tune import Fit, tune
+from .verdict import RIVAL_MARGIN, Evidence, given_evidence, judge_given, judge_search
 from .witnesses import Witnesses
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
@@ -66,6 +66,7 @@ def decide(
     acquisition: Acquisition,
     settings: Settings,
     candidates: Sequence[Candidate],
+    thorough: bool = True,
 ) -> Decision:
     if settings.phase:
         given = PhaseFunction(settings.phase)
@@ -76,14 +77,26 @@ def decide(
         fit, evidence = qi_phase(lines, peaks, acquisition)
     else:
         recalled = recall(peaks, candidates) if candidates and len(peaks) else None
-        if recalled and recalled.function:
+        if recalled and recalled.function and not recalled.evidence.doubtful:
             return recalled
         refuted = recalled is not None
-        fit, evidence = autophase(peaks, acquisition)
+        thorough = thorough and not (recalled and recalled.function)
+        fit, evidence = autophase(peaks, acquisition, thorough)
+        if recalled and recalled.function and not _outdoes(peaks, fit, evidence, recalled.function):
+            return recalled
     fitted = fit.function if fit else None
     if not evidence.passed:
         return Decision(evidence, fitted=fitted, refuted=refuted)
     return Decision(evidence, fitted, settings.method, fitted=fitted, refuted=refuted)
+
+
+def _outdoes(peaks: Witnesses, fit: Fit | None, evidence: Evidence, held: PhaseFunction) -> bool:
+    return bool(
+        fit
+        and evidence.passed
+        and rms_difference(peaks, fit.function, held) > UNCHANGED_TURNS
+        and given_evidence(peaks, fit.function) > given_evidence(peaks, held) + RIVAL_MARGIN
+    )
 
 
 def recall(peaks: Witnesses, candidates: Sequence[Candidate]) -> Decision:
@@ -123,14 +136,13 @@ def _refine(
     box = drift_box(stored, float(np.median(peaks.u)))
     if not too_few(peaks):
         fit = tune(peaks, stored, box)
-        close = rms_difference(peaks, stored, fit.function) < UNCHANGED_TURNS
-        fit = fit if close and as_stored.passed else raise_order(peaks, fit, box)
-        if (evidence := judge_search(peaks, fit, [])).passed:
+        evidence = judge_search(peaks, fit, [])
+        if not evidence.passed or evidence.doubtful:
+            found, other = search(peaks, [([box], QUICK_CELLS)])
+            if found and other.passed and found.log_evidence > fit.log_evidence + REFINEMENT_GAIN:
+                fit, evidence = found, other
+        if evidence.passed:
             return fit.function, evidence
-        if not as_stored.passed:
-            found, evidence = search(peaks, [([box], QUICK_CELLS)])
-            if found and evidence.passed:
-                return found.function, evidence
     function, trials = follow_shift(peaks, stored, SHIFT_REACH_TURNS)
     evidence = judge_given(peaks, function, cost + trials)
     better = evidence.log_evidence > as_stored.log_evidence + REFINEMENT_GAIN

@@ -1,45 +1,29 @@
-"""Autophaser step 1: find the peaks of the unphased spectrum, and measure their phases.
+"""Autophaser step 1: find the peaks of the unphased spectrum, and measure their phases."""
 
-Under any window that is nowhere negative, a damped tone has its starting phase at the apex of its
-magnitude peak. The window used here is the half-Hann with a quick rise. It weights the early
-transient, where frequencies have not yet drifted, and has no long tails to disturb neighbours.
-"""
-
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Self
 
 import numpy as np
 
 from ..acquisition import Acquisition
 from ..blocks import in_blocks
-from ..spectrum.local import around, kernel, maxima, spill, vertex
+from ..columns import Columns
+from ..spectrum.local import around, kernel, maxima, spill
 from ..spectrum.noise import Noise, detection_limit, measure_noise
 from ..spectrum.windows import HALF_HANN, lobe_envelope, shape
+from .apex import GATED_WINDOW, OFFSETS, STEP, TIME_SPREAD, gate, read_apexes, without_neighbours
 from .function import wrap
 
-RISE = 0.1  # of the transient's length
 REACH = 20  # points on each side that the local filters read
-STEP = 0.25
-OFFSETS = np.arange(-2, 2 + STEP, STEP)
+LEAK_LEFT = 0.35  # of a neighbour's pull, after its modelled shape is taken away
 WING_OFFSETS = np.arange(5.0, 9.0)  # where absorption has died away and dispersion has not
 PHASE_NOISE = 2.3  # rad at a signal-to-noise of 1, the error of the apex included
 SKEW_NOISE = 4.5  # likewise
+BEND_DOUBT = 0.08  # rad; the bend holds only if the damping is exponential
 # The slope of a neighbour's tail imitates a wing, by about (wing offset / distance)².
 WING_LEAK = (np.geomspace(1, 1e3, 40), np.minimum(1, (7 / np.geomspace(1, 1e3, 40)) ** 2))
 DYNAMIC_RANGE = 1e6  # single precision leaves spurs below this
 MAX_PEAKS = 100_000
-
-
-@dataclass(frozen=True)
-class Columns:
-    """Arrays of one length, one entry a peak."""
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def __getitem__(self, which: np.ndarray | slice) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
 
 
 @dataclass(frozen=True)
@@ -65,32 +49,23 @@ class _Filters:
     gain: float  # from the gated height to the half-Hann height
     noise_gated: float  # from the noise of the differenced spectrum
     noise_half_hann: float
-    mean_time: float
-    time_spread: float
     envelope: tuple[np.ndarray, np.ndarray]
-
-
-def _gate(x: np.ndarray) -> np.ndarray:
-    return 1 - np.exp(-((x / RISE) ** 2))
 
 
 @cache
 def _filters() -> _Filters:
-    x = np.arange(1024) / 1024
+    x = np.arange(GATED_WINDOW.size) / GATED_WINDOW.size
     plain = shape(HALF_HANN, x)
-    gated, differenced = plain * _gate(x), plain * 2 * np.sin(np.pi * x)
-    mean_time = float(np.average(x, weights=gated))
+    differenced = plain * 2 * np.sin(np.pi * x)
     wings = kernel(REACH, (OFFSETS[:, None] + np.r_[WING_OFFSETS, -WING_OFFSETS]).ravel())
     upper, lower = wings.reshape(-1, OFFSETS.size, 2, WING_OFFSETS.size).sum(axis=3).T
     return _Filters(
-        kernel(REACH, OFFSETS, _gate),
+        kernel(REACH, OFFSETS, gate),
         np.ascontiguousarray((upper - lower).T),
-        float(plain.sum() / gated.sum()),
-        float(np.linalg.norm(gated) / np.linalg.norm(differenced)),
+        float(plain.sum() / GATED_WINDOW.sum()),
+        float(np.linalg.norm(GATED_WINDOW) / np.linalg.norm(differenced)),
         float(np.linalg.norm(plain) / np.linalg.norm(differenced)),
-        mean_time,
-        float(np.sqrt(np.average((x - mean_time) ** 2, weights=gated))),
-        lobe_envelope(gated, absorption=False),
+        lobe_envelope(GATED_WINDOW, absorption=False),
     )
 
 
@@ -124,38 +99,39 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     filters = _filters()
     nearby = around(spectrum, points, REACH)
     fine = nearby @ filters.apex
-    level = np.abs(fine)
-    top = level.argmax(axis=1)
-    tallest = level.max(axis=1, initial=0)
-    noise = np.maximum(noise, tallest.max(initial=0) / DYNAMIC_RANGE)
-    rows = np.flatnonzero((top > 0) & (top < OFFSETS.size - 1) & (tallest > limit * noise))
-    top, noise = top[rows], noise[rows]
-    shift, height = vertex(*(level[rows, top + i].astype(float) for i in (-1, 0, 1)))
-    position = points[rows] + OFFSETS[top] + STEP * shift
-    per_step = np.angle(fine[rows, top + 1] * fine[rows, top - 1].conj()) / 2
-    angle = np.angle(fine[rows, top]) + shift * per_step
-    # The phase falls across a peak in proportion to the signal's mean time, which damping lowers.
-    decay = (filters.mean_time + per_step / (np.pi * STEP)) / filters.time_spread**2
-    odd = nearby[rows] @ filters.wings
-    at = np.arange(rows.size)
-    wing = odd[at, top] + shift * (odd[at, top + 1] - odd[at, top - 1]) / 2
+    first = read_apexes(fine, points)
+    noise = np.maximum(noise, first.height.max(initial=0) / DYNAMIC_RANGE)
+    is_apex = abs(first.position - points) < OFFSETS[-1] - STEP / 2
+    rows = np.flatnonzero(is_apex & (first.height > limit * noise))
+    rows = rows[np.argsort(first.position[rows])]
+    rows = rows[np.diff(first.position[rows], prepend=-np.inf) > 1]  # two candidates, one apex
+    leak = spill(first.position[rows], first.height[rows], filters.envelope, 0.3 * noise[rows])
+    is_own = first.height[rows] > np.hypot(limit * noise[rows], 1.2 * leak)  # and no side lobe
+    rows, leak = rows[is_own], leak[is_own]
 
-    order = np.argsort(position)
-    order = order[np.diff(position[order], prepend=-np.inf) > 1]  # two candidates, one apex
-    position, height, noise = position[order], height[order], noise[order]
-    leak = spill(position, height, filters.envelope, 0.3 * noise)
-    doubt = np.hypot(noise, leak) / height
-    wing_leak = spill(position, height, WING_LEAK, np.maximum(noise, 1e-3 * height))
-    lines = Lines(
-        u=position / (spectrum.size - 1),
-        turns=angle[order] / (2 * np.pi),
+    found, bend = without_neighbours(fine[rows], points[rows], first[rows])
+    order = np.argsort(found.position)
+    found, rows, leak, noise = found[order], rows[order], leak[order], noise[rows[order]]
+    doubt = np.hypot(noise, LEAK_LEFT * leak) / found.height
+    odd = nearby[rows] @ filters.wings
+    column = ((found.position - points[rows] - OFFSETS[0]) / STEP).clip(0, OFFSETS.size - 1.001)
+    left, at = column.astype(np.intp), np.arange(rows.size)
+    wing = odd[at, left] + (column - left) * (odd[at, left + 1] - odd[at, left])
+    wing_leak = spill(found.position, found.height, WING_LEAK, np.maximum(noise, found.height / 1e3))
+    skew = np.angle(wing) - found.angle + np.pi / 2
+    skew_sigma = np.hypot(SKEW_NOISE * noise, wing_leak) / found.height
+    # In a cluster the wings are buried, and the bend of the phase across the apex stands in.
+    bend_sigma = np.hypot(SKEW_NOISE * noise, leak) / found.height + BEND_DOUBT
+    buried = np.isfinite(bend[order]) & (bend_sigma < skew_sigma)
+    return Lines(
+        u=found.position / (spectrum.size - 1),
+        turns=found.angle / (2 * np.pi),
         sigma=PHASE_NOISE * doubt / (2 * np.pi),
-        height=height * filters.gain,
-        snr=height / noise,
-        decay=decay[order],
-        decay_sigma=1.3 * doubt / filters.time_spread,
-        skew=wrap((np.angle(wing) - angle)[order] / (2 * np.pi) + 0.25),
-        skew_sigma=np.hypot(SKEW_NOISE * noise, wing_leak) / height / (2 * np.pi),
-        point_u=np.full(order.size, 1 / (spectrum.size - 1)),
+        height=found.height * filters.gain,
+        snr=found.height / noise,
+        decay=found.decay,
+        decay_sigma=1.3 * doubt / TIME_SPREAD,
+        skew=wrap(np.where(buried, bend[order], skew) / (2 * np.pi)),
+        skew_sigma=np.where(buried, bend_sigma, skew_sigma) / (2 * np.pi),
+        point_u=np.full(rows.size, 1 / (spectrum.size - 1)),
     )
-    return lines[height > np.hypot(limit * noise, 1.5 * leak)]

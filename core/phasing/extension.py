@@ -40,7 +40,7 @@ def extend(
     score, record = guesses.score, guesses.score.max()
 
     outside = np.r_[0 : region.start, region.stop : len(peaks)]
-    outer = peaks[outside].best_of_each_cluster(2 if peaks.clusters > 40 else 4)
+    outer = peaks[outside].best_of_each_cluster(2 if peaks.clusters > 40 else 6)
     queue = np.argsort(abs(outer.u - guesses.centre))
     if queue.size > NEAREST + FURTHER:
         queue = queue[np.r_[0:NEAREST, np.linspace(NEAREST, queue.size - 1, FURTHER).astype(int)]]

@@ -11,6 +11,7 @@ MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}  # by the harmonic that is de
 TOLERANCE_POINTS = 0.7
 POINTS_PER_TURN = 6  # how far an apex errs, for each turn that its phase errs
 WEAKEST_PARENT = 0.4  # of the line's own height
+WEAKEST_FAR_PARENT = 2.0  # likewise, beyond the third harmonic
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ def find_kinship(lines: Lines, harmonic: int) -> Kinship:
         fits = abs(lines.u[child] - image) < sources.point_u * np.minimum(
             TOLERANCE_POINTS + slack, 3
         )
-        fits &= sources.height > np.maximum(WEAKEST_PARENT * lines.height[child], tallest[child])
+        least = (WEAKEST_PARENT if multiple <= 3 else WEAKEST_FAR_PARENT) * lines.height[child]
+        fits &= sources.height > np.maximum(least, tallest[child])
         fits &= child != by_height
         child = child[fits]
         tallest[child] = sources.height[fits]

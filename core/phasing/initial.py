@@ -17,7 +17,7 @@ from .tune import ARTEFACT_SHARE, CLUSTER_WORTH, ion_odds
 from .witnesses import Witnesses
 
 SEARCH_SCATTER_TURNS = 7 / 360
-MOST_PEAKS = 60
+MOST_PEAKS = 100
 AMPLE_WEIGHT = 30  # a region with this many independent peaks needs no more
 FEWEST_PEAKS = 5
 MOST_GUESSES = 2000

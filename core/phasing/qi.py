@@ -36,9 +36,7 @@ def qi_phase(
     )
     for run, slope, intercept in _unwrapped_runs(lines[lines.sigma < CLEAR_TURNS]):
         centre = float(run.u.mean())
-        own = Witnesses(
-            run.u, run.turns, run.sigma, run.height, run.decay, run.decay_sigma, np.arange(RUN)
-        )
+        own = Witnesses.of(run, np.arange(RUN))
         guesses = tune_guesses(own, box, centre, np.array([[intercept, slope, 0.0]]))
         at = min(int(np.searchsorted(peaks.u, centre)), len(peaks) - 1)
         fit, evidence = fit_spectrum(peaks, slice(at, at + 1), box, guesses)

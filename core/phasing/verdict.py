@@ -17,12 +17,15 @@ from .witnesses import Witnesses
 
 FALSE_ALARM_SEARCHED = 1e-4
 FALSE_ALARM_GIVEN = 1e-3
+FALSE_ALARM_UNRESOLVED = 1e-12  # overlapping peaks err alike, which imitates agreement
+RESOLVED_POINTS = 6.0
 RIVAL_MARGIN = math.log(100)
 PEAKS_TO_CONFIRM = 5
 CLUSTERS_TO_CONFIRM = 4
 TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
 LARGEST_MEDIAN_TURNS = 17 / 360  # beyond what noise explains
-LEAST_SHARE = 0.62
+LEAST_SHARE = 0.75
+AMPLE_CLUSTERS = 50
 FAINT = 0.01  # of the tallest peak: mixing products of strong ions are found down here
 MINOR = 0.1  # of a typical strong cluster
 
@@ -36,6 +39,7 @@ class Evidence:
     log_evidence: float = 0.0
     confirmed_u: tuple[float, float] | None = None
     objection: str | None = None  # why the function must not be applied
+    doubtful: bool = False  # it passes, but leaves room for a better function
 
     @property
     def passed(self) -> bool:
@@ -81,6 +85,8 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
     evidence = _weigh(peaks, residual, best.held_out_turns, best.log_evidence)
     if evidence.false_alarm > FALSE_ALARM_SEARCHED or evidence.clusters < CLUSTERS_TO_CONFIRM:
         objection = f"no function fits the {len(peaks)} usable peaks better than chance would"
+    elif evidence.false_alarm > FALSE_ALARM_UNRESOLVED and _barely_resolved(peaks):
+        objection = "the peaks overlap too much for their phases to be read (the transient is short)"
     elif any(_contests(peaks, best, rival) for rival in rivals):
         objection = "two different functions fit the peaks about equally well"
     elif evidence.passed and evidence.confirmed_u is None:
@@ -88,6 +94,10 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
     else:
         return evidence
     return replace(evidence, confirmed_u=None, objection=objection)
+
+
+def _barely_resolved(peaks: Witnesses) -> bool:
+    return bool(np.quantile(np.diff(peaks.u) / peaks.point_u[1:], 0.3) < RESOLVED_POINTS)
 
 
 def _contests(peaks: Witnesses, best: Fit, rival: Fit) -> bool:
@@ -100,6 +110,10 @@ def _contests(peaks: Witnesses, best: Fit, rival: Fit) -> bool:
 
 def _agree(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
     return abs(residual) < np.maximum(TOLERANCE_TURNS, 2.5 * peaks.sigma)
+
+
+def _decaying(peaks: Witnesses) -> np.ndarray:
+    return peaks.decay > 3 * peaks.decay_sigma + 0.15
 
 
 def _steady(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
@@ -125,7 +139,9 @@ def _weigh(
         return np.bincount(members, weight * fits) > 0.5 * total
 
     good = supported(agree)
-    share = np.average(agree, weights=weight)
+    # A misfit that may be steady may be pick-up, and counts for less than one that decays.
+    share = np.average(agree, weights=weight * np.where(agree | _decaying(peaks), 1, 0.4))
+    ample = good.sum() >= AMPLE_CLUSTERS
     excess = abs(residual) - 0.67 * peaks.sigma
     typical = np.quantile(excess, 0.5, weights=weight * agree + 1e-9 * weight, method="inverted_cdf")
     if share < LEAST_SHARE:
@@ -141,9 +157,10 @@ def _weigh(
         clusters=int(good.sum()),
         fom=float(np.average(np.cos(2 * np.pi * residual), weights=weight)),
         residual_deg=360 * float(np.sqrt(np.mean(residual[agree] ** 2))) if agree.any() else None,
-        log_evidence=log_evidence,
+        log_evidence=float(log_evidence),
         confirmed_u=None if objection else _range(peaks, supported(agree & _agree(peaks, held_out))),
         objection=objection,
+        doubtful=bool(share < 0.9 if ample else share < 0.995 or typical > 4 / 360),
     )
 
 
@@ -160,11 +177,11 @@ def _fails_somewhere(
     phasor = weight * np.exp(2j * np.pi * residual)
     alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag)) / total
     coherent = (np.bincount(members, weight > 0) >= 3) & (alike > 0.85)
-    decays = np.bincount(members, weight * (peaks.decay > 3 * peaks.decay_sigma + 0.15)) > total / 2
+    decays = np.bincount(members, weight * _decaying(peaks)) > total / 2
     major = size > MINOR
     blame = np.select(
         [good, size < FAINT * size.max(), total < 1e-29, coherent, decays],
-        [-1.5, 0, 0, np.where(major, 4, 0.5), np.where(major, 1, 0.05)],
+        [-0.8, 0, 0, np.where(major, 4, 0.5), np.where(major, 1, 0.05)],
         np.where(major, 0.25, 0.02),
     )
     running = np.r_[0, np.cumsum(blame)]
@@ -176,9 +193,19 @@ def _range(peaks: Witnesses, good: np.ndarray) -> tuple[float, float] | None:
     """From the first to the last agreeing cluster, without those that agree by chance alone."""
     if good.sum() < CLUSTERS_TO_CONFIRM - 1:
         return None
-    held = np.flatnonzero(good)
-    if good.size >= 12:
-        local = np.convolve(good, np.ones(7), "same") / np.convolve(np.ones(good.size), np.ones(7), "same")
-        held = held[local[held] > 0.6] if (local[held] > 0.6).sum() > 1 else held
-    u = peaks.u[(peaks.members >= held[0]) & (peaks.members <= held[-1])]
+    members = peaks.members
+    place = np.bincount(members, peaks.u) / np.bincount(members)
+    held, others = np.flatnonzero(good), place[~good]
+    if others.size > 2 and held.size > 6:
+        # One artefact in five agrees by chance. It gives itself away by the company it keeps.
+        def second_nearest(to: np.ndarray, skip: int) -> np.ndarray:
+            near = np.searchsorted(to, place[held])[:, None] + np.arange(-3, 3)
+            gaps = abs(np.pad(to, 3, constant_values=9)[near + 3] - place[held, None])
+            return np.sort(gaps, axis=1)[:, 1 + skip]
+
+        among_ions = second_nearest(place[held], 1) < 1.5 * second_nearest(others, 0)
+        held = held[among_ions] if among_ions.sum() > 1 else held
+    sharp = np.bincount(members, peaks.sigma <= max(0.03, np.median(peaks.sigma)))[held] > 0
+    held = held[sharp] if sharp.sum() > 1 else held
+    u = peaks.u[(members >= held[0]) & (members <= held[-1])]
     return float(u[0]), float(u[-1])

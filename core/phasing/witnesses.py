@@ -1,14 +1,15 @@
 """The peaks that a function is fitted to and judged by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .detection import Columns, Lines
+from ..columns import Columns
+from .detection import Lines
 
 CLUSTER_GAP_HZ = 400.0
 CLUSTER_SPAN_HZ = 1500.0  # an error of 0.2 ms in the delay turns peaks this close much alike
-PER_CLUSTER = 6
+PER_CLUSTER = 12
 WEAKEST_IN_CLUSTER = 0.12  # of its tallest; below this are sidebands
 LARGEST_SIGMA_TURNS = 0.09
 WEAKEST_IF_CLIPPED = 0.25  # clipping fills a spectrum with sums and differences of its ions
@@ -23,7 +24,13 @@ class Witnesses(Columns):
     height: np.ndarray
     decay: np.ndarray
     decay_sigma: np.ndarray
+    point_u: np.ndarray
     cluster: np.ndarray  # peaks of one cluster are not independent
+
+    @classmethod
+    def of(cls, lines: Lines, cluster: np.ndarray) -> "Witnesses":
+        shared = {f.name: getattr(lines, f.name) for f in fields(cls) if f.name != "cluster"}
+        return cls(**shared, cluster=cluster)
 
     @property
     def members(self) -> np.ndarray:
@@ -66,9 +73,7 @@ def choose_witnesses(lines: Lines, bandwidth_hz: float, clipped: bool = False) -
     part = (hz - hz[after_gap][np.cumsum(after_gap) - 1]) // CLUSTER_SPAN_HZ
     first = after_gap | (np.diff(part, prepend=0) != 0)
     cluster = np.cumsum(first) - 1
-    found = Witnesses(
-        lines.u, lines.turns, lines.sigma, lines.height, lines.decay, lines.decay_sigma, cluster
-    )
+    found = Witnesses.of(lines, cluster)
     if not len(found):
         return found
     tallest = np.maximum.reduceat(found.height, np.flatnonzero(first))[cluster]

@@ -14,7 +14,7 @@ OFF_TURNS = 25 / 360
 FAR_OFF_TURNS = 60 / 360
 SIDEBAND_HZ = 60.0
 SIDEBAND_HEIGHT = 0.15
-UNPHASED_PARENT = 3.0  # with no function, only a much taller parent makes a harmonic
+DWARFING_PARENT = 3.0
 
 
 def classify(
@@ -24,8 +24,8 @@ def classify(
     flags = np.zeros(len(lines), np.uint8)
     related = kin.parent >= 0
     kind = np.where(kin.folded, FOLDED, HARMONIC)
+    dwarfed = related & (lines.height[kin.parent] > DWARFING_PARENT * lines.height)
     if error_turns is None:
-        dwarfed = related & (lines.height[kin.parent] > UNPHASED_PARENT * lines.height)
         return np.where(dwarfed & _follows_parent(lines, kin, dwarfed), kind, flags)
     error = abs(error_turns)
     off = error > np.maximum(OFF_TURNS, 3 * lines.sigma)
@@ -41,9 +41,9 @@ def classify(
     flags[far_off] = OUT_OF_PHASE
     flags[(far_off & steady) | unlike_ions] = PICKUP
     flags[far_off & (lines.height < SIDEBAND_HEIGHT * beside)] = SIDEBAND
-    harmonic = related & (far_off | _follows_parent(lines, kin, related & off))
-    # A chance match with a line that is merely crowded is likely only in a dense spectrum.
-    harmonic |= related & off & (error > 4.5 * lines.sigma)
+    # In a dense spectrum some ions match a multiple by chance, so the phase must speak too.
+    clearly_off = far_off | (off & (dwarfed | (error > 8 * lines.sigma)))
+    harmonic = related & (clearly_off | _follows_parent(lines, kin, related & off))
     return np.where(harmonic, kind, flags).astype(np.uint8)
 
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..phasing.detection import Columns
+from ..columns import Columns
 from ..phasing.function import PhaseFunction, unit_phasors
 from .baseline import Baseline
 from .local import around, kernel, vertex

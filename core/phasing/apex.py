@@ -1,0 +1,119 @@
+"""Frequency, phase, height and damping at the apex of a magnitude peak.
+
+Under any window that is nowhere negative, a damped tone has its starting phase at that apex. The
+window used here is the half-Hann with a quick rise. It weights the early transient, where
+frequencies have not yet drifted, and has no long tails. Close neighbours still pull at each other,
+by tens of degrees in a protein's isotope cluster, so each is measured again with the modelled
+shapes of the others taken away.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from ..columns import Columns
+from ..spectrum.local import ranges, vertex
+from ..spectrum.windows import HALF_HANN, shape
+
+RISE = 0.1  # of the transient's length
+STEP = 0.25
+OFFSETS = np.arange(-2, 2 + STEP, STEP)  # the fine grid around a candidate, in points
+NEIGHBOUR_POINTS = 20
+PASSES = 5
+TABLE_DECAYS = np.arange(0, 16.1, 0.25)
+TABLE_PER_POINT = 32
+
+_TIME = np.arange(512) / 512
+
+
+def gate(x: np.ndarray) -> np.ndarray:
+    return 1 - np.exp(-((x / RISE) ** 2))
+
+
+GATED_WINDOW = shape(HALF_HANN, _TIME) * gate(_TIME)
+TIME_SPREAD = float(np.sqrt(np.cov(_TIME, aweights=GATED_WINDOW, ddof=0)))
+
+
+@dataclass(frozen=True)
+class Apexes(Columns):
+    position: np.ndarray  # in points
+    height: np.ndarray
+    angle: np.ndarray  # rad
+    decay: np.ndarray  # e-foldings during the transient
+
+
+@cache
+def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The line shape at each damping; and the signal's mean time against the damping."""
+    damped = GATED_WINDOW * np.exp(-np.outer(TABLE_DECAYS, _TIME))
+    shapes = fft.fft((damped / damped.sum(axis=1, keepdims=True)).astype("f4"), 1024 * TABLE_PER_POINT)
+    reach = (NEIGHBOUR_POINTS + 6) * TABLE_PER_POINT
+    decays = np.arange(40, -8, -0.5)
+    weighted = GATED_WINDOW * np.exp(-np.outer(decays, _TIME))
+    return shapes[:, np.arange(-reach, reach + 1)], weighted @ _TIME / weighted.sum(axis=1), decays
+
+
+def read_apexes(fine: np.ndarray, points: np.ndarray) -> Apexes:
+    """`fine` holds, for each of `points`, the gated spectrum at OFFSETS around it."""
+    level, rows = np.abs(fine), np.arange(points.size)
+    top = level[:, 1:-1].argmax(axis=1) + 1
+    shift, height = vertex(*(level[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    per_step = np.angle(fine[rows, top + 1] * fine[rows, top - 1].conj()) / 2
+    # The phase falls across a peak in proportion to the signal's mean time, which damping lowers.
+    _, mean_times, decays = _tables()
+    return Apexes(
+        points + OFFSETS[top] + STEP * shift,
+        height,
+        np.angle(fine[rows, top]) + shift * per_step,
+        np.interp(-per_step / (np.pi * STEP), mean_times, decays),
+    )
+
+
+def without_neighbours(
+    fine: np.ndarray, points: np.ndarray, first: Apexes
+) -> tuple[Apexes, np.ndarray]:
+    """Measure again, with the neighbours subtracted. Positions must be sorted.
+
+    Also return, for crowded peaks, the drift's phase error in rad as their own shape shows it.
+    """
+    start = np.searchsorted(first.position, first.position - NEIGHBOUR_POINTS)
+    count = np.searchsorted(first.position, first.position + NEIGHBOUR_POINTS) - start
+    crowded, skew = np.flatnonzero(count > 1), np.full(len(first), np.nan)
+    if not crowded.size:
+        return first, skew
+    row, other = ranges(start[crowded], count[crowded])
+    row, other = row[crowded[row] != other], other[crowded[row] != other]
+    groups = np.flatnonzero(np.diff(row, prepend=-1))
+    found = Apexes(*(column.copy() for column in vars(first).values()))
+    for _ in range(PASSES):
+        # A crowded peak's own damping is poorly known, so it is drawn towards the usual one.
+        decay = 0.4 * found.decay[other] + 0.6 * np.median(found.decay[crowded])
+        others = _modelled(found[other], decay, points[crowded[row]])
+        alone = fine[crowded] - np.add.reduceat(others, groups)
+        for name, values in vars(read_apexes(alone, points[crowded])).items():
+            getattr(found, name)[crowded] = values
+    own = found[crowded]
+    bend = np.angle(alone * _modelled(own, own.decay, points[crowded]).conj())
+    skew[crowded] = np.polyfit(OFFSETS, bend.T, 2)[0] * _skew_per_bend(np.median(own.decay))
+    return found, skew
+
+
+def _modelled(tones: Apexes, decay: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """What each tone adds to the fine grid around the matching one of `points`."""
+    shapes = _tables()[0]
+    table = np.searchsorted(TABLE_DECAYS, decay - 0.125).clip(0, TABLE_DECAYS.size - 1)
+    column = np.rint(((points - tones.position)[:, None] + OFFSETS) * TABLE_PER_POINT)
+    column = (column.astype(np.intp) + shapes.shape[1] // 2).clip(0, shapes.shape[1] - 1)
+    amplitude = (tones.height * np.exp(1j * tones.angle)).astype(np.complex64)
+    return amplitude[:, None] * shapes[table[:, None], column]
+
+
+def _skew_per_bend(decay: float) -> float:
+    """A slow drift both turns the apex and bends the phase across the peak. This is the ratio."""
+    weight = GATED_WINDOW * np.exp(-decay * _TIME)
+    line = np.polyfit(_TIME, _TIME**2, 1, w=np.sqrt(weight))
+    waves = weight * np.exp(-1j * np.pi * np.outer(OFFSETS, _TIME))
+    bend = (waves @ (_TIME**2 - np.polyval(line, _TIME)) / waves.sum(axis=1)).real
+    return float(-line[1] / np.polyfit(OFFSETS, bend, 2)[0])

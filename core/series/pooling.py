@@ -1,0 +1,98 @@
+"""One function for a run, from the peaks of many scans. A single scan seldom has enough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..acquisition import Acquisition
+from ..bruker.folder import Source
+from ..phasing.decide import Candidate, Decision, decide
+from ..phasing.detection import Lines
+from ..phasing.function import PhaseFunction
+from ..phasing.prior import drift_box
+from ..phasing.survey import survey
+from ..phasing.tune import tune
+from ..phasing.verdict import (
+    FALSE_ALARM_SEARCHED,
+    given_evidence,
+    judge_given,
+    judge_search,
+)
+from ..phasing.witnesses import Witnesses, choose_witnesses
+from ..settings import Settings
+from .scans import corrected
+
+LINES_PER_SCAN = 150
+MOST_LINES = 6000
+SAME_ION_POINTS = 8
+
+
+@dataclass(frozen=True)
+class Pool(Lines):
+    scan: np.ndarray
+
+
+def gather(source: Source, scans: Sequence[int]) -> Pool:
+    """Return the lines that can testify, from each of `scans`."""
+    parts = []
+    for scan in scans:
+        seen = survey(source.read(scan), source.acquisition)
+        lines = seen.lines[np.isin(seen.lines.u, seen.peaks.strongest(LINES_PER_SCAN).u)]
+        parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
+    return Pool.joined(parts)
+
+
+def merge(pools: Sequence[Pool]) -> Pool:
+    """An ion that is seen in many scans is one witness, not many. Its best sighting is kept."""
+    pool = Pool.joined(pools)
+    pool = pool[np.argsort(pool.u, kind="stable")]
+    ion = np.cumsum(np.diff(pool.u, prepend=-1) > SAME_ION_POINTS * pool.point_u)
+    order = np.lexsort((pool.sigma, ion))
+    best = order[np.diff(ion[order], prepend=-1) != 0]
+    return pool[np.sort(best[np.argsort(pool.sigma[best], kind="stable")[:MOST_LINES]])]
+
+
+def decide_run(
+    pool: Pool,
+    acquisition: Acquisition,
+    settings: Settings,
+    candidates: Sequence[Candidate],
+    thorough: bool,
+) -> Decision:
+    """As for one spectrum, but each scan's ion load may move its peaks a little."""
+    peaks = choose_witnesses(pool, acquisition.bandwidth_hz)
+    scan = pool.scan[np.searchsorted(pool.u, peaks.u)]
+    if candidates and len(peaks) and not settings.phase and settings.method != "qi":
+        stored = candidates[0]
+        # The alignment can flatter a function, so the odds are those of the peaks as measured.
+        aligned = _aligned(peaks, scan, stored.function)
+        spent = given_evidence(aligned, stored.function) - given_evidence(peaks, stored.function)
+        evidence = judge_given(aligned, stored.function, max(spent, 0))
+        if evidence.confirmed and not evidence.doubtful:
+            origin = "refined" if stored.predicted else "stored"
+            return Decision(evidence, stored.function, origin, stored)
+    decision = decide(pool, peaks, acquisition, settings, candidates, thorough)
+    function = decision.fitted
+    if function is None or decision.origin not in (None, "autophaser", "qi"):
+        return decision
+    if decision.evidence.false_alarm > FALSE_ALARM_SEARCHED:
+        return decision
+    box = drift_box(function, float(np.median(peaks.u)))
+    for _ in range(3):
+        aligned = _aligned(peaks, scan, function)
+        fit = tune(aligned, function, box)
+        function = fit.function
+    evidence = judge_search(aligned, replace(fit, log_evidence=decision.evidence.log_evidence), [])
+    if not evidence.passed or "equally well" in (decision.evidence.objection or ""):
+        return decision
+    return Decision(evidence, function, settings.method, None, function, None, decision.refuted)
+
+
+def _aligned(peaks: Witnesses, scan: np.ndarray, function: PhaseFunction) -> Witnesses:
+    """Take each scan's own small correction off its peaks."""
+    turns = peaks.turns.copy()
+    for number in np.unique(scan):
+        own = peaks[scan == number]
+        turns[scan == number] -= corrected(own, function).turns(own.u) - function.turns(own.u)
+    return replace(peaks, turns=turns)
