@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .acquisition import Acquisition
+from .acquisition import Acquisition, Calibration
 from .phasing.decide import Candidate, Decision, decide
 from .phasing.detection import first_point
 from .phasing.function import PhaseFunction, absorption, factors
@@ -103,3 +103,13 @@ def phased_transient(transient: np.ndarray, function: PhaseFunction) -> np.ndarr
     spectrum = transform(transient, Settings(window="none").taper)
     spectrum *= factors(function, spectrum.size, 0, spectrum.size)
     return fft.irfft(spectrum, 2 * transient.size)[: transient.size]
+
+
+def warm_up() -> None:
+    """Build the small tables that the first spectrum would otherwise wait for."""
+    acquisition = Acquisition(1e5, 4096, Calibration(1e8))
+    noise = np.random.default_rng(0).normal(0, 10, acquisition.samples)
+    transient = noise + 100 * np.cos(np.arange(acquisition.samples))
+    render(
+        transient, survey(transient, acquisition), PhaseFunction((0, 0, 0)), acquisition, Settings()
+    )

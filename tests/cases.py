@@ -52,7 +52,9 @@ def error_deg(coefficients, truth, instrument):
 
 
 def make(instrument, ions, seed=0, **flaws):
-    return Case(instrument, *record(instrument, ions, np.random.default_rng(seed), Imperfections(**flaws)))
+    return Case(
+        instrument, *record(instrument, ions, np.random.default_rng(seed), Imperfections(**flaws))
+    )
 
 
 def scattered(instrument, count, seed=0):
@@ -154,7 +156,12 @@ def hostile_case(seed):
     split = float(np.median(ions.mz))
     good = make(instrument, ions.within(0, split), seed, **flaws)
     bad = make(instrument, ions.within(split + 1e-9, 1e9), seed + 1, phase_scatter_turns=10)
-    both = Truth(*(np.r_[a, b] for a, b in zip(vars(good.truth).values(), vars(bad.truth).values(), strict=True)))
+    both = Truth(
+        *(
+            np.r_[a, b]
+            for a, b in zip(vars(good.truth).values(), vars(bad.truth).values(), strict=True)
+        )
+    )
     return kind, Case(instrument, good.transient + bad.transient, both), [true_function(instrument)]
 
 
@@ -172,7 +179,9 @@ def hard_case(name, seed=0):
         case "rising sweep":
             instrument = replace(instrument, falling=False)
         case "wrong direction":
-            instrument = replace(instrument, falling=False, apex_dialect=True, misreport={"SwpDir": 0})
+            instrument = replace(
+                instrument, falling=False, apex_dialect=True, misreport={"SwpDir": 0}
+            )
         case "drift of 1 Hz in 1.5 s":
             instrument, flaws = replace(instrument, samples=1 << 21), {"drift_hz": 1.0}
         case "strong harmonics and pick-up":

@@ -26,7 +26,17 @@ FULL_SCALE_BITS = 30
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 # These describe the processed spectrum, so the method's values for them would be wrong here.
-_PROCESSING = {"SI", "XDIM", "BYTORDP", "NC_proc", "YMAX_p", "YMIN_p", "REVERSE", "PH_mod", "DATMOD"}
+_PROCESSING = {
+    "SI",
+    "XDIM",
+    "BYTORDP",
+    "NC_proc",
+    "YMAX_p",
+    "YMIN_p",
+    "REVERSE",
+    "PH_mod",
+    "DATMOD",
+}
 
 
 def write_parameters(dataset: Path, acquisition: Acquisition, exponent: int = 0) -> None:
@@ -92,12 +102,16 @@ def write_transient(path: Path, transient: np.ndarray, big_endian: bool) -> int:
 def read_spectrum(dataset: Path) -> np.ndarray:
     """Read back what `write_spectrum` was given."""
     folder = dataset / "pdata" / "1"
-    found = re.search(rb"##\$NC_proc= (-?\d+)", (folder / "procs").read_bytes())
     stored = np.fromfile(folder / "1r", "<i4")
     spectrum = np.zeros(stored.size + 1, np.float32)
-    scale = np.float32(2.0 ** int(found[1] if found else 0))
+    scale = np.float32(2.0 ** read_exponent(folder / "procs", "NC_proc"))
     np.multiply(stored[::-1], scale, out=spectrum[1:], dtype=np.float32, casting="unsafe")
     return spectrum
+
+
+def read_exponent(path: Path, name: str) -> int:
+    found = re.search(rf"^##\${name}= (-?\d+)", path.read_text("latin-1"), re.MULTILINE)
+    return int(found[1]) if found else 0
 
 
 def _write_scaled(path: Path, values: np.ndarray, largest: float, order: str) -> int:

@@ -48,7 +48,9 @@ class Apexes(Columns):
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The line shape at each damping; and the signal's mean time against the damping."""
     damped = GATED_WINDOW * np.exp(-np.outer(TABLE_DECAYS, _TIME))
-    shapes = fft.fft((damped / damped.sum(axis=1, keepdims=True)).astype("f4"), 1024 * TABLE_PER_POINT)
+    shapes = fft.fft(
+        (damped / damped.sum(axis=1, keepdims=True)).astype("f4"), 1024 * TABLE_PER_POINT
+    )
     reach = (NEIGHBOUR_POINTS + 6) * TABLE_PER_POINT
     decays = np.arange(40, -8, -0.5)
     weighted = GATED_WINDOW * np.exp(-np.outer(decays, _TIME))

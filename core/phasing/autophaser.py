@@ -55,7 +55,8 @@ def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit
     """Try the boxes of each round with that many grid cells, until a function is beyond doubt."""
     best: Fit | None = None
     verdict = Evidence(
-        log_evidence=-np.inf, objection="the peaks are too far apart to count the turns between them"
+        log_evidence=-np.inf,
+        objection="the peaks are too far apart to count the turns between them",
     )
     for thorough, attempts in _passes(peaks, rounds):
         if thorough and verdict.passed and verdict.log_evidence > UNRIVALLED:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .extension import extend
 from .function import PhaseFunction, wrap
 from .initial import Guesses
-from .extension import extend
 from .prior import Box
 from .tune import Fit, tune
 from .verdict import Evidence, agreeing, judge_search

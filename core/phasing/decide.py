@@ -103,7 +103,9 @@ def recall(peaks: Witnesses, candidates: Sequence[Candidate]) -> Decision:
     """Check the stored functions, most trusted first, and refine one if it has drifted."""
     # The first has half of the prior belief, the second a quarter, and so on.
     costs = [math.log(2) * (i + (len(candidates) > 1)) for i in range(len(candidates))]
-    support = [given_evidence(peaks, c.function) - x for c, x in zip(candidates, costs, strict=True)]
+    support = [
+        given_evidence(peaks, c.function) - x for c, x in zip(candidates, costs, strict=True)
+    ]
     best = int(np.argmax(support))
     first = _check(peaks, candidates[0], costs[0])
     if best == 0 or first.origin == "stored":

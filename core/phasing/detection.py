@@ -117,7 +117,9 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     column = ((found.position - points[rows] - OFFSETS[0]) / STEP).clip(0, OFFSETS.size - 1.001)
     left, at = column.astype(np.intp), np.arange(rows.size)
     wing = odd[at, left] + (column - left) * (odd[at, left + 1] - odd[at, left])
-    wing_leak = spill(found.position, found.height, WING_LEAK, np.maximum(noise, found.height / 1e3))
+    wing_leak = spill(
+        found.position, found.height, WING_LEAK, np.maximum(noise, found.height / 1e3)
+    )
     skew = np.angle(wing) - found.angle + np.pi / 2
     skew_sigma = np.hypot(SKEW_NOISE * noise, wing_leak) / found.height
     # In a cluster the wings are buried, and the bend of the phase across the apex stands in.

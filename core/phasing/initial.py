@@ -59,7 +59,11 @@ def choose_regions(peaks: Witnesses, box: Box, cells: float) -> list[slice]:
             regions.append(slice(best, int(last[best])))
         if attempt == 1:  # and then narrower, in case the phase is no parabola
             widest = max(np.ptp(peaks.u[regions[0]]) / 2.5, 1e-6)
-    return [r for i, r in enumerate(regions) if r.stop - r.start >= FEWEST_PEAKS and r not in regions[:i]]
+    return [
+        r
+        for i, r in enumerate(regions)
+        if r.stop - r.start >= FEWEST_PEAKS and r not in regions[:i]
+    ]
 
 
 def fit_region(peaks: Witnesses, box: Box) -> Guesses:

@@ -31,8 +31,9 @@ def qi_phase(
     bandwidth = acquisition.bandwidth_hz
     longest = (LONGEST_DELAY_S + SWEEP_TIMES_S[-1]) * bandwidth
     box = Box(PhaseFunction((0.0, 0.0, 0.0)), 0.5, longest, SWEEP_TIMES_S[-1] * bandwidth / 2)
-    best: tuple[Fit | None, Evidence] = None, Evidence(
-        log_evidence=-np.inf, objection="no run of peaks is dense enough for Qi's method"
+    best: tuple[Fit | None, Evidence] = (
+        None,
+        Evidence(log_evidence=-np.inf, objection="no run of peaks is dense enough for Qi's method"),
     )
     for run, slope, intercept in _unwrapped_runs(lines[lines.sigma < CLEAR_TURNS]):
         centre = float(run.u.mean())

@@ -49,7 +49,10 @@ def clearest(whole: Survey, transient: np.ndarray, acquisition: Acquisition) -> 
     """If the ions drift far or die early, measure their phases on the transient's first part."""
     seen = whole
     while len(seen.peaks) and transient.size >= 4 * SHORTEST_SAMPLES:
-        if abs(seen.skew_turns) < LARGEST_SKEW_TURNS and np.median(seen.peaks.decay) < LARGEST_DECAY:
+        if (
+            abs(seen.skew_turns) < LARGEST_SKEW_TURNS
+            and np.median(seen.peaks.decay) < LARGEST_DECAY
+        ):
             break
         transient = transient[: transient.size // 3 // 1024 * 1024]
         early = survey(transient, acquisition)

@@ -86,7 +86,9 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
     if evidence.false_alarm > FALSE_ALARM_SEARCHED or evidence.clusters < CLUSTERS_TO_CONFIRM:
         objection = f"no function fits the {len(peaks)} usable peaks better than chance would"
     elif evidence.false_alarm > FALSE_ALARM_UNRESOLVED and _barely_resolved(peaks):
-        objection = "the peaks overlap too much for their phases to be read (the transient is short)"
+        objection = (
+            "the peaks overlap too much for their phases to be read (the transient is short)"
+        )
     elif any(_contests(peaks, best, rival) for rival in rivals):
         objection = "two different functions fit the peaks about equally well"
     elif evidence.passed and evidence.confirmed_u is None:
@@ -121,7 +123,9 @@ def _steady(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
     if not agree.any():
         return np.zeros(len(peaks), bool)
     doubt = 2.5 * peaks.decay_sigma + 0.08
-    return ~agree & (abs(peaks.decay) < doubt) & (peaks.decay < np.median(peaks.decay[agree]) - doubt)
+    return (
+        ~agree & (abs(peaks.decay) < doubt) & (peaks.decay < np.median(peaks.decay[agree]) - doubt)
+    )
 
 
 def _weigh(
@@ -143,7 +147,9 @@ def _weigh(
     share = np.average(agree, weights=weight * np.where(agree | _decaying(peaks), 1, 0.4))
     ample = good.sum() >= AMPLE_CLUSTERS
     excess = abs(residual) - 0.67 * peaks.sigma
-    typical = np.quantile(excess, 0.5, weights=weight * agree + 1e-9 * weight, method="inverted_cdf")
+    typical = np.quantile(
+        excess, 0.5, weights=weight * agree + 1e-9 * weight, method="inverted_cdf"
+    )
     if share < LEAST_SHARE:
         objection = f"only {share:.0%} of the signal follows the function"
     elif typical > LARGEST_MEDIAN_TURNS:
@@ -158,7 +164,9 @@ def _weigh(
         fom=float(np.average(np.cos(2 * np.pi * residual), weights=weight)),
         residual_deg=360 * float(np.sqrt(np.mean(residual[agree] ** 2))) if agree.any() else None,
         log_evidence=float(log_evidence),
-        confirmed_u=None if objection else _range(peaks, supported(agree & _agree(peaks, held_out))),
+        confirmed_u=None
+        if objection
+        else _range(peaks, supported(agree & _agree(peaks, held_out))),
         objection=objection,
         doubtful=bool(share < 0.9 if ample else share < 0.995 or typical > 4 / 360),
     )

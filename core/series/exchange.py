@@ -45,12 +45,15 @@ def write_mzml(
     writers = import_extra("psims.mzml.writer", "series")
     offline = vocabularies.OBOCache(enabled=False, use_remote=False)
     shape = "profile spectrum" if profile else "centroid spectrum"
-    with path.open("wb") as file, writers.MzMLWriter(file, close=False, vocabulary_resolver=offline) as out:
+    with (
+        path.open("wb") as file,
+        writers.MzMLWriter(file, close=False, vocabulary_resolver=offline) as out,
+    ):
         out.controlled_vocabularies()
         origin = {
             "id": "source",
             "name": "ser",
-            "location": source.absolute().as_uri(),
+            "location": Path(str(source).removeprefix("\\\\?\\")).absolute().as_uri(),
             "params": ["Bruker FID format", "scan number only nativeID format"],
         }
         content = "MSn spectrum" if acquisition.precursor_mz else "MS1 spectrum"
@@ -66,12 +69,16 @@ def write_mzml(
         out.instrument_configuration_list([out.InstrumentConfiguration("IC", parts, model)])
         steps: list[Any] = ["Conversion to mzML"] + ["peak picking"] * (not profile)
         steps += ["baseline correction"] * bool(processing["baseline"] or not profile)
-        steps += [out.user_param(f"icrphase {k}", str(v)) for k, v in processing.items()]
+        steps += [_user_param(f"icrphase {k}", str(v)) for k, v in processing.items()]
         method = out.ProcessingMethod(order=0, software_reference="icrphase", params=steps)
         out.data_processing_list([out.DataProcessing([method], id="DP")])
         with out.run(id="run", instrument_configuration="IC"), out.spectrum_list(count=count):
             for scan in scans:
                 _write_scan(out, scan, acquisition, profile)
+
+
+def _user_param(name: str, value: str) -> Any:
+    return import_extra("psims.xml", "series").UserParam(name=name, value=value)
 
 
 def _write_scan(out: Any, scan: Scan, acquisition: Acquisition, profile: bool) -> None:
@@ -81,7 +88,7 @@ def _write_scan(out: Any, scan: Scan, acquisition: Acquisition, profile: bool) -
         "MSn spectrum" if level > 1 else "MS1 spectrum",
         {"ms level": level},
         {"total ion current": float(scan.record["tic"])},
-        *(out.user_param(name, value) for name, value in scan.marks.items()),
+        *(_user_param(name, value) for name, value in scan.marks.items()),
     ]
     precursor = None
     if level > 1 and acquisition.precursor_mz:
@@ -100,7 +107,11 @@ def _write_scan(out: Any, scan: Scan, acquisition: Acquisition, profile: bool) -
 
 
 def write_imzml(
-    path: Path, scans: Iterable[Scan], acquisition: Acquisition, origin: tuple[int, int], profile: bool
+    path: Path,
+    scans: Iterable[Scan],
+    acquisition: Acquisition,
+    origin: tuple[int, int],
+    profile: bool,
 ) -> None:
     """`origin` is the spot that becomes pixel (1, 1). Scans with no spot are left out."""
     writers = import_extra("pyimzml.ImzMLWriter", "series")

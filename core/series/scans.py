@@ -84,7 +84,9 @@ def process_block(
             total += transient
         elif own and function:
             change = PhaseFunction.of(polynomial.polysub(own.coefficients, function.coefficients))
-            turned += fft.rfft(transient.astype("f4")) * factors(change, turned.size, 0, turned.size)
+            turned += fft.rfft(transient.astype("f4")) * factors(
+                change, turned.size, 0, turned.size
+            )
     if turned.any():
         total += fft.irfft(turned, total.size)
     summed = int(records["absorption"].sum()) if function else len(scans)
@@ -94,6 +96,8 @@ def process_block(
 def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings) -> Spectrum:
     """Make one scan's profile again, from what its record says was applied."""
     transient = source.read(scan)
-    function = PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
+    function = (
+        PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
+    )
     seen = survey(transient, source.acquisition)
     return render(transient, seen, function, source.acquisition, settings)

@@ -36,7 +36,9 @@ def unit_amplitude(samples: int) -> float:
     return NOISE_COUNTS * math.sqrt(3 / samples)
 
 
-def tones(instrument: Instrument, amplitude: np.ndarray, hz: np.ndarray, decay: np.ndarray) -> np.ndarray:
+def tones(
+    instrument: Instrument, amplitude: np.ndarray, hz: np.ndarray, decay: np.ndarray
+) -> np.ndarray:
     """Return the complex sum of damped tones. Splitting the time in two makes it one product."""
     samples, rate = instrument.samples, 2 * instrument.bandwidth_hz
     width = 1 << (samples.bit_length() // 2)
@@ -70,7 +72,9 @@ def record(
             part = tones(instrument, start, multiple * hz, multiple * decays(instrument, hz, flaws))
             if flaws.drift_hz:
                 x = np.arange(instrument.samples, dtype=np.float32) / instrument.samples
-                part *= np.exp(1j * np.pi * multiple * flaws.drift_hz * instrument.duration_s * x**2)
+                part *= np.exp(
+                    1j * np.pi * multiple * flaws.drift_hz * instrument.duration_s * x**2
+                )
             signal += part.real
     if flaws.pickup:
         line_hz, snr = np.array(flaws.pickup).T

@@ -56,6 +56,8 @@ def _follows_parent(lines: Lines, kin: Kinship, sure: np.ndarray) -> np.ndarray:
         mean = np.mean(np.exp(2j * np.pi * lag[family & sure]))
         if np.count_nonzero(family & sure) * abs(mean) ** 2 > 2.5 and abs(mean) > 0.6:
             sigma = np.hypot(lines.sigma, multiple * lines.sigma[kin.parent])
-            near = abs(wrap(lag - np.angle(mean) / (2 * np.pi))) < np.maximum(OFF_TURNS, 2.5 * sigma)
+            near = abs(wrap(lag - np.angle(mean) / (2 * np.pi))) < np.maximum(
+                OFF_TURNS, 2.5 * sigma
+            )
             follows |= family & near
     return follows

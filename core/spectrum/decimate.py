@@ -28,7 +28,12 @@ def pixel_edges(
 
 
 def decimate(
-    values: np.ndarray, bandwidth_hz: float, law: Calibration | None, low: float, high: float, width: int
+    values: np.ndarray,
+    bandwidth_hz: float,
+    law: Calibration | None,
+    low: float,
+    high: float,
+    width: int,
 ) -> dict[str, np.ndarray]:
     """Return `x` (rising), `min` and `max` between `low` and `high`, in m/z or else in Hz."""
     point_hz = bandwidth_hz / (values.size - 1)

@@ -82,7 +82,9 @@ def absorption_peaks(
     errors = _local_error(spectrum, found.position, function)
     if len(lines):
         line = nearest(lines.u * last, found.position)
-        same = abs(lines.u[line] * last - found.position) < np.maximum(SAME_PEAK_POINTS, found.width / 2)
+        same = abs(lines.u[line] * last - found.position) < np.maximum(
+            SAME_PEAK_POINTS, found.width / 2
+        )
         errors[same] = error[line[same]]
         is_ion = same & (flags[line] == ION)
         keep = np.where(same, is_ion & (keep | (found.height > LOBE_MARGIN * lobes)), keep)
@@ -90,7 +92,9 @@ def absorption_peaks(
 
     artefact = flags != ION
     others = measure(spectrum, np.rint(lines.u[artefact] * last).astype(np.intp))
-    others = Profiles(lines.u[artefact] * last, lines.height[artefact] * _gain(window), others.width)
+    others = Profiles(
+        lines.u[artefact] * last, lines.height[artefact] * _gain(window), others.width
+    )
     table = np.concatenate(
         [ions, _table(others, noise, error[artefact], flags[artefact], acquisition, last)]
     )
@@ -127,7 +131,9 @@ def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:
     # Inside the main lobe there is no side lobe: a maximum there is another ion.
     first_lobe = level[np.flatnonzero(np.diff(level) == 0)[0]]
     level = np.minimum(level, first_lobe)
-    lobes = np.interp(DISTANCES, distance, level) * distance[-1] / np.maximum(DISTANCES, distance[-1])
+    lobes = (
+        np.interp(DISTANCES, distance, level) * distance[-1] / np.maximum(DISTANCES, distance[-1])
+    )
     ripple = 2 / (np.pi * np.maximum(DISTANCES, 0.7 * ripple_points))
     left = RIPPLE_LEFT * max(1.0, 100 / ripple_points) ** 0.7
     return DISTANCES, (lobes + min(left, 1.0) * ripple) * (1 - 1e-9 * DISTANCES)
@@ -139,7 +145,9 @@ def _local_error(spectrum: np.ndarray, position: np.ndarray, function: PhaseFunc
     near = around(spectrum, points, 4)
     share = (position - points).astype(np.float32)
     apex = near[:, 4] + share * (near[:, 5] - near[:, 3]) / 2 - (near[:, 0] + near[:, 8]) / 2
-    return np.angle(apex * unit_phasors(-function.turns(position / (spectrum.size - 1)))) / (2 * np.pi)
+    return np.angle(apex * unit_phasors(-function.turns(position / (spectrum.size - 1)))) / (
+        2 * np.pi
+    )
 
 
 def _table(
@@ -156,6 +164,8 @@ def _table(
     table["mz"], table["intensity"] = law.mz(hz), found.height
     table["snr"] = found.height / noise.at(found.position)
     half = found.width * point_hz / 2
-    table["resolving_power"] = table["mz"] / np.maximum(law.mz(hz - half) - law.mz(hz + half), 1e-12)
+    table["resolving_power"] = table["mz"] / np.maximum(
+        law.mz(hz - half) - law.mz(hz + half), 1e-12
+    )
     table["phase_error_deg"], table["flag"] = 360 * error_turns, flags
     return table

@@ -51,7 +51,9 @@ def measure(
 
     fine = shown(around(spectrum, points, REACH) @ _interpolation(), points, OFFSETS)
     rows, middle = np.arange(points.size), OFFSETS.size // 2
-    top = fine[:, middle - APEX_STEPS : middle + APEX_STEPS + 1].argmax(axis=1) + middle - APEX_STEPS
+    top = (
+        fine[:, middle - APEX_STEPS : middle + APEX_STEPS + 1].argmax(axis=1) + middle - APEX_STEPS
+    )
     shift, height = vertex(*(fine[rows, top + i].astype(float) for i in (-1, 0, 1)))
     width = STEP * _width(fine, top, height)
     if (wide := np.flatnonzero(np.isnan(width))).size:

@@ -18,7 +18,9 @@ class Modulation:
 
     def precursor_hz(self, v: Any) -> Any:
         """The cyclotron frequency at `v`, the apparent frequency as a share of the Nyquist."""
-        return self.demodulation_hz + self.nyquist_hz * (self.folds + (1 - v if self.folds % 2 else v))
+        return self.demodulation_hz + self.nyquist_hz * (
+            self.folds + (1 - v if self.folds % 2 else v)
+        )
 
     def apparent(self, modulation_hz: Any) -> Any:
         """Where a modulation frequency appears after folding, as a share of the Nyquist."""
@@ -30,7 +32,9 @@ def count_folds(acquisition: Acquisition, demodulation_hz: float, nyquist_hz: fl
     encoding = acquisition.encoding
     assert encoding
     # Every method has a Q1Mass. In a broadband run it only counts if a window is set around it.
-    if nyquist_hz >= BROADBAND_FROM_HZ and not (encoding.isolated_mz and encoding.isolation_width_mz):
+    if nyquist_hz >= BROADBAND_FROM_HZ and not (
+        encoding.isolated_mz and encoding.isolation_width_mz
+    ):
         return 0
     if not encoding.isolated_mz:
         return None

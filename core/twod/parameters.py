@@ -68,7 +68,9 @@ def find_parameters(
             "(Q1Mass) to count the folds from. Pass --folds."
         )
     modulation = Modulation(demodulation_hz, nyquist_hz, folds)
-    diagonal = on_diagonal(traces, modulation, traces.u * acquisition.bandwidth_hz / acquisition.harmonic)
+    diagonal = on_diagonal(
+        traces, modulation, traces.u * acquisition.bandwidth_hz / acquisition.harmonic
+    )
 
     tasks = [(source, rows, modulation) for rows in split(0, source.scans, ROWS_PER_TASK)]
     transient = sum(run("averaging rows", _demodulated_sum, tasks)) / source.scans
@@ -94,7 +96,9 @@ def find_parameters(
         reason = f"Fragment dimension: {horizontal.reason}"
     elif not vertical:
         reason = f"Precursor dimension: {evidence.objection}. Check the encoding pulses."
-    return Parameters(modulation, nominal_hz, horizontal, vertical, evidence, transient, mean, reason)
+    return Parameters(
+        modulation, nominal_hz, horizontal, vertical, evidence, transient, mean, reason
+    )
 
 
 def _demodulated_sum(source: Source, rows: range, modulation: Modulation) -> np.ndarray:

@@ -15,7 +15,13 @@ TALLEST = 2000  # peaks whose lobes and harmonics are looked for
 
 _FOUND = np.dtype([("row", "f8"), ("column", "f8"), ("intensity", "f4"), ("snr", "f4")])
 PEAK_2D = np.dtype(
-    [("precursor_mz", "f8"), ("fragment_mz", "f8"), ("intensity", "f4"), ("snr", "f4"), ("flag", "u1")]
+    [
+        ("precursor_mz", "f8"),
+        ("fragment_mz", "f8"),
+        ("intensity", "f4"),
+        ("snr", "f4"),
+        ("flag", "u1"),
+    ]
 )
 
 

@@ -27,7 +27,9 @@ class Spectrum2D:
                 self.fragment_mz: np.ndarray = file["fragment_mz"][:]
                 self.status: str = file.attrs["status"]
         except (OSError, KeyError) as error:
-            raise BadSettings(f"{self._path}: this is no 2D spectrum of icrphase ({error}).") from error
+            raise BadSettings(
+                f"{self._path}: this is no 2D spectrum of icrphase ({error})."
+            ) from error
 
     def fragment_scan(self, precursor_mz: float) -> tuple[np.ndarray, np.ndarray]:
         """The fragments of one precursor: the row nearest to `precursor_mz`."""
@@ -55,7 +57,11 @@ class Spectrum2D:
 
 
 def picture(
-    spectrum: Spectrum2D, fragments: tuple[float, float], precursors: tuple[float, float], width: int, height: int
+    spectrum: Spectrum2D,
+    fragments: tuple[float, float],
+    precursors: tuple[float, float],
+    width: int,
+    height: int,
 ) -> dict[str, np.ndarray]:
     """Return `x`, `y` and `z` for a range, keeping in each pixel the value furthest from zero."""
     columns = _pixels(spectrum.fragment_mz, fragments, width)
@@ -64,7 +70,9 @@ def picture(
         narrowing = int(file["overview"].attrs["columns_per_point"])
         step = narrowing if columns[-1] - columns[0] > narrowing * width // 2 else 1
         edges = np.unique(np.r_[columns[:-1] // step, -(-columns[-1] // step)])
-        values = file["overview" if step > 1 else "spectrum"][rows[0] : rows[-1], edges[0] : edges[-1]]
+        values = file["overview" if step > 1 else "spectrum"][
+            rows[0] : rows[-1], edges[0] : edges[-1]
+        ]
     z = extremes(extremes(values, edges[:-1] - edges[0], 1), rows[:-1] - rows[0], 0)
     middle = ((edges[:-1] + edges[1:]) * step - 1) // 2
     return {

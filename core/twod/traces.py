@@ -34,7 +34,10 @@ def _sharpened(source: Source, row: int) -> np.ndarray:
 
 
 def _power(source: Source, rows: list[int]) -> np.ndarray:
-    return sum((np.abs(_sharpened(source, row)) ** 2 for row in rows[1:]), np.abs(_sharpened(source, rows[0])) ** 2)
+    return sum(
+        (np.abs(_sharpened(source, row)) ** 2 for row in rows[1:]),
+        np.abs(_sharpened(source, rows[0])) ** 2,
+    )
 
 
 def _values(source: Source, rows: range, points: np.ndarray) -> np.ndarray:
@@ -49,7 +52,9 @@ def read_traces(source: Source, run: Runner) -> Traces:
     assert isinstance(power, np.ndarray)
     stretch = max(power.size // 256, 64)
     floor = np.median(power[: power.size // stretch * stretch].reshape(-1, stretch), axis=1)
-    excess = power / np.interp(np.arange(power.size), stretch * (np.arange(floor.size) + 0.5), floor + 1e-9)
+    excess = power / np.interp(
+        np.arange(power.size), stretch * (np.arange(floor.size) + 0.5), floor + 1e-9
+    )
     points = maxima(excess, 1 + 7 / np.sqrt(len(rows)))
     points = points[points > first_point(source.acquisition, power.size)]
     points = points[excess[points] > 0.02 * ndimage.maximum_filter1d(excess, 81)[points]]
@@ -73,7 +78,9 @@ def find_demodulation(traces: Traces, increment_s: float, nominal_hz: float) -> 
     trials_hz = nominal_hz + np.arange(-reach_hz, reach_hz, step_hz)
     squared = traces.values**2 * np.hanning(rows + 2)[1:-1]
     squared /= np.linalg.norm(squared, axis=1, keepdims=True) + 1e-30
-    coherence = np.mean(abs(squared @ np.exp(-4j * np.pi * np.outer(time_s, trials_hz))) ** 2, axis=0)
+    coherence = np.mean(
+        abs(squared @ np.exp(-4j * np.pi * np.outer(time_s, trials_hz))) ** 2, axis=0
+    )
     best = int(coherence.argmax())
     if not 0 < best < coherence.size - 1 or coherence[best] < LEAST_COHERENCE:
         return None
@@ -81,7 +88,9 @@ def find_demodulation(traces: Traces, increment_s: float, nominal_hz: float) -> 
 
 
 def demodulated(traces: Traces, modulation: Modulation) -> np.ndarray:
-    turns = np.arange(traces.values.shape[1]) * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
+    turns = (
+        np.arange(traces.values.shape[1]) * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
+    )
     return traces.values * np.exp(-2j * np.pi * turns)
 
 

@@ -65,13 +65,17 @@ class Recipe:
         return v if self.modulation.folds % 2 else v[::-1]
 
 
-def write_spectrum(path: Path, recipe: Recipe, labels: Mapping[str, Any], run: Runner) -> np.ndarray:
+def write_spectrum(
+    path: Path, recipe: Recipe, labels: Mapping[str, Any], run: Runner
+) -> np.ndarray:
     """Write `spectrum2d.h5`, and return the 2D peak list."""
     h5py = import_extra("h5py", "2d")
     acquisition, shape = recipe.source.acquisition, (recipe.height, recipe.width)
     for _ in run("transforming rows", _rows, [(recipe, rows) for rows in recipe.row_blocks]):
         pass
-    blocks = split(0, recipe.width, max(COLUMN_TASK_POINTS // recipe.height // CHUNK[1], 1) * CHUNK[1])
+    blocks = split(
+        0, recipe.width, max(COLUMN_TASK_POINTS // recipe.height // CHUNK[1], 1) * CHUNK[1]
+    )
     precursor_hz = recipe.modulation.precursor_hz(recipe.apparent()) * acquisition.harmonic
     found = []
     with h5py.File(path, "w", locking=False) as file:
@@ -102,7 +106,9 @@ def _rows(recipe: Recipe, rows: range) -> None:
     turn = factors(recipe.phases[0], recipe.points, first, recipe.points) if recipe.phases else 1
     block = np.empty((len(rows), recipe.width), np.float32 if recipe.phases else np.complex64)
     for line, row in zip(block, rows, strict=True):
-        spectrum = transform(recipe.source.read(row), recipe.settings.taper, recipe.settings.zero_fill)
+        spectrum = transform(
+            recipe.source.read(row), recipe.settings.taper, recipe.settings.zero_fill
+        )
         generator = row * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
         values = spectrum[first:] * turn * np.complex64(np.exp(-2j * np.pi * generator))
         line[::-1] = values.real if recipe.phases else values
@@ -128,7 +134,9 @@ def _columns(recipe: Recipe, columns: range) -> tuple[np.ndarray, np.ndarray]:
         turn = factors(recipe.phases[1], recipe.height, 0, recipe.height)
         values = (fft.rfft(block, length) * turn).real
     else:
-        values = np.hypot(np.abs(fft.rfft(block.real, length)), np.abs(fft.rfft(block.imag, length)))
+        values = np.hypot(
+            np.abs(fft.rfft(block.real, length)), np.abs(fft.rfft(block.imag, length))
+        )
     values = values if recipe.modulation.folds % 2 else values[:, ::-1]
     own = slice(columns.start - first, columns.stop - first)
     return np.ascontiguousarray(values[own].T), pick(values, own, first, recipe.phases is not None)

@@ -33,7 +33,9 @@ def fit_vertical(
     v, turns, sigma = _strongest_lines(values)
     if v.size < FEWEST_FRAGMENTS:
         return None, Evidence(objection=f"only {v.size} fragments are clearly modulated")
-    function, log_trials = (given, 0.0) if given else _search(v, turns, sigma, modulation, values.shape[1])
+    function, log_trials = (
+        (given, 0.0) if given else _search(v, turns, sigma, modulation, values.shape[1])
+    )
     residual = wrap(turns - function.turns(v))
     agree = abs(residual) < np.maximum(TOLERANCE_TURNS, 2.5 * sigma)
     log_evidence = log_mean(scores(residual, sigma**2, np.ones(v.size))) - log_trials

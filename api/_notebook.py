@@ -1,0 +1,93 @@
+"""The public functions. Import them from `icrphase`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .core.bruker import xmass
+from .core.errors import BadSettings
+from .core.spectrum.artefacts import FLAGS
+from .core.spectrum.peaks import PEAK
+from .core.twod.reader import Spectrum2D
+from .daemon.batch import Batch, gather_items
+from .daemon.config import load_config
+from .daemon.job import Workplace
+from .daemon.output.record import recorded_acquisition
+from .daemon.output.single import DATASET
+from .daemon.output.staging import read_record
+from .daemon.output.tables import PEAKS, read_peaks
+from .daemon.store.database import Database
+
+__all__ = ["Spectrum", "Spectrum2D", "load", "process"]
+
+AnyPath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A written spectrum, by rising m/z. `result["status"]` says whether it is absorption."""
+
+    mz: np.ndarray
+    intensity: np.ndarray
+    peaks: np.ndarray  # a structured array with the columns of peaks.csv
+    result: dict[str, Any]
+
+
+def process(
+    path: AnyPath,
+    output: AnyPath,
+    *,
+    store: AnyPath | None = None,
+    window: str | None = None,
+    zero_fill: int | None = None,
+    baseline: bool | None = None,
+    method: str | None = None,
+    phase: Sequence[float] | None = None,
+    phid: bool | None = None,
+    profile: bool | None = None,
+    demodulation_hz: float | None = None,
+    folds: int | None = None,
+    vertical_phase: Sequence[float] | None = None,
+    force: bool = False,
+) -> list[dict[str, Any]]:
+    """Do what `icrphase process` does, and return the result record of each acquisition.
+
+    A folder that cannot be processed gives a record whose status is "failed". A wrong argument
+    raises IcrphaseError. For an argument that is None, the config file or the default counts.
+    """
+    config = load_config(
+        output=output,
+        store=store,
+        window=window,
+        zero_fill=zero_fill,
+        baseline=baseline,
+        method=method,
+        phid=phid,
+        profile=profile,
+    )
+    assert config.output
+    settings = config.settings(
+        phase=phase, demodulation_hz=demodulation_hz, folds=folds, vertical_phase=vertical_phase
+    )
+    items = gather_items([Path(path)], config.output, settings, force, resume=False)
+    return list(
+        Batch(Workplace(config, Database(config.store_file), config.output, "process")).run(items)
+    )
+
+
+def load(folder: AnyPath) -> Spectrum:
+    """Read an output folder, such as the `output` of a result record."""
+    if folder is None or not (record := read_record(Path(folder))):
+        raise BadSettings(f"{folder}: this is no output folder. A failed result has none.")
+    acquisition = recorded_acquisition(record)
+    values = xmass.read_spectrum(Path(folder) / DATASET)[::-1]
+    hz = np.linspace(acquisition.bandwidth_hz, 0, values.size)
+    inside = hz >= acquisition.lowest_hz
+    listed = read_peaks(Path(folder) / PEAKS)
+    peaks = listed.astype([*PEAK.descr[:-1], ("flag", "U16")])
+    peaks["flag"] = np.array(FLAGS)[listed["flag"]]
+    return Spectrum(acquisition.calibration.mz(hz[inside]), values[inside], peaks, record)

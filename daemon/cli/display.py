@@ -1,0 +1,65 @@
+"""Tables and lines for a terminal. A user's text is never read as markup or as a control code."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+COLOURS = {
+    "absorption": "green",
+    "magnitude": "yellow",
+    "failed": "red",
+    "ok": "green",
+    "FAILED": "red",
+}
+MOST_ROWS = 40
+
+console = Console(markup=False, highlight=False, emoji=False)
+
+
+def plain(value: object) -> Text:
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else str(value))
+    return Text(text, COLOURS.get(text, ""))
+
+
+def say(text: object) -> None:
+    console.print(plain(text), soft_wrap=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console.print(table)
+
+
+def figure(value: float | None, form: str) -> str:
+    return "" if value is None else form.format(value)
+
+
+def show_results(records: Sequence[Mapping[str, Any]]) -> None:
+    if len(records) > MOST_ROWS:
+        say(f"The last {MOST_ROWS} of {len(records)}:")
+    rows = []
+    for record in records[-MOST_ROWS:]:
+        phase, gains = record["phase"] or {}, record.get("gains") or {}
+        rows.append(
+            [
+                record["name"],
+                record["status"],
+                phase.get("origin"),
+                figure(phase.get("fom"), "{:.3f}"),
+                figure(gains.get("resolving_power"), "x{:.2f}"),
+                figure(gains.get("signal_to_noise"), "x{:.2f}"),
+                f"{record['seconds']:.2f}",
+            ]
+        )
+    show_table(["Acquisition", "Status", "Origin", "FoM", "Resol.", "S/N", "Time/s"], rows)
+    for record in records:
+        for remark in filter(None, [record["reason"], *record.get("notes", ())]):
+            say(remark if record["source"] in remark else f"{record['name']}: {remark}")

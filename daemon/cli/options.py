@@ -1,0 +1,43 @@
+"""Options that several commands share. None means that the config decides."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Output = Annotated[Path | None, Option(metavar="DIR", help="The folder that gets the spectra.")]
+Watch = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder that the instrument writes in.")
+]
+Store = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The SQLite store. Default: in the user's data folder."),
+]
+ConfigFile = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="A TOML file; see `icrphase init`.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]
+Window = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="none, half-hann (default), half-sine, shifted-sine:F, kilgour:F or hann.",
+    ),
+]
+ZeroFill = Annotated[int | None, Option(metavar="N", help="Doublings of the length. Default: 1.")]
+Baseline = Annotated[
+    bool | None, Option("--baseline/--no-baseline", help="Correct the baseline. Default: yes.")
+]
+Method = Annotated[str | None, Option(metavar="NAME", help="autophaser (default) or qi.")]
+Phid = Annotated[bool | None, Option("--phid/--no-phid", help="Also write the phased transient.")]
+Profile = Annotated[
+    bool | None, Option("--profile/--centroids", help="How the scans of a series are written.")
+]
+Publish = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="The daemon's PUB socket.")]
+Query = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="The daemon's query socket.")]
+Http = Annotated[str | None, Option(metavar="HOST:PORT", help="Where the page is served.")]
+Keys = Annotated[Path | None, Option(metavar="DIR", help="CURVE keys, from `icrphase keys`.")]
+Insecure = Annotated[
+    bool | None, Option("--insecure", help="Serve other PCs with no keys and no token.")
+]
+Browser = Annotated[bool, Option("--browser/--no-browser", help="Open the page.")]

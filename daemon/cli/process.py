@@ -1,0 +1,132 @@
+"""`icrphase process`."""
+
+import contextlib
+import json
+import logging
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from ...core.errors import BadSettings
+from . import options as o
+
+
+def process(
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help=".d folders, or trees of them.")],
+    output: o.Output = None,
+    store: o.Store = None,
+    as_json: o.Json = False,
+    window: o.Window = None,
+    zero_fill: o.ZeroFill = None,
+    baseline: o.Baseline = None,
+    method: o.Method = None,
+    phase: Annotated[
+        str | None, Option(metavar="C0,C1,C2", help="Use this function, in turns.")
+    ] = None,
+    phid: o.Phid = None,
+    profile: o.Profile = None,
+    demodulation: Annotated[
+        float | None, Option(metavar="HZ", help="2D: the generator's frequency.")
+    ] = None,
+    folds: Annotated[int | None, Option(metavar="N", help="2D: folds of the modulation.")] = None,
+    vertical_phase: Annotated[
+        str | None, Option(metavar="C0,C1", help="2D: the vertical terms, in turns.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, max=256, metavar="N", help="Work in N local processes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Also process what is already done.")] = False,
+    config_file: o.ConfigFile = None,
+) -> None:
+    """Process acquisitions that are already there."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from ..batch import Batch, gather_items
+    from ..config import load_config
+    from ..crew import ClusterCrew, Crew, LocalCrew
+    from ..job import Workplace
+    from ..logs import set_up_logs
+    from ..store.database import Database
+    from .display import say, show_results
+
+    config = load_config(
+        config_file,
+        output=output,
+        store=store,
+        window=window,
+        zero_fill=zero_fill,
+        baseline=baseline,
+        method=method,
+        phid=phid,
+        profile=profile,
+    )
+    settings = config.settings(
+        phase=_numbers("--phase", phase),
+        demodulation_hz=demodulation,
+        folds=folds,
+        vertical_phase=_numbers("--vertical-phase", vertical_phase),
+    )
+    if not config.output:
+        raise BadSettings("Give --output, the folder that gets the spectra.")
+    if workers and scheduler:
+        raise BadSettings("Give --workers or --scheduler, not both.")
+    items = gather_items(paths, config.output, settings, force, resume=bool(workers or scheduler))
+    set_up_logs(level=logging.INFO if as_json else logging.ERROR)
+    place = Workplace(config, Database(config.store_file), config.output, "process")
+    crew: Crew | None = None
+    records = []
+    with contextlib.ExitStack() as stack:
+        if scheduler or (workers or 1) > 1:
+            crew = ClusterCrew(scheduler) if scheduler else LocalCrew(workers or 1, config)
+            stack.callback(crew.close)
+        terminal = Console(stderr=True)
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        hidden = as_json or not terminal.is_terminal
+        bars = stack.enter_context(
+            Progress(*columns, console=terminal, transient=True, disable=hidden)
+        )
+        whole, part = (
+            bars.add_task("acquisitions", total=len(items)),
+            bars.add_task("", visible=False),
+        )
+
+        def show_stage(topic: str, fields: dict[str, Any], arrays: object) -> None:
+            if topic == "progress":
+                bars.update(
+                    part,
+                    description=fields["stage"],
+                    completed=fields["done"],
+                    total=fields["total"],
+                    visible=True,
+                )
+
+        batch = Batch(place, crew, show_stage)
+        for record in batch.run(items):
+            bars.advance(whole)
+            bars.update(part, visible=False)
+            records.append(record)
+            if as_json:
+                print(json.dumps(record), flush=True)
+    counts = Counter(record["status"] for record in records)
+    if not as_json:
+        show_results(records)
+        skipped = f" ({batch.skipped} were already done)" if batch.skipped else ""
+        say(
+            ", ".join(f"{n} {status}" for status, n in counts.items())
+            + f"{skipped}. Output: {config.output}"
+        )
+    raise typer.Exit(1 if counts["failed"] else 0)
+
+
+def _numbers(flag: str, text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise BadSettings(f"{flag} takes numbers with commas between them, not '{text}'.") from None

@@ -1,0 +1,82 @@
+"""`icrphase status`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import options as o
+
+if TYPE_CHECKING:
+    from ..config import Config
+    from ..store.database import Database
+
+
+def ask_daemon(
+    store: "Database", config: "Config", query: str | None = None
+) -> dict[str, Any] | None:
+    """Return the status of the daemon at `query`, or else of the one that works on this store."""
+    from ..host import is_running
+    from ..messaging.client import NoAnswer, ask
+
+    keys = config.keys
+    try:
+        if not query:
+            where = json.loads(store.beside("daemon.json").read_text())
+            if not is_running(where["pid"]):
+                return None
+            query, keys = where["query"], where["keys"] and Path(where["keys"])
+        return ask(query or "", {"request": "status"}, keys)[0]["status"]
+    except (FileNotFoundError, NoAnswer):
+        return None
+
+
+def status(
+    store: o.Store = None,
+    query: o.Query = None,
+    keys: o.Keys = None,
+    as_json: o.Json = False,
+    config_file: o.ConfigFile = None,
+) -> None:
+    """Show what the daemon is doing, its faults, and the latest results."""
+    from ..config import load_config
+    from ..messaging.client import NoAnswer, ask
+    from ..store import functions, ledger
+    from ..store.database import Database
+    from .display import say, show_results
+
+    config = load_config(config_file, store=store, query=query, keys=keys)
+    database = Database(config.store_file)
+    daemon = ask_daemon(database, config, query)
+    if query:  # that daemon may be on another PC, with another store
+        if not daemon:
+            raise NoAnswer(query)
+        counts = daemon["results"]
+        recent = ask(query, {"request": "results", "limit": 10}, config.keys)[0]["results"]
+        known = len(ask(query, {"request": "functions"}, config.keys)[0]["functions"])
+    else:
+        counts, recent = database.read(ledger.counts), database.read(ledger.recent, 10)
+        known = len(database.read(functions.all_active))
+    notices = daemon["notices"] if daemon else database.notices()
+    if as_json:
+        found = {"version": 1, "daemon": daemon, "results": counts, "functions": known}
+        print(json.dumps(found | {"notices": notices, "recent": recent}))
+        return
+    if daemon:
+        say(f"The daemon is watching {daemon['watch']}, and writes to {daemon['output']}.")
+        working = daemon["working"]["name"] if daemon["working"] else "nothing"
+        say(
+            f"Working on {working}. {daemon['queued']} queued, {len(daemon['acquiring'])} being acquired."
+        )
+        for problem in daemon["problems"]:
+            say(f"PROBLEM: {problem}")
+    else:
+        say(f"No daemon is running on {database.path}.")
+    for notice in notices:
+        say(f"Notice: {notice}")
+    say(
+        f"Phase functions: {known}. Results: "
+        + ", ".join(f"{n} {name}" for name, n in counts.items())
+        + "."
+    )
+    if recent:
+        show_results(recent[::-1])

@@ -1,0 +1,215 @@
+"""The daemon's main loop: take the next folder, see whether it is ready, and do its job."""
+
+import contextlib
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.bruker.folder import Source
+from ..core.errors import BadAcquisition, IcrphaseError, Incomplete
+from .health import Health
+from .host import notify_supervisor
+from .job import Job, Workplace, check_room, do_job, existing_output, output_digest, record_failure
+from .logs import log
+from .output import staging
+from .output.execute import execute
+from .output.order import Arrays, Emit, Order, Product
+from .output.record import Record, blank, describe_acquisition, describe_settings, job_id
+from .store import ledger
+from .store.database import StoreUnavailable
+from .watch.completion import assess
+from .watch.tree import activity, stamp
+from .watch.waiting import Entry
+from .watch.watcher import Watcher
+from .worker import TRIES, Stopped, Worker, WorkerLost
+
+IDLE_S = 0.5
+SERIES_SLICE_S = 2.0
+LONGEST_DELAY_S = 20.0
+WATCHER_STALL_S = 120.0
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        place: Workplace,
+        watch: Path,
+        watcher: Watcher,
+        worker: Worker,
+        health: Health,
+        publish: Emit,
+    ) -> None:
+        self._place, self._watch, self._watcher, self._worker = place, watch, watcher, worker
+        self._health, self._publish = health, publish
+        self.current: dict[str, Any] | None = None  # the job in hand, and how far it is
+        self.growing: dict[str, Record] = {}  # series that have no result yet, by id
+        self.learned = False
+
+    def run(self, stop: threading.Event, between_jobs: Callable[[], None]) -> None:
+        with contextlib.suppress(Stopped):
+            while not stop.is_set():
+                self._advanced()
+                try:
+                    between_jobs()
+                    entry = self._watcher.waiting.next(IDLE_S)
+                    if (entry or self._health.texts(True)) and not self._output_is_usable():
+                        stop.wait(1)
+                    elif entry:
+                        self._serve(entry)
+                        self._health.clear("store")
+                except StoreUnavailable as error:
+                    self._health.report("store", str(error))
+                    stop.wait(1)
+
+    def _advanced(self) -> None:
+        """systemd's watchdog is fed from here alone, so a stuck loop or watcher starves it."""
+        if time.monotonic() - self._watcher.beat < WATCHER_STALL_S:
+            self._health.clear("watcher")
+            notify_supervisor("WATCHDOG=1")
+        else:
+            self._health.report("watcher", f"Reading {self._watch} hangs. Check the disk or share.")
+
+    def _output_is_usable(self) -> bool:
+        try:
+            check_room(self._place.root, self._place.config)
+            with staging.staged(self._place.root):
+                self._health.clear("output")
+                return True
+        except OSError as error:
+            text = f"Cannot write to {self._place.root}: {error.strerror}. Work waits until it can."
+            self._health.report("output", text)
+            return False
+
+    def _serve(self, entry: Entry) -> None:
+        place, folder = self._place, Path(entry.folder)
+        job = Job(
+            folder,
+            folder.relative_to(self._watch),
+            "",
+            place.config.settings(),
+            time.perf_counter(),
+        )
+        try:
+            self._watcher.waiting.observe(entry.folder, activity(entry.folder))
+            job = replace(job, stamp=stamp(folder))
+            self._attempt(entry, job)
+            self._health.clear(entry.folder)
+        except (StoreUnavailable, Stopped):
+            raise
+        except IcrphaseError as error:
+            self._fail(job, error, lasting=isinstance(error, BadAcquisition))
+        except OSError as error:
+            self._delay(entry, error)
+        except Exception as error:
+            entry.losses += 1
+            log.warning("job lost", source=entry.folder, attempt=entry.losses, exc_info=error)
+            if entry.losses >= TRIES:
+                cause = error if isinstance(error, WorkerLost) else f"it raised {error!r}"
+                reason = (
+                    f"{folder}: set aside after {TRIES} tries, because {cause}. It is tried again "
+                    "if its files change, or with `icrphase process`."
+                )
+                self._fail(job, reason, lasting=True)
+        finally:
+            self.current = None
+
+    def _attempt(self, entry: Entry, job: Job) -> None:
+        place, changed = self._place, entry.changed
+        ready = assess(job.folder, entry.quiet_s, entry.step_s, place.config)
+        if ready.source is None:
+            self._wait(entry, changed, ready.quiet_needed_s)
+            return
+        row = place.store.read(ledger.find, job_id(job.folder, place.root))
+        if not (row and row["redo"]) and self._is_done(job, ready.source, row):
+            self._close(job)
+            return
+        if row and row["redo_phase"]:
+            job = replace(job, settings=replace(job.settings, phase=row["redo_phase"]))
+        entry.acquiring = not ready.complete
+        self.current = {"source": entry.folder, "name": job.name.as_posix()}
+        if ready.source.kind in ("lc", "imaging"):
+            self._list_as_growing(job, ready.source)
+        try:
+            outcome = do_job(
+                place, job, ready.source, self._carry_out, ready.complete, SERIES_SLICE_S
+            )
+        except Incomplete:  # it changed under the job's hands
+            entry.due = time.monotonic() + max(place.config.settle, IDLE_S)
+            return
+        if outcome.record:
+            self.learned |= outcome.learned
+            self._close(job)
+            self._publish("result", outcome.record, outcome.product.overview)
+        elif outcome.product.behind:
+            entry.due = time.monotonic()
+        else:
+            self._wait(entry, changed, ready.quiet_needed_s)
+
+    def _is_done(self, job: Job, source: Source, row: ledger.Row | None) -> bool:
+        """The disk is the truth: a whole output counts even if the ledger has lost it."""
+        place = self._place
+        if row and row["record"].get("digest") == output_digest(source):
+            place.store.write(ledger.amend, row["id"], stamp=job.stamp)
+            return True
+        if record := existing_output(place, job, source):
+            place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
+        return record is not None
+
+    def _wait(self, entry: Entry, changed: float, quiet_needed_s: float) -> None:
+        entry.acquiring = True
+        entry.due = changed + quiet_needed_s if entry.changed == changed else time.monotonic()
+
+    def _delay(self, entry: Entry, error: OSError) -> None:
+        if not os.path.isdir(entry.folder):  # renamed, deleted, or on a share that has gone
+            self._watcher.waiting.remove(entry.folder)
+            self.growing.pop(job_id(entry.folder, self._place.root), None)
+            self._health.clear(entry.folder)
+            return
+        entry.delays += 1
+        entry.due = time.monotonic() + min(0.25 * 2 ** min(entry.delays, 10), LONGEST_DELAY_S)
+        text = (
+            f"{entry.folder} waits: {error.strerror or error} ({error.filename or self._place.root}). "
+            "A file may be held open by another program, or the disk be full. It is tried again."
+        )
+        self._health.report(entry.folder, text)
+
+    def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
+        record = record_failure(self._place, job, error, lasting)
+        self._health.clear(str(job.folder))
+        self._close(job)
+        self._publish("result", record, {})
+
+    def _close(self, job: Job) -> None:
+        self.growing.pop(job_id(job.folder, self._place.root), None)
+        self._watcher.finished(str(job.folder), job.stamp)
+
+    def _list_as_growing(self, job: Job, source: Source) -> None:
+        record = blank(job.folder, self._place.root, job.name) | {
+            "status": "acquiring",
+            "kind": source.kind,
+            "sample": source.acquisition.sample,
+            "settings": describe_settings(job.settings),
+            "acquisition": describe_acquisition(source.acquisition),
+        }
+        self.growing[record["id"]] = record
+
+    def _carry_out(self, order: Order) -> Product:
+        folder, current = order.source.folder, self.current or {}
+        about = {
+            "id": job_id(folder, self._place.root),
+            "source": str(folder),
+            "name": current["name"],
+        }
+
+        def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
+            self._advanced()
+            if topic == "progress":
+                self.current = current | fields
+            else:
+                self._publish(topic, {"version": 1, **about, **fields}, arrays)
+
+        return self._worker.call(execute, order, emit=emit)

@@ -1,0 +1,89 @@
+"""All that differs between Windows and other systems."""
+
+import contextlib
+import os
+import socket
+import sys
+from pathlib import Path
+
+import psutil
+
+NICENESS = 10
+NETWORK_FILE_SYSTEMS = ("cifs", "smb", "nfs", "fuse.sshfs", "9p", "afpfs")
+
+
+def lower_priority() -> None:
+    """Yield the processor and the disk to the instrument. Child processes inherit it."""
+    process = psutil.Process()
+    with contextlib.suppress(psutil.Error, OSError):
+        if sys.platform == "win32":
+            process.nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+            process.ionice(psutil.IOPRIO_LOW)
+        else:
+            process.nice(max(process.nice(), NICENESS))
+            if sys.platform == "linux":
+                process.ionice(psutil.IOPRIO_CLASS_BE, 7)
+
+
+def full_path(path: str | os.PathLike[str]) -> Path:
+    """Make a path absolute, and on Windows free it of the limit of 260 characters."""
+    text = os.path.realpath(os.path.expanduser(path))
+    if sys.platform == "win32" and not text.startswith("\\\\?\\") and not _long_paths_enabled():
+        text = "\\\\?\\UNC" + text[1:] if text.startswith("\\\\") else "\\\\?\\" + text
+    return Path(text)
+
+
+def _long_paths_enabled() -> bool:
+    if sys.platform == "win32":
+        import winreg
+
+        place = r"SYSTEM\CurrentControlSet\Control\FileSystem"
+        with contextlib.suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, place) as key:
+            return bool(winreg.QueryValueEx(key, "LongPathsEnabled")[0])
+    return False
+
+
+def is_on_network(path: Path) -> bool:
+    text = str(path).removeprefix("\\\\?\\")
+    if text.startswith(("\\\\", "UNC\\")):
+        return True
+    mounts = [
+        m for m in psutil.disk_partitions(all=True) if Path(text).is_relative_to(m.mountpoint)
+    ]
+    mount = max(mounts, key=lambda m: len(m.mountpoint), default=None)
+    return bool(
+        mount
+        and (mount.fstype.startswith(NETWORK_FILE_SYSTEMS) or "remote" in mount.opts.split(","))
+    )
+
+
+def is_running(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def notify_supervisor(state: str) -> None:
+    """Send a line such as READY=1 to systemd, if it started this process."""
+    if sys.platform != "win32" and (address := os.environ.get("NOTIFY_SOCKET")):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
+            line.setblocking(False)
+            line.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Take a port for this process alone, also right after a restart."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    server = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    try:
+        if sys.platform == "win32":
+            server.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+        else:
+            server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        server.bind((host, port))
+        server.listen()
+    except OSError:
+        server.close()
+        raise
+    return server

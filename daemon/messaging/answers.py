@@ -1,0 +1,145 @@
+"""From a request to its reply. Every failure becomes a reply too."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...core.errors import BadSettings, IcrphaseError
+from ...core.spectrum.artefacts import FLAGS
+from ...core.twod.overview import extremes
+from ...core.twod.reader import Spectrum2D, picture
+from ..job import Workplace
+from ..logs import log
+from ..output.journal import KEPT_AS, Journal
+from ..output.order import Arrays
+from ..output.record import Record
+from ..output.tables import PEAKS, PEAKS_2D
+from ..store import functions, ledger
+from ..store.exchange import describe
+from . import requests as r
+from . import series
+from .by_hand import by_hand
+from .shelf import Shelf
+from .wire import pack
+from .zoom import residuals, zoom
+
+SCAN_POINTS = 20_000
+
+
+class Desk:
+    def __init__(
+        self, place: Workplace, status: Callable[[], Record], growing: Mapping[str, Record]
+    ) -> None:
+        self._place, self._status, self._growing = place, status, growing
+        self._shelf = Shelf()
+
+    def answer(self, raw: bytes, local: bool) -> list[bytes]:
+        try:
+            request = r.PARSER.validate_json(raw)
+            if request.request in r.CHANGES and not (local or self._place.config.remote_changes):
+                raise BadSettings(
+                    "Changes are accepted only from the daemon's own PC (remote_changes)."
+                )
+            fields, arrays = self._reply(request)
+            return pack({**fields, "ok": True}, arrays)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            text = f"Bad request: {'.'.join(map(str, problem['loc']))} {problem['msg']}"[:400]
+        except IcrphaseError as error:
+            text = str(error)
+        except OSError as error:
+            text = f"{error.filename}: {error.strerror}."
+        except Exception as error:
+            log.exception("request failed")
+            text = f"The request failed: {error!r}"[:400]
+        return pack({"ok": False, "error": text}, {})
+
+    def _reply(self, request: r.Request) -> tuple[Record, Arrays]:
+        store = self._place.store
+        match request:
+            case r.Status():
+                return {"status": self._status()}, {}
+            case r.Results():
+                found = store.read(ledger.recent, request.limit, request.search, request.offset)
+                return {"results": found, "growing": list(dict(self._growing).values())}, {}
+            case r.Functions():
+                return {
+                    "functions": [describe(row) for row in store.read(functions.all_active)]
+                }, {}
+            case r.Trend():
+                return {"observations": store.read(functions.trend, request.key)}, {}
+        return self._about(request, self._record(request.id))
+
+    def _about(
+        self, request: r.About | r.Zoom | r.ByHand | r.IonImage | r.Map | r.Cross, record: Record
+    ) -> tuple[Record, Arrays]:
+        shelf = self._shelf
+        match request:
+            case r.About(request="result"):
+                return {"result": record}, {}
+            case r.About(request="chromatogram"):
+                return {}, series.chromatogram(record, self._journal(record))
+            case r.IonImage():
+                return {}, series.ion_image(record, self._journal(record), request.mz, request.ppm)
+            case r.Zoom(scan=int(number)):
+                journal = self._journal(record)
+                what = number, str(journal.state["decision"]), journal.state["digest"]
+                view = shelf.get(record, what, lambda: series.scan_view(record, journal, number))
+                return {"flags": FLAGS}, zoom(request, record, shelf, view)
+        if not record["output"]:
+            raise BadSettings("This result has no spectrum.")
+        match request:
+            case r.Zoom():
+                return {"flags": FLAGS}, zoom(request, record, shelf, None)
+            case r.ByHand():
+                return by_hand(request, record, shelf, self._place.store)
+            case r.About(request="residuals"):
+                return {"flags": FLAGS}, residuals(record, shelf)
+            case r.About():
+                name = PEAKS_2D if record["kind"] == "2d" else PEAKS
+                return {}, {"csv": np.fromfile(Path(record["output"]) / name, np.uint8)}
+        return {}, _two_d(request, shelf.get(record, "2d", lambda: Spectrum2D(record["output"])))
+
+    def _record(self, job_id: str) -> Record:
+        if growing := self._growing.get(job_id):
+            return growing
+        if not (row := self._place.store.read(ledger.find, job_id)):
+            raise BadSettings(f"There is no result with the id {job_id}.")
+        return row["record"]
+
+    def _journal(self, record: Record) -> Journal:
+        folder = (
+            Path(record["output"]) / KEPT_AS
+            if record["output"]
+            else self._place.journal(record["source"])
+        )
+        if not (journal := Journal.load(folder, with_arrays=False)).state:
+            raise BadSettings("This result has no scans yet.")
+        return journal
+
+
+def _two_d(request: r.Map | r.Cross, spectrum: Spectrum2D) -> Arrays:
+    if isinstance(request, r.Map):
+        fragments = _limits(spectrum.fragment_mz, request.low, request.high)
+        precursors = _limits(spectrum.precursor_mz, request.precursor_low, request.precursor_high)
+        return picture(spectrum, fragments, precursors, request.width, request.height)
+    fragment_mz, row = spectrum.fragment_scan(request.precursor_mz)
+    precursor_mz, column = spectrum.precursor_scan(request.fragment_mz)
+    first, last = np.searchsorted(fragment_mz, _limits(fragment_mz, request.low, request.high))
+    fragment_mz, row = fragment_mz[first : last + 1], row[first : last + 1]
+    starts = np.arange(0, row.size, -(-row.size // SCAN_POINTS))
+    return {
+        "fragment_mz": fragment_mz[starts],
+        "fragment_scan": extremes(row, starts, 0),
+        "precursor_mz": precursor_mz,
+        "precursor_scan": column,
+    }
+
+
+def _limits(axis: np.ndarray, low: float | None, high: float | None) -> tuple[float, float]:
+    first, last = np.clip(
+        [axis[0] if low is None else low, axis[-1] if high is None else high], axis[0], axis[-1]
+    )
+    return float(min(first, last)), float(max(first, last))

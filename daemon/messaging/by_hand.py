@@ -1,0 +1,87 @@
+"""Phasing by hand. A function that is set by hand passes the same verdict as any other."""
+
+from dataclasses import replace
+
+import numpy as np
+import sqlalchemy as sa
+
+from ...core.errors import BadSettings
+from ...core.phasing.autophaser import QUICK_CELLS, search, too_few
+from ...core.phasing.function import PhaseFunction, wrap
+from ...core.phasing.prior import drift_box
+from ...core.phasing.survey import clearest, survey
+from ...core.phasing.tune import tune
+from ...core.phasing.verdict import judge_given
+from ...core.phasing.witnesses import Witnesses
+from ..output.order import Arrays
+from ..output.record import Record, recorded_acquisition
+from ..store import functions, ledger
+from ..store.database import Database
+from .requests import ByHand
+from .shelf import Shelf, transient
+
+TUNE_REACH_TURNS = 30.0
+
+
+def by_hand(
+    request: ByHand, record: Record, shelf: Shelf, store: Database
+) -> tuple[Record, Arrays]:
+    acquisition = recorded_acquisition(record)
+
+    def witnesses() -> Witnesses:
+        samples = transient(record)
+        return clearest(survey(samples, acquisition), samples, acquisition).peaks
+
+    peaks = shelf.get(record, "witnesses", witnesses)
+    function = PhaseFunction.of(request.coefficients)
+    if request.request == "tune" and len(peaks):
+        function = _tuned(peaks, function)
+    evidence = judge_given(peaks, function)
+    if request.request == "store":
+        if not evidence.passed:
+            raise BadSettings(f"Not stored: {evidence.objection}.")
+        if record["kind"] == "2d":
+            raise BadSettings("Not stored: the constant term of a 2D run holds for that run alone.")
+        entry = {
+            "sequence": record["acquisition"]["sequence"],
+            "conditions": record["acquisition"]["conditions"],
+            "origin": "manual",
+            "coefficients": list(function.coefficients),
+            "confirmed_u": evidence.confirmed_u,
+            "clusters": evidence.clusters,
+            "fom": evidence.fom,
+            "source": record["source"],
+        }
+        store.write(_keep, record, entry)
+        store.back_up()
+    fields = {
+        "coefficients": function.coefficients,
+        "passed": evidence.passed,
+        "objection": evidence.objection,
+        "fom": evidence.fom,
+        "peaks_used": evidence.peaks,
+    }
+    return fields, {
+        "mz": acquisition.calibration.mz(peaks.u * acquisition.bandwidth_hz),
+        "phase_error_deg": 360 * wrap(peaks.turns - function.turns(peaks.u)),
+    }
+
+
+def _tuned(peaks: Witnesses, start: PhaseFunction) -> PhaseFunction:
+    box = drift_box(start, float(np.median(peaks.u)))
+    wider = replace(box, slope=TUNE_REACH_TURNS, curvature=10 * TUNE_REACH_TURNS)
+    if not too_few(peaks):
+        found, evidence = search(peaks, [([box, wider], QUICK_CELLS)])
+        if found and evidence.passed:
+            return found.function
+    return tune(peaks, start, box).function
+
+
+def _keep(db: sa.Connection, record: Record, entry: Record) -> None:
+    key = record["phase"]["key"]
+    if (current := functions.active(db, key)) and current["pinned"]:
+        raise BadSettings(
+            f"Not stored: the function is pinned. See `icrphase phases pin {key} --off`."
+        )
+    functions.install(db, entry, "replaced")
+    ledger.amend(db, record["id"], redo=True, redo_phase=entry["coefficients"])

@@ -1,0 +1,44 @@
+"""The other end of the daemon's sockets."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ...core.errors import IcrphaseError
+from ..output.order import Arrays
+from .keys import secure_client
+from .wire import unpack
+
+
+class NoAnswer(IcrphaseError):
+    def __init__(self, address: str) -> None:
+        super().__init__(
+            f"The daemon at {address} does not answer. Is it running, and are the keys right?"
+        )
+
+
+def connect(context: Any, kind: int, address: str, keys: Path | None) -> Any:
+    socket = context.socket(kind)
+    socket.linger, socket.ipv6 = 0, "[" in address
+    # Notice a peer that vanished without closing, such as a PC that lost power.
+    socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 6000
+    try:
+        if keys:
+            secure_client(socket, keys)
+        socket.connect(address)
+    except BaseException:
+        socket.close()
+        raise
+    return socket
+
+
+def ask(
+    address: str, request: dict[str, Any], keys: Path | None = None, timeout_s: float = 3.0
+) -> tuple[dict[str, Any], Arrays]:
+    with connect(zmq.Context.instance(), zmq.REQ, address, keys) as socket:
+        socket.send(json.dumps(request).encode())
+        if not socket.poll(int(1000 * timeout_s)):
+            raise NoAnswer(address)
+        return unpack(socket.recv_multipart())

@@ -1,0 +1,90 @@
+"""The requests that `--query` takes. A result is named by its id in the ledger, never by a path."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+Id = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+Place = Annotated[float, Field(ge=-1e10, le=1e10)]
+Coefficients = Annotated[
+    list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_length=3, max_length=6)
+]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Status(_Request):
+    request: Literal["status"]
+
+
+class Results(_Request):
+    request: Literal["results"]
+    search: str = Field("", max_length=200)
+    limit: int = Field(50, ge=1, le=500)
+    offset: int = Field(0, ge=0, le=10**9)
+
+
+class Functions(_Request):
+    request: Literal["functions"]
+
+
+class Trend(_Request):
+    request: Literal["trend"]
+    key: str = Field(pattern=r"^[0-9a-f]{12}$")
+
+
+class About(_Request):
+    request: Literal["result", "peaks_csv", "residuals", "chromatogram"]
+    id: Id
+
+
+class Zoom(_Request):
+    request: Literal["spectrum"]
+    id: Id
+    low: Place | None = None
+    high: Place | None = None
+    width: int = Field(1000, ge=1, le=8000)
+    axis: Literal["mz", "hz"] = "mz"
+    magnitude: bool = False
+    scan: int | None = Field(None, ge=1)
+    coefficients: Coefficients | None = None  # preview under these, instead of what was written
+
+
+class ByHand(_Request):
+    request: Literal["check", "tune", "store"]
+    id: Id
+    coefficients: Coefficients
+
+
+class IonImage(_Request):
+    request: Literal["image"]
+    id: Id
+    mz: float = Field(gt=0, le=1e7)
+    ppm: float = Field(5.0, gt=0, le=1e5)
+
+
+class Map(_Request):
+    request: Literal["map"]
+    id: Id
+    low: Place | None = None
+    high: Place | None = None
+    precursor_low: Place | None = None
+    precursor_high: Place | None = None
+    width: int = Field(600, ge=1, le=2000)
+    height: int = Field(300, ge=1, le=1200)
+
+
+class Cross(_Request):
+    request: Literal["cross"]
+    id: Id
+    precursor_mz: Place
+    fragment_mz: Place
+    low: Place | None = None  # of the fragment scan
+    high: Place | None = None
+
+
+Request = Status | Results | Functions | Trend | About | Zoom | ByHand | IonImage | Map | Cross
+PARSER: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="request")])
+CHANGES = ("store",)

@@ -1,0 +1,68 @@
+"""Any range of a spectrum at a screen's width, with the peaks in it."""
+
+import numpy as np
+
+from ...core.errors import BadSettings
+from ...core.phasing.function import PhaseFunction, factors
+from ...core.spectrum.decimate import decimate, pixel_edges
+from ..output.order import Arrays
+from ..output.record import Record, recorded_acquisition
+from . import series
+from .requests import Zoom
+from .shelf import Shelf
+
+PEAKS_IN_VIEW = 400
+RESIDUALS = 3000
+
+
+def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | None) -> Arrays:
+    acquisition = recorded_acquisition(record)
+    bandwidth, law = (
+        acquisition.bandwidth_hz,
+        acquisition.calibration if request.axis == "mz" else None,
+    )
+    least, most = record["acquisition"]["mz_range"] if law else (acquisition.lowest_hz, bandwidth)
+    low = least if request.low is None else request.low
+    high = most if request.high is None else request.high
+    if not low < high:
+        raise BadSettings("low must be below high.")
+    low, high = (float(np.clip(x, least, most)) for x in (low, high))
+
+    def reduced(values: np.ndarray) -> Arrays:
+        return decimate(values, bandwidth, law, low, high, request.width)
+
+    if request.coefficients and not scan:
+        spectrum = shelf.unphased(record)
+        first, last = pixel_edges(
+            spectrum.size, bandwidth / (spectrum.size - 1), law, low, high, 1
+        )[[0, -1]]
+        values = np.zeros(spectrum.size, np.float32)
+        turn = factors(PhaseFunction(tuple(request.coefficients)), spectrum.size, first, last)
+        values[first:last] = (spectrum[first:last] * turn).real
+    else:
+        values = scan.values if scan else shelf.written(record)
+    arrays = reduced(values)
+    if request.magnitude:
+        other = (
+            scan.magnitude
+            if scan
+            else shelf.get(record, "magnitude", lambda: np.abs(shelf.unphased(record)))
+        )
+        arrays |= {f"magnitude_{name}": a for name, a in reduced(other).items() if name != "x"}
+    peaks = scan.peaks if scan else shelf.peaks(record)
+    place = peaks["mz" if law else "frequency_hz"]
+    return arrays | _columns(
+        _tallest(peaks[(place >= low) & (place <= high)], PEAKS_IN_VIEW), "peak_"
+    )
+
+
+def residuals(record: Record, shelf: Shelf) -> Arrays:
+    return _columns(_tallest(shelf.peaks(record), RESIDUALS), "")
+
+
+def _tallest(peaks: np.ndarray, count: int) -> np.ndarray:
+    return peaks[np.argsort(-peaks["intensity"])[:count]]
+
+
+def _columns(peaks: np.ndarray, prefix: str) -> Arrays:
+    return {prefix + name: peaks[name] for name in peaks.dtype.names or ()}

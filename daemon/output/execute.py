@@ -1,0 +1,34 @@
+"""Carry out an order. This is what runs in a worker."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from ...core.tasks import Runner, run_here
+from .order import Emit, Order, Product, ignore
+from .series import advance_series
+from .single import make_single
+from .staging import flush
+from .twod import make_2d
+
+
+def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Product:
+    def reporting(
+        stage: str, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Any]:
+        for done, result in enumerate(run(stage, work, tasks), 1):
+            emit("progress", {"stage": stage, "done": done, "total": len(tasks)}, {})
+            yield result
+
+    match order.source.kind:
+        case "spectrum":
+            product = make_single(order)
+        case "2d":
+            product = make_2d(order, reporting)
+        case _:
+            product = advance_series(order, reporting, emit)
+    if product.fields is not None:
+        files = sorted(path for path in order.folder.rglob("*") if path.is_file())
+        for path in files:
+            flush(path)
+        product.fields["files"] = [path.relative_to(order.folder).as_posix() for path in files]
+    return product

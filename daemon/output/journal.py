@@ -1,0 +1,118 @@
+"""The progress of a series on disk. It outlives a restart, and stays in the finished output.
+
+Scan records and peaks are appended to two files. `state.npz` says how much of them counts, and is
+replaced in one step, so a crash at any moment costs only the scans since the last checkpoint.
+"""
+
+import json
+import os
+import shutil
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.series.pooling import Pool
+from ...core.series.scans import RECORD, Block
+from ...core.spectrum.peaks import PEAK
+from .staging import PREFIX, flush
+
+KEPT_AS = "series"  # its name inside a finished output
+LIVE_PREFIX = PREFIX + "series-"
+JOURNAL_VERSION = 1
+_STATE, _RECORDS, _PEAKS = "state.npz", "scans.bin", "peaks.bin"
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.state: dict[str, Any] = {}
+        self.total: np.ndarray | None = None
+        self.pool: Pool | None = None
+
+    @classmethod
+    def load(cls, folder: Path, with_arrays: bool = True) -> "Journal":
+        """A missing or damaged journal is an empty one."""
+        journal = cls(folder)
+        try:
+            with np.load(folder / _STATE) as saved:
+                state = json.loads(str(saved["state"]))
+                sound = state["version"] == JOURNAL_VERSION and all(
+                    (folder / name).stat().st_size >= size for name, size in _sizes(state).items()
+                )
+                if sound and with_arrays:
+                    journal.total = saved.get("total", None)
+                    columns = {k[5:]: saved[k] for k in saved if k.startswith("pool_")}
+                    journal.pool = Pool(**columns) if columns else None
+                journal.state = state if sound else {}
+        except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return cls(folder)
+        return journal
+
+    @property
+    def done(self) -> int:
+        return int(self.state.get("done", 0))
+
+    def restart(self, **state: Any) -> None:
+        """Forget the scans, as when the function changes. The pool of peaks stays."""
+        self.state |= state | {"version": JOURNAL_VERSION, "done": 0, "peaks": 0, "summed": 0}
+        self.total = None
+        self.folder.mkdir(exist_ok=True)
+        self.checkpoint()
+
+    def append(self, block: Block) -> None:
+        for (name, size), table in zip(
+            _sizes(self.state).items(), (block.records, block.peaks), strict=True
+        ):
+            with (self.folder / name).open("ab") as file:
+                file.truncate(size)
+                file.write(table.tobytes())
+        self.total = block.total.astype(float) if self.total is None else self.total + block.total
+        self.state["done"] += block.records.size
+        self.state["peaks"] += block.peaks.size
+        self.state["summed"] += block.summed
+
+    def checkpoint(self) -> None:
+        for name in (_RECORDS, _PEAKS):
+            (self.folder / name).touch()
+            flush(self.folder / name)
+        arrays: dict[str, Any] = {"state": json.dumps(self.state)}
+        if self.total is not None:
+            arrays["total"] = self.total
+        if self.pool is not None:
+            arrays |= {f"pool_{name}": column for name, column in vars(self.pool).items()}
+        np.savez(fresh := self.folder / "state-new.npz", **arrays)
+        flush(fresh)
+        os.replace(fresh, self.folder / _STATE)
+
+    def copy_to(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        for name in (_RECORDS, _PEAKS, _STATE):
+            shutil.copyfile(self.folder / name, folder / "copying")
+            os.replace(folder / "copying", folder / name)
+
+    def records(self) -> np.ndarray:
+        return np.fromfile(self.folder / _RECORDS, RECORD, self.done)
+
+    def peaks(self, first: int, count: int) -> np.ndarray:
+        return np.fromfile(self.folder / _PEAKS, PEAK, count, offset=first * PEAK.itemsize)
+
+    def each_scan(self) -> Iterator[tuple[np.void, np.ndarray]]:
+        first = 0
+        for record in self.records():
+            yield record, self.peaks(first, int(record["peaks"]))
+            first += int(record["peaks"])
+
+
+def _sizes(state: dict[str, Any]) -> dict[str, int]:
+    return {_RECORDS: state["done"] * RECORD.itemsize, _PEAKS: state["peaks"] * PEAK.itemsize}
+
+
+def sweep_journals(root: Path, role: str) -> None:
+    """Remove the journals of runs that are no longer there."""
+    for folder in root.glob(f"{LIVE_PREFIX}{role}-*"):
+        source = Journal.load(folder, with_arrays=False).state.get("source")
+        if not source or (not os.path.exists(source) and os.path.isdir(os.path.dirname(source))):
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,39 @@
+"""What a job asks of a worker, and what it gets back. Neither side of it touches the store."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.bruker.folder import Source
+from ...core.phasing.decide import Candidate
+from ...core.settings import Settings
+
+Arrays = dict[str, np.ndarray]
+# Takes a topic ("progress" or "scan"), its fields and its arrays.
+Emit = Callable[[str, dict[str, Any], Arrays], None]
+
+
+@dataclass(frozen=True)
+class Order:
+    source: Source
+    settings: Settings
+    candidates: Sequence[Candidate]
+    folder: Path  # empty, to be filled
+    target: Path  # where it will stand; an earlier output may be there
+    journal: Path  # where a series keeps its progress
+    complete: bool = True  # False while a series may still grow
+    slice_s: float | None = None  # a series pauses after this long, to let other work through
+
+
+@dataclass(frozen=True)
+class Product:
+    fields: dict[str, Any] | None  # of the result record; None if a series is not finished
+    overview: Arrays = field(default_factory=dict)
+    behind: bool = False  # a series has scans waiting
+
+
+def ignore(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
+    """The Emit for work that nobody watches."""

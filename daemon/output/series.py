@@ -1,0 +1,247 @@
+"""A series, in steps: find the run's function, work through the scans, write the outputs.
+
+A step takes up where the journal left off. The same steps serve a file that is still growing, one
+that grew again after a pause, and one that is whole.
+"""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.bruker.scanlist import read_scan_list
+from ...core.phasing.function import PhaseFunction
+from ...core.phasing.survey import survey
+from ...core.pipeline import render
+from ...core.series import exchange
+from ...core.series.pooling import decide_run, gather, merge
+from ...core.series.scans import Block, process_block, scan_spectrum
+from ...core.tasks import Runner, split
+from .journal import KEPT_AS, Journal
+from .order import Emit, Order, Product
+from .record import Record, describe_decision, describe_settings, describe_spectrum
+from .single import write_mean
+from .tables import SCANS, write_scans
+
+BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
+MOST_SCANS_A_BLOCK = 8
+SAMPLES_OF_SCANS = (48, 400)  # how many are pooled at first, and if those do not suffice
+CHECKPOINT_S = 5.0
+REFUTED_SHARE = 0.03  # more than this, and a function from the early scans is thought over
+
+
+def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
+    source = order.source
+    exchange.require_writers(source.kind == "imaging")
+    deadline = time.monotonic() + (order.slice_s or float("inf"))
+    journal = _open(order)
+    if not _function(journal):
+        _search(order, journal, run)
+    _process(order, journal, run, emit, deadline)
+    if order.complete and journal.done == source.scans and _needs_second_look(order, journal):
+        _search(order, journal, run)
+        _process(order, journal, run, emit, deadline)
+    if journal.done < source.scans or not order.complete:
+        return Product(None, behind=journal.done < source.scans)
+    return _finish(order, journal, emit)
+
+
+def _open(order: Order) -> Journal:
+    """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
+    source, settings = order.source, describe_settings(order.settings)
+    for folder in (order.journal, order.target / KEPT_AS):
+        journal = Journal.load(folder)
+        known = journal.state.get("digested", 0)
+        if (
+            0 < known <= source.scans
+            and journal.state["settings"] == settings
+            and journal.state["digest"] == source.digest(known)
+        ):
+            if folder != order.journal:
+                journal.copy_to(order.journal)
+                journal.folder = order.journal
+            break
+    else:
+        journal = Journal(order.journal)
+        journal.restart(settings=settings, pooled=[], searched=0, decided_at=0, decision=None)
+    journal.state |= {
+        "source": str(source.folder),
+        "digested": source.scans,
+        "digest": source.digest(),
+    }
+    return journal
+
+
+def _function(journal: Journal) -> PhaseFunction | None:
+    decision = journal.state["decision"]
+    coefficients = decision and decision["phase"]["coefficients"]
+    return PhaseFunction(tuple(coefficients)) if coefficients else None
+
+
+def _needs_second_look(order: Order, journal: Journal) -> bool:
+    if not _function(journal) or journal.state["decided_at"] == order.source.scans:
+        return False
+    records = journal.records()
+    return bool((~records["absorption"]).sum() > REFUTED_SHARE * np.isfinite(records["fom"]).sum())
+
+
+def _search(order: Order, journal: Journal, run: Runner) -> None:
+    """Pool the peaks of scans from all over the run, and decide on its function."""
+    source, state, before = order.source, journal.state, _function(journal)
+    if order.complete and state["decided_at"] == source.scans > journal.done:
+        return  # decided in an earlier slice
+    for count in SAMPLES_OF_SCANS if order.complete else SAMPLES_OF_SCANS[:1]:
+        start = 0 if order.complete else max(state["pooled"], default=-1) + 1
+        wanted = np.linspace(start, source.scans - 1, min(count, source.scans - start)).astype(int)
+        fresh = sorted(set(wanted.tolist()) - set(state["pooled"]))
+        if not fresh and count != SAMPLES_OF_SCANS[0]:
+            break
+        tasks = [
+            (source, fresh[part.start : part.stop])
+            for part in split(0, len(fresh), _block_size(order))
+        ]
+        earlier = [] if journal.pool is None else [journal.pool]
+        journal.pool = merge([*earlier, *run("pooling peaks", gather, tasks)])
+        state["pooled"] = (state["pooled"] + fresh)[-2 * SAMPLES_OF_SCANS[-1] :]
+        if not order.complete and len(journal.pool) <= 1.1 * state["searched"]:
+            return
+        state["searched"] = len(journal.pool)
+        decision = decide_run(
+            journal.pool, source.acquisition, order.settings, order.candidates, order.complete
+        )
+        if decision.evidence.confirmed:
+            break
+    if order.complete:
+        state["decided_at"] = source.scans
+    elif not decision.evidence.confirmed:
+        return
+    if decision.function or not before:
+        state["decision"] = describe_decision(decision, source.acquisition)
+        if decision.function != before:
+            journal.restart()
+
+
+def _block_size(order: Order) -> int:
+    return int(np.clip(BLOCK_SAMPLES // order.source.acquisition.samples, 1, MOST_SCANS_A_BLOCK))
+
+
+def _process(order: Order, journal: Journal, run: Runner, emit: Emit, deadline: float) -> None:
+    source, function = order.source, _function(journal)
+    blocks = split(journal.done, source.scans, _block_size(order))
+    results = run("scans", process_block, [(source, b, function, order.settings) for b in blocks])
+    listed = read_scan_list(source.scan_list, source.scans)
+    saved = time.monotonic()
+    for scans, block in zip(blocks, results, strict=True):
+        journal.append(block)
+        # In the daemon a scan is safe on the disk before it is announced, and so announced once.
+        if order.slice_s or time.monotonic() - saved > CHECKPOINT_S:
+            journal.checkpoint()
+            saved = time.monotonic()
+        _announce(scans, block, listed, function is None and not order.complete, emit)
+        if time.monotonic() > deadline:
+            break
+    journal.checkpoint()
+
+
+def _announce(
+    scans: range, block: Block, listed: np.ndarray, provisional: bool, emit: Emit
+) -> None:
+    lists = np.split(block.peaks, np.cumsum(block.records["peaks"])[:-1])
+    for scan, record, peaks in zip(scans, block.records, lists, strict=True):
+        entry, ions = listed[scan], peaks[peaks["flag"] == 0]
+        fields = {
+            "scan": scan + 1,
+            "status": "absorption" if record["absorption"] else "magnitude",
+            "provisional": provisional,
+            "fom": float(record["fom"]) if np.isfinite(record["fom"]) else None,
+            "tic": float(record["tic"]),
+            "minutes": float(entry["minutes"]) if np.isfinite(entry["minutes"]) else None,
+            "spot": [int(entry["x"]), int(entry["y"])] if entry["x"] >= 0 else None,
+        }
+        emit("scan", fields, {"mz": ions["mz"], "intensity": ions["intensity"]})
+
+
+def _finish(order: Order, journal: Journal, emit: Emit) -> Product:
+    source, function, records = order.source, _function(journal), journal.records()
+    listed = read_scan_list(source.scan_list, source.scans)
+    fields: Record = journal.state["decision"]
+    refuted = int((~records["absorption"]).sum()) if function else 0
+    if function and refuted > np.isfinite(records["fom"]).sum() / 2:
+        fields = fields | {
+            "status": "magnitude",
+            "reason": f"{refuted} of {source.scans} scans refute the run's function. {SCANS} says "
+            "which scans are absorption. Check that the method did not change during the run.",
+            "phase": fields["phase"] | {"origin": None, "coefficients": None, "confirmed": False},
+        }
+        function = None
+    assert journal.total is not None
+    mean = (journal.total / max(journal.state["summed"], 1)).astype(np.float32)
+    spectrum = render(
+        mean, survey(mean, source.acquisition), function, source.acquisition, order.settings
+    )
+    overview = write_mean(order, spectrum, mean, function)
+    write_scans(order.folder / SCANS, records, listed)
+    notes = [*fields["notes"], *_write_exchange(order, journal, listed, fields, emit)]
+    if refuted and function:
+        notes.append(f"{refuted} scans refute the function, and are magnitude. {SCANS} names them.")
+    if source.spare_bytes:
+        notes.append(f"The last scan is cut short ({source.spare_bytes} bytes), and was left out.")
+    journal.copy_to(order.folder / KEPT_AS)
+    series = {
+        "scans": source.scans,
+        "absorption": int(records["absorption"].sum()),
+        "magnitude": int((~records["absorption"]).sum()),
+        "cut_last_scan": bool(source.spare_bytes),
+    }
+    return Product(
+        fields | describe_spectrum(spectrum, order.settings) | {"notes": notes, "series": series},
+        overview,
+    )
+
+
+def _write_exchange(
+    order: Order, journal: Journal, listed: np.ndarray, fields: Record, emit: Emit
+) -> list[str]:
+    """Write mzML or imzML, and return notes on what the scan list lacked."""
+    source, settings, name = order.source, order.settings, order.target.name
+    scans = _scans(order, journal, listed, emit)
+    spots = listed[listed["x"] >= 0]
+    if source.kind == "imaging" and spots.size:
+        origin = int(spots["x"].min()), int(spots["y"].min())
+        exchange.write_imzml(
+            order.folder / f"{name}.imzML", scans, source.acquisition, origin, settings.profile
+        )
+        lacking = listed.size - spots.size
+        return [f"{lacking} scans have no spot in the scan list, and are not in the imzML."] * bool(
+            lacking
+        )
+    processing = {k: getattr(settings, k) for k in ("window", "zero_fill", "baseline")}
+    processing |= {f"phase {k}": fields["phase"][k] for k in ("origin", "key", "coefficients")}
+    exchange.write_mzml(
+        order.folder / f"{name}.mzML",
+        scans,
+        source.scans,
+        source.acquisition,
+        source.folder,
+        processing,
+        settings.profile,
+    )
+    lacking = int(np.isnan(listed["minutes"]).sum())
+    return [f"{lacking} scans are not in a scan list, and have no time."] * bool(lacking)
+
+
+def _scans(
+    order: Order, journal: Journal, listed: np.ndarray, emit: Emit
+) -> Iterator[exchange.Scan]:
+    acquisition = order.source.acquisition
+    for index, (record, peaks) in enumerate(journal.each_scan()):
+        if index % 64 == 0 or order.settings.profile:
+            emit("progress", {"stage": "writing", "done": index, "total": journal.done}, {})
+        if order.settings.profile:
+            intensity = scan_spectrum(order.source, index, record, order.settings).values[::-1]
+            hz = np.linspace(acquisition.bandwidth_hz, 0, intensity.size)
+            inside = hz >= acquisition.lowest_hz
+            mz, intensity = acquisition.calibration.mz(hz[inside]), intensity[inside]
+        else:
+            mz, intensity = (peaks[name][peaks["flag"] == 0] for name in ("mz", "intensity"))
+        yield exchange.Scan(index + 1, listed[index], record, mz, intensity)

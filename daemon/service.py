@@ -1,0 +1,191 @@
+"""`icrphase run`: puts the parts together, and does the housekeeping between jobs.
+
+Threads: the watcher, the ZeroMQ sockets, the HTTP server, and this one, which hands jobs to a
+worker process. The first three never wait for a job.
+"""
+
+import contextlib
+import json
+import os
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ..core import VERSION
+from ..core.errors import BadSettings, IcrphaseError
+from .addresses import reachable
+from .config import Config
+from .dispatch import Dispatcher
+from .health import Health
+from .host import lower_priority, notify_supervisor
+from .job import Workplace
+from .logs import log
+from .messaging.answers import Desk
+from .messaging.server import Sockets
+from .output import staging
+from .output.journal import sweep_journals
+from .output.order import Arrays
+from .store import ledger
+from .store.database import Database, now
+from .viewer.server import WebServer
+from .watch.tree import activity
+from .watch.watcher import Watcher
+from .worker import Worker
+
+HOUSEKEEPING_S = 2.0
+BACKUP_S = 600.0
+CLOCK_JUMP_S = 30.0
+CLOCK_NOTICE_S = 3600.0
+
+
+class Service:
+    def __init__(self, config: Config, stop: threading.Event) -> None:
+        if not config.watch or not config.output:
+            raise BadSettings("Give --watch and --output, or set both in the config file.")
+        self._config, self._stop, self._watch = config, stop, config.watch
+        self._place = Workplace(config, Database(config.store_file), config.output, "run")
+        self._health, self._started = Health(), time.monotonic()
+        self._counts: dict[str, int] = {}
+        self._totals = {"absorption": 0, "magnitude": 0, "failed": 0, "scans": 0, "seconds": 0.0}
+        self._store_notices: list[str] = []
+        self._tidied = self._backed_up = -1e9
+        self._unsaved = True
+        self._clock_offset, self._clock_jumped = time.time() - time.monotonic(), -1e9
+        self.on_result: Callable[[dict[str, Any]], None] = lambda record: None
+
+    def run(self, on_ready: Callable[[str], None] = lambda url: None) -> None:
+        """Work until `stop` is set. `on_ready` gets the page's address."""
+        config, place, stop = self._config, self._place, self._stop
+        with contextlib.ExitStack() as parts:
+            self._claim_store(parts)
+            lower_priority()
+            staging.sweep(place.root, own_too=True)
+            sweep_journals(place.root, place.role)
+            self._sockets = parts.enter_context(contextlib.closing(Sockets(config)))
+            web = parts.enter_context(
+                contextlib.closing(WebServer(config, *self._sockets.addresses))
+            )
+            worker = parts.enter_context(
+                contextlib.closing(Worker(config.job_timeout, config.memory_mb, stop))
+            )
+            first_start = place.store.write(ledger.first_start, self._watch)
+            cutoff = (
+                None if config.backlog_days is None else first_start - 86400 * config.backlog_days
+            )
+            self._watcher = Watcher(config, self._watch, place.root, cutoff, self._health)
+            self._dispatcher = Dispatcher(
+                place, self._watch, self._watcher, worker, self._health, self._publish
+            )
+            self._keep_house()
+            self._sockets.start(
+                self.status, Desk(place, self.status, self._dispatcher.growing).answer
+            )
+            web.start()
+            watching = threading.Thread(
+                target=self._watcher.run, args=(stop,), name="watcher", daemon=True
+            )
+            watching.start()
+            parts.callback(watching.join, 3)
+            parts.callback(stop.set)
+
+            publish, query = map(reachable, self._sockets.addresses)
+            where = {"pid": os.getpid(), "publish": publish, "query": query, "http": web.url}
+            where["keys"] = str(config.keys) if config.keys else None
+            fresh = place.store.beside("daemon.new")
+            fresh.write_text(json.dumps(where))
+            parts.callback(fresh.replace(place.store.beside("daemon.json")).unlink, missing_ok=True)
+            log.info("watching", watch=str(self._watch), output=str(place.root), page=web.url)
+            notify_supervisor("READY=1")
+            on_ready(web.url)
+            self._dispatcher.run(stop, self._keep_house)
+            notify_supervisor("STOPPING=1")
+        place.store.back_up()
+        log.info("stopped")
+
+    def _claim_store(self, parts: contextlib.ExitStack) -> None:
+        """The system frees this lock when the process ends, however it ends."""
+        store = self._place.store
+        try:
+            parts.enter_context(FileLock(store.beside("daemon-lock"), timeout=1))
+        except Timeout:
+            raise IcrphaseError(
+                f"Another icrphase daemon is already running on the store {store.path}. Stop it, "
+                "or give this one its own --store."
+            ) from None
+
+    def status(self) -> dict[str, Any]:
+        waiting, current = self._watcher.waiting, self._dispatcher.current
+        acquiring = waiting.being_acquired()
+        count, first = waiting.queued(acquiring + [current["source"]] if current else acquiring)
+        problems = self._health.texts(True)
+        return {
+            "version": 1,
+            "icrphase": VERSION,
+            "time": now(),
+            "uptime_s": round(time.monotonic() - self._started, 1),
+            "watch": str(self._watch),
+            "output": str(self._place.root),
+            "ok": not problems,
+            "problems": problems,
+            "notices": self._health.texts(False) + self._store_notices,
+            "working": current,
+            "acquiring": [self._name(folder) for folder in acquiring[:50]],
+            "queued": count,
+            "queue": [self._name(folder) for folder in first],
+            "growing": list(self._dispatcher.growing.copy()),
+            "results": self._counts,
+            "since_start": self._totals,
+        }
+
+    def _name(self, folder: str) -> str:
+        return Path(folder).relative_to(self._watch).as_posix()
+
+    def _publish(self, topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
+        self._sockets.publish(topic, fields, arrays)
+        if topic == "scan":
+            self._totals["scans"] += 1
+            return
+        self._totals[fields["status"]] += 1
+        self._totals["seconds"] += fields["seconds"]
+        self._counts = self._place.store.read(ledger.counts)
+        self._unsaved = True
+        self.on_result(fields)
+
+    def _keep_house(self) -> None:
+        store, clock = self._place.store, time.monotonic()
+        learned, self._dispatcher.learned = self._dispatcher.learned, False
+        if not learned and clock - self._tidied < HOUSEKEEPING_S:
+            return
+        self._tidied = clock
+        self._notice_clock_jumps(clock)
+        for row in store.read(ledger.to_redo, self._place.root):
+            if row["source"] not in self._watcher.waiting and Path(row["source"]).is_relative_to(
+                self._watch
+            ):
+                with contextlib.suppress(OSError):
+                    by_hand = row["redo_phase"] is not None
+                    self._watcher.waiting.add(
+                        row["source"], activity(row["source"]), backlog=not by_hand
+                    )
+        with contextlib.suppress(OSError):
+            notices = store.notices()
+            if notices != self._store_notices or not self._counts:
+                self._store_notices, self._counts = notices, store.read(ledger.counts)
+                # A restored ledger lags behind the outputs. Looking at them again mends it.
+                self._watcher.start_over(store.read(ledger.stamps, self._place.root))
+        if learned or (self._unsaved and clock - self._backed_up > BACKUP_S):
+            store.back_up()
+            self._backed_up, self._unsaved = clock, False
+
+    def _notice_clock_jumps(self, clock: float) -> None:
+        jump, self._clock_offset = time.time() - clock - self._clock_offset, time.time() - clock
+        if abs(jump) > CLOCK_JUMP_S:
+            self._clock_jumped = clock
+            text = f"The PC's clock jumped by {jump:+.0f} s. Only the times that are shown are affected."
+            self._health.report("clock", text, problem=False)
+        elif clock - self._clock_jumped > CLOCK_NOTICE_S:
+            self._health.clear("clock")

@@ -1,0 +1,104 @@
+"""The ledger of jobs. Each function takes the connection of one transaction."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from .schema import jobs, watches
+
+Row = Mapping[Any, Any]
+
+
+def enter(db: sa.Connection, record: Mapping[str, Any], root: Path, name: Path, stamp: str) -> None:
+    turn = (db.scalar(sa.select(sa.func.max(jobs.c.turn))) or 0) + 1
+    key = record["phase"]["key"] if record["phase"] else None
+    shown = (
+        name,
+        record.get("sample"),
+        record["status"],
+        key,
+        record["reason"],
+        record["finished"],
+    )
+    db.execute(
+        jobs.insert().prefix_with("OR REPLACE"),
+        {
+            "id": record["id"],
+            "turn": turn,
+            "source": record["source"],
+            "root": str(root),
+            "name": str(name),
+            "stamp": stamp,
+            "status": record["status"],
+            "key": key,
+            "words": _searchable(" ".join(str(part) for part in shown if part)),
+            "redo": False,
+            "record": record,
+        },
+    )
+
+
+def find(db: sa.Connection, job_id: str) -> Row | None:
+    return db.execute(jobs.select().where(jobs.c.id == job_id)).mappings().first()
+
+
+def with_stamp(db: sa.Connection, root: Path, stamp: str) -> Sequence[Row]:
+    query = jobs.select().where(jobs.c.stamp == stamp, jobs.c.root == str(root))
+    return db.execute(query).mappings().all()
+
+
+def amend(db: sa.Connection, job_id: str, **values: Any) -> None:
+    db.execute(jobs.update().where(jobs.c.id == job_id).values(**values))
+
+
+def remove(db: sa.Connection, job_id: str) -> None:
+    db.execute(jobs.delete().where(jobs.c.id == job_id))
+
+
+def stamps(db: sa.Connection, root: Path) -> dict[str, str]:
+    query = sa.select(jobs.c.source, jobs.c.stamp).where(jobs.c.root == str(root))
+    return {row.source: row.stamp for row in db.execute(query)}
+
+
+def redo_magnitudes(db: sa.Connection, key: str) -> None:
+    db.execute(
+        jobs.update().where(jobs.c.key == key, jobs.c.status == "magnitude").values(redo=True)
+    )
+
+
+def to_redo(db: sa.Connection, root: Path) -> Sequence[Row]:
+    query = sa.select(jobs.c.id, jobs.c.source, jobs.c.name, jobs.c.redo_phase)
+    return (
+        db.execute(query.where(jobs.c.redo == sa.true(), jobs.c.root == str(root))).mappings().all()
+    )
+
+
+def recent(
+    db: sa.Connection, limit: int, search: str = "", offset: int = 0
+) -> list[dict[str, Any]]:
+    query = sa.select(jobs.c.record).order_by(jobs.c.turn.desc()).limit(limit).offset(offset)
+    for word in _searchable(search).split():
+        query = query.where(jobs.c.words.contains(word, autoescape=True))
+    return list(db.scalars(query))
+
+
+def counts(db: sa.Connection) -> dict[str, int]:
+    found = db.execute(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
+    return dict.fromkeys(("absorption", "magnitude", "failed"), 0) | {s: n for s, n in found}  # noqa: C416
+
+
+def first_start(db: sa.Connection, folder: Path) -> float:
+    db.execute(
+        watches.insert().prefix_with("OR IGNORE"),
+        {"folder": str(folder), "first_start": time.time()},
+    )
+    return db.execute(
+        sa.select(watches.c.first_start).where(watches.c.folder == str(folder))
+    ).scalar_one()
+
+
+def _searchable(text: str) -> str:
+    return text.casefold().encode(errors="replace").decode()

@@ -1,0 +1,89 @@
+"""The tables as they are now. A change here needs a new module in migrations/versions."""
+
+import os
+from typing import Any
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+
+
+class PathText(sa.TypeDecorator[str]):
+    """Text, or raw bytes for a file name that is not valid Unicode."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Any) -> Any:
+        try:
+            return value and value.encode().decode()
+        except UnicodeError:
+            return os.fsencode(value)
+
+    def process_result_value(self, value: Any, dialect: Any) -> Any:
+        return value and os.fsdecode(value)
+
+
+metadata = sa.MetaData()
+
+# Every function that a key has had. One a key is active; the others are its history.
+functions = sa.Table(
+    "functions",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("key", sa.Text, nullable=False, index=True),
+    sa.Column("excitation_key", sa.Text, nullable=False),
+    sa.Column("sequence", sa.JSON, nullable=False),
+    sa.Column("generation", sa.Integer, nullable=False),  # refinements share one
+    sa.Column("state", sa.Text, nullable=False),  # active, refined, stale or replaced
+    sa.Column("pinned", sa.Boolean, nullable=False),
+    sa.Column("origin", sa.Text, nullable=False),
+    sa.Column("coefficients", sa.JSON, nullable=False),
+    sa.Column("conditions", sa.JSON, nullable=False),
+    sa.Column("confirmed_u", sa.JSON),
+    sa.Column("clusters", sa.Integer, nullable=False),
+    sa.Column("fom", sa.Float),
+    sa.Column("source", PathText),
+    sa.Column("created", sa.Text, nullable=False),
+)
+
+# How each spectrum of a key compared with the stored function.
+observations = sa.Table(
+    "observations",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("key", sa.Text, nullable=False, index=True),
+    sa.Column("generation", sa.Integer, nullable=False),
+    sa.Column("origin", sa.Text, nullable=False),
+    sa.Column("fom", sa.Float),
+    sa.Column("drift_deg", sa.Float),
+    sa.Column("conditions", sa.JSON, nullable=False),
+    sa.Column("fitted", sa.JSON(none_as_null=True)),  # only from well-confirmed spectra
+    sa.Column("confirmed_u", sa.JSON),
+    sa.Column("created", sa.Text, nullable=False),
+)
+
+# The ledger: the last result of each source in each output tree.
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("turn", sa.Integer, nullable=False, unique=True),  # orders results without a clock
+    sa.Column("source", PathText, nullable=False),
+    sa.Column("root", PathText, nullable=False),
+    sa.Column("name", PathText, nullable=False),
+    sa.Column("stamp", sa.Text, nullable=False, index=True),
+    sa.Column("status", sa.Text, nullable=False, index=True),
+    sa.Column("key", sa.Text, index=True),
+    sa.Column("words", sa.Text, nullable=False),  # what a search looks through
+    sa.Column("redo", sa.Boolean, nullable=False, index=True),
+    sa.Column("redo_phase", sa.JSON(none_as_null=True)),
+    sa.Column("record", sa.JSON, nullable=False),
+)
+
+watches = sa.Table(
+    "watches",
+    metadata,
+    sa.Column("folder", PathText, primary_key=True),
+    sa.Column("first_start", sa.Float, nullable=False),
+)

@@ -1,0 +1,39 @@
+// Whether to believe the spectrum on the screen.
+
+import { $, element } from "./dom.js";
+import { state } from "./state.js";
+
+const ORIGINS = { autophaser: "Autophaser", stored: "Stored", refined: "Refined", qi: "Qi", manual: "By hand" };
+
+// `scan` describes the scan on show, if it is one: its mode can differ from the run's.
+export function showBanner(scan = null) {
+  const { record, preview } = state, { phase, gains } = record;
+  const status = preview ? "acquiring" : scan?.status ?? record.status;
+  const absorption = status === "absorption";
+  const unconfirmed = absorption && phase && !phase.confirmed;
+  let words = [record.reason, ...(record.notes ?? [])];
+  if (absorption && phase?.confirmed) {
+    words.unshift(`${phase.peaks_used} peaks agree to ${phase.residual_deg.toFixed(0)}°.`);
+  }
+  if (record.status === "acquiring") words = ["The run is still growing."];
+  if (scan?.status === "magnitude" && record.status !== "magnitude") {
+    words = [record.phase ? "This scan refutes the run's function." : "The run is still growing, and no function fits this scan yet."];
+  }
+  if (preview) words = ["These phases are set by hand. Nothing is written until you store them."];
+
+  $("banner").className = `${status} ${unconfirmed ? "unconfirmed" : ""}`;
+  $("verdict").textContent = preview ? "Preview" : status;
+  $("name").textContent = [record.name, scan && `scan ${state.scan}`, record.sample].filter(Boolean).join(" · ");
+  $("reason").textContent = words.filter(Boolean).join(" ");
+  const fom = scan ? scan.fom : phase?.fom;
+  const facts = !absorption ? [] : [
+    ["Function", phase && ORIGINS[phase.origin] + (unconfirmed ? ", unconfirmed" : "")],
+    ["Figure of merit", Number.isFinite(fom) && fom.toFixed(3)],
+    ["Resolving power", !scan && gains && `×${gains.resolving_power.toFixed(2)}`],
+    ["S/N", !scan && gains && `×${gains.signal_to_noise.toFixed(2)}`],
+    ["Window", record.settings.window],
+  ];
+  $("facts").replaceChildren(...facts.filter(([, value]) => value).map(([name, value]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+  document.title = `${status} · ${record.name} · icrphase`;
+}

@@ -1,0 +1,57 @@
+// The page's line to the daemon: requests, and the stream of its messages.
+
+const TYPES = { f8: Float64Array, f4: Float32Array, i4: Int32Array, u1: Uint8Array };
+const SILENCE_MS = 3500; // heartbeats come once a second
+
+export class Lost extends Error {}
+
+export async function ask(request, fields = {}) {
+  let reply;
+  try {
+    const response = await fetch("query", {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify({ request, ...fields }),
+    });
+    reply = await response.json();
+  } catch {
+    throw new Lost();
+  }
+  if (!reply.ok) throw reply.lost ? new Lost() : new Error(reply.error);
+  for (const { name, dtype, shape, base64 } of reply.arrays) {
+    const text = atob(base64), bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    const flat = new TYPES[dtype.slice(1)](bytes.buffer);
+    reply[name] = shape.length < 2 ? flat
+      : Array.from({ length: shape[0] }, (_, row) => flat.subarray(row * shape[1], (row + 1) * shape[1]));
+  }
+  return reply;
+}
+
+// `on` has a handler for each topic, `connection(live)`, and `gap()` for when messages were missed.
+export function listen(on) {
+  let heard = performance.now(), live = null, sequence = null, source;
+  const setLive = (now) => {
+    if (now !== live) on.connection((live = now));
+  };
+  const open = () => {
+    source?.close();
+    source = new EventSource("events");
+    for (const topic of ["heartbeat", "result", "scan"]) {
+      source.addEventListener(topic, (event) => {
+        const message = JSON.parse(event.data);
+        const missed = live === false || (sequence !== null && message.sequence !== sequence + 1);
+        [heard, sequence] = [performance.now(), message.sequence];
+        const first = live === null;
+        setLive(true);
+        if (missed || first) on.gap();
+        on[topic](message);
+      });
+    }
+  };
+  open();
+  setInterval(() => {
+    if (performance.now() - heard > SILENCE_MS) setLive(false);
+    if (source.readyState === EventSource.CLOSED) open();
+  }, 500);
+}

@@ -1,0 +1,44 @@
+// Small helpers for the page. Text only ever goes in as text.
+
+import { Lost } from "./daemon.js";
+
+export const $ = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+let toastTimer;
+export function toast(text) {
+  Object.assign($("toast"), { textContent: text, hidden: false });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => ($("toast").hidden = true), 5000);
+}
+
+// Wraps an async task so that one runs at a time, and calls made meanwhile cause one more run.
+export function latest(task) {
+  let running = false, again = false;
+  return async () => {
+    again = true;
+    if (running) return;
+    running = true;
+    while (again) {
+      again = false;
+      try {
+        await task();
+      } catch (error) {
+        if (error instanceof TypeError || error instanceof ReferenceError) console.error(error);
+        if (!(error instanceof Lost)) toast(error.message);
+      }
+    }
+    running = false;
+  };
+}
+
+export const number = (text) => (text.trim() ? Number(text.trim().replace(",", ".")) : NaN);
+
+export function download(name, href) {
+  element("a", { download: name, href }).click();
+}

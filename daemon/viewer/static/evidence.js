@@ -1,0 +1,59 @@
+// The phase residuals of the spectrum, and the trend of a stored function.
+
+import { ask } from "./daemon.js";
+import { $, element, latest } from "./dom.js";
+import { axis, colour, draw } from "./plots.js";
+import { state } from "./state.js";
+
+export function drawResiduals({ mz, phase_error_deg, flag }, confirmed) {
+  const part = (artefact, marker) => {
+    const keep = (_, i) => Boolean(flag?.[i]) === artefact;
+    return { x: mz.filter(keep), y: phase_error_deg.filter(keep), mode: "markers", marker, hovertemplate: "m/z %{x:.4f}: %{y:.0f}°<extra></extra>" };
+  };
+  return draw("residuals", [
+    part(true, { color: colour("artefact"), size: 3, opacity: 0.5 }),
+    part(false, { color: colour("trace"), size: mz.length > 200 ? 3 : 6 }),
+  ], {
+    xaxis: axis("m/z", { range: [...state.record.acquisition.mz_range], showgrid: false }),
+    yaxis: axis("Degrees", { range: [-190, 190], tickvals: [-180, -90, 0, 90, 180] }),
+    shapes: confirmed ? [{ type: "rect", x0: confirmed[0], x1: confirmed[1], yref: "paper", y0: 0, y1: 1, fillcolor: colour("range"), line: { width: 0 }, layer: "below" }] : [],
+  });
+}
+
+export const showResiduals = latest(async () => {
+  const { record } = state;
+  if ($("lower").hidden || state.preview) return;
+  const range = record.phase.confirmed_mz;
+  $("confirmed").textContent = range ? `confirmed from m/z ${range[0].toFixed(0)} to ${range[1].toFixed(0)} (shaded)`
+    : record.status === "absorption" ? "too few peaks to confirm" : "none: no function was applied";
+  await drawResiduals(await ask("residuals", { id: record.id }), range);
+});
+
+let chosen = null;
+
+export const showTrend = latest(async () => {
+  if ($("lower").hidden) return;
+  const { functions } = await ask("functions"), own = state.record.phase.key;
+  const key = [chosen, own, functions[0]?.key].find((k) => functions.some((f) => f.key === k));
+  $("function").hidden = !key;
+  $("function").replaceChildren(...functions.map((f) => element("option", { value: f.key, selected: f.key === key },
+    f.key + (f.key === own ? " (this one)" : "") + (f.pinned ? ", pinned" : ""))));
+  const seen = key ? (await ask("trend", { key })).observations : [];
+  const series = (field, tone, form) => ({
+    x: seen.map((o) => new Date(o.created)), y: seen.map((o) => o[field]), mode: "lines+markers",
+    line: { color: colour(tone), width: 1 }, marker: { size: 5 }, hovertemplate: `%{x}: ${form}<extra></extra>`,
+  });
+  const side = (title, tone, range, more) => ({ ...axis(title, { range, nticks: 4, ...more }), color: colour(tone), tickfont: { color: colour(tone) } });
+  const lowest = Math.min(0.9, ...seen.map((o) => o.fom ?? 1)), most = Math.max(5, ...seen.map((o) => o.drift_deg ?? 0));
+  await draw("trend", [series("fom", "trace", "%{y:.3f}"), { ...series("drift_deg", "overlay", "%{y:.1f}°"), yaxis: "y2" }], {
+    xaxis: axis("", { type: "date", showgrid: false, nticks: 5, visible: seen.length > 0 }),
+    yaxis: side("Merit", "trace", [lowest - 0.01, 1.01]),
+    yaxis2: side("Drift / °", "overlay", [-0.05 * most, 1.15 * most], { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" }),
+    annotations: key ? [] : [{ text: "No function is stored yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 }],
+  });
+});
+
+$("function").onchange = () => {
+  chosen = $("function").value;
+  showTrend();
+};

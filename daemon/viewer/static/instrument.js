@@ -1,0 +1,62 @@
+// The side bar: the connection, faults, what is being acquired, the queue and the history.
+
+import { ask } from "./daemon.js";
+import { $, element, latest } from "./dom.js";
+import { state } from "./state.js";
+
+const PAGE = 60;
+let limit = PAGE, onChoice = () => {}, lastFaults = "";
+
+export function showConnection(live) {
+  Object.assign($("connection"), { textContent: live ? "Live" : "Lost", className: live ? "live" : "lost" });
+  $("lost").hidden = live;
+}
+
+export function showStatus(status) {
+  const { working, acquiring, queue, queued, problems, notices } = status;
+  const line = (label, text) => element("p", { title: text }, element("b", {}, `${label} `), text);
+  const progress = working?.stage ? ` (${working.stage} ${working.done}/${working.total})` : "";
+  $("watched").textContent = status.watch;
+  $("activity").replaceChildren(
+    line("Watching", status.watch),
+    line("Acquiring", acquiring.join(", ") || "nothing"),
+    line("Working on", working ? working.name + progress : "nothing"),
+    line("Queue", queued ? `${queued}: ${queue.join(", ")}` : "empty"),
+  );
+  if (lastFaults === (lastFaults = JSON.stringify([problems, notices]))) return; // keeps a selection
+  $("faults").replaceChildren(
+    ...problems.map((text) => element("p", {}, text)),
+    ...notices.map((text) => element("p", { className: "notice" }, text)),
+  );
+}
+
+export const showHistory = latest(async () => {
+  const search = $("search").value, records = [];
+  let page;
+  do {
+    page = await ask("results", { search, limit: PAGE, offset: records.length });
+    records.push(...page.results);
+  } while (page.results.length === PAGE && records.length < limit);
+  const growing = search ? [] : page.growing;
+  const shown = [...growing, ...records.filter((record) => !growing.some(({ id }) => id === record.id))];
+  $("history").replaceChildren(...shown.map((record) => {
+    const time = record.finished && new Date(record.finished);
+    const when = time && (time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString() : time.toLocaleDateString());
+    return element("li", {}, element("button", {
+      className: record.status, title: record.name, ariaPressed: String(record.id === state.record?.id), onclick: () => onChoice(record),
+    }, element("b", {}, record.name), element("small", {}, [record.status, when, record.sample].filter(Boolean).join(" · "))));
+  }));
+  $("more").hidden = page.results.length < PAGE;
+});
+
+export function setUpHistory(handler) {
+  onChoice = handler;
+  $("search").oninput = () => {
+    limit = PAGE;
+    showHistory();
+  };
+  $("more").onclick = () => {
+    limit += PAGE;
+    showHistory();
+  };
+}

@@ -1,0 +1,103 @@
+// Decides which result is on the screen, and which panels it needs.
+
+import { showBanner } from "./banner.js";
+import { ask, listen } from "./daemon.js";
+import { $, latest } from "./dom.js";
+import { showResiduals, showTrend } from "./evidence.js";
+import { closeHand, setUpHand } from "./hand.js";
+import { setUpHistory, showConnection, showHistory, showStatus } from "./instrument.js";
+import { resetSeries, showSeries } from "./series.js";
+import { setUpSpectrum, showSpectrum } from "./spectrum.js";
+import { recall, remember, state } from "./state.js";
+import { resetMap, showMap } from "./twod.js";
+
+const SCAN_REDRAW_MS = 500;
+let wanted = recall(); // the result that a link names, until it is shown
+
+const following = () => $("follow").checked && !state.preview;
+
+function redraw() {
+  if (!state.record) return;
+  for (const panel of [$("run").hidden ? showSpectrum : showSeries, showMap, showResiduals, showTrend]) panel();
+}
+
+function show(record, scan = null) {
+  const series = ["lc", "imaging"].includes(record.kind), twoD = record.kind === "2d";
+  closeHand();
+  resetSeries(scan);
+  resetMap();
+  state.record = record;
+  $("empty").hidden = true;
+  $("banner").hidden = false;
+  $("run").hidden = !series;
+  $("two-d").hidden = !twoD;
+  $("one-d").hidden = record.status === "failed" || twoD;
+  $("lower").hidden = $("one-d").hidden || series;
+  $("by-hand").hidden = series;
+  $("csv").disabled = false;
+  showBanner();
+  remember();
+  redraw();
+  showHistory();
+}
+
+// Asks for what messages would have told: at the start, after a gap, and for a link.
+const catchUp = latest(async () => {
+  showHistory();
+  const { id, scan } = wanted;
+  wanted = {};
+  const { results, growing } = await ask("results", { limit: 1 });
+  const named = id ?? (following() ? null : state.record?.id);
+  const record = named ? (await ask("result", { id: named })).result : growing[0] ?? results[0];
+  const same = record?.id === state.record?.id && record?.finished === state.record?.finished;
+  if (record && (id || !same)) show(record, scan ?? null);
+  else redraw();
+});
+
+let scanTimer = null;
+
+listen({
+  connection: showConnection,
+  heartbeat: showStatus,
+  gap: catchUp,
+  result(record) {
+    if (following() || (record.id === state.record?.id && !state.preview)) show(record);
+    else showHistory();
+  },
+  scan({ id }) {
+    scanTimer ??= setTimeout(() => {
+      scanTimer = null;
+      if (id === state.record?.id && state.record.status === "acquiring") showSeries();
+      else catchUp();
+    }, SCAN_REDRAW_MS);
+  },
+});
+
+function setTheme(dark) {
+  document.documentElement.dataset.theme = dark ? "dark" : "light";
+  redraw();
+}
+
+const system = matchMedia("(prefers-color-scheme: dark)");
+setTheme(localStorage.theme ? localStorage.theme === "dark" : system.matches);
+system.onchange = () => setTheme(system.matches);
+$("theme").onclick = () => {
+  setTheme(document.documentElement.dataset.theme !== "dark");
+  localStorage.theme = document.documentElement.dataset.theme;
+};
+$("follow").onchange = () => {
+  remember();
+  catchUp();
+};
+onhashchange = () => {
+  wanted = recall();
+  catchUp();
+};
+setUpHistory((record) => {
+  $("follow").checked = false;
+  show(record);
+});
+setUpSpectrum();
+setUpHand();
+ask("status").then(({ status }) => showStatus(status), () => {});
+catchUp();

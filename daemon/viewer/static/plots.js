@@ -1,0 +1,47 @@
+// The common look of the plots. No user's text is ever given to plotly, which would read tags in it.
+
+import { $ } from "./dom.js";
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+const resizer = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.offsetWidth && target.data) Plotly.Plots.resize(target);
+});
+
+export function axis(title, more = {}) {
+  return {
+    title: { text: title, standoff: 4 }, gridcolor: colour("line"), zerolinecolor: colour("dim"),
+    linecolor: colour("line"), automargin: true, exponentformat: "e", ...more,
+  };
+}
+
+// `on` maps plotly's event names to handlers, which are attached once.
+export async function draw(id, traces, layout, on = {}) {
+  const node = $(id), first = !node.data;
+  await Plotly.react(node, traces, {
+    margin: { l: 62, r: 14, t: 6, b: 36 }, showlegend: false, hovermode: "closest", dragmode: "zoom",
+    paper_bgcolor: colour("card"), plot_bgcolor: colour("card"),
+    font: { color: colour("dim"), size: 12, family: getComputedStyle(document.body).fontFamily },
+    ...layout,
+  }, { displayModeBar: false, showTips: false, doubleClick: layout.meta?.ownReset ? false : "autosize" });
+  if (!first) return;
+  resizer.observe(node);
+  for (const [name, handler] of Object.entries(on)) node.on(name, handler);
+}
+
+// The range that a relayout event gives an axis, if any.
+export function zoomed(event, name) {
+  const range = [event[`${name}.range[0]`], event[`${name}.range[1]`]];
+  if (range.every((value) => value === undefined)) return undefined;
+  return range;
+}
+
+// A view that the page keeps itself: plotly swallows the browser's own double-click.
+export function onDoubleClick(id, handler) {
+  let last = { time: -1e9, x: 0, y: 0 };
+  $(id).addEventListener("pointerdown", (event) => {
+    const again = event.timeStamp - last.time < 450 && Math.hypot(event.x - last.x, event.y - last.y) < 6;
+    last = { time: again ? -1e9 : event.timeStamp, x: event.x, y: event.y };
+    if (again) handler();
+  }, true);
+}

@@ -1,0 +1,72 @@
+"""The completion rule. Nothing that the instrument writes says that it has finished.
+
+A folder is complete when its method parses, its transient has its full size, and no file in it has
+changed for `settle` seconds. Beyond that:
+
+- A folder that still lacks something is given `patience` seconds without a change, and the time
+  that its method needs if it has no transient yet. Then it counts as failed, until it changes.
+- A series is worked on while it grows. It is complete when it has been quiet for three times its
+  own longest step. If it grows again, it is taken up where it was left.
+- A 2D run is complete with its last row. Short of that it must be quiet five times as long.
+"""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.bruker.folder import Source, list_folder, open_source, read_acquisition
+from ...core.errors import BadAcquisition, Incomplete
+from ..config import Config
+
+LONGEST_STEP_S = 30.0  # a longer gap between scans is a pause, not the run's rhythm
+SCAN_OVERHEAD_S = 0.5
+TAIL_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Readiness:
+    source: Source | None  # None if there is nothing to do yet
+    complete: bool
+    quiet_needed_s: float
+
+
+def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readiness:
+    """Raises BadAcquisition for a folder that has failed."""
+    try:
+        source = open_source(folder)
+    except BadAcquisition as error:
+        needed_s = config.settle
+        if isinstance(error, Incomplete):
+            needed_s = max(config.patience_s + _time_to_acquire(folder), needed_s)
+        if quiet_s >= needed_s:
+            raise
+        return Readiness(None, False, needed_s)
+    needed_s = config.settle
+    if source.transient.name.lower() == "ser":
+        needed_s = max(needed_s, 3 * min(step_s, LONGEST_STEP_S))
+    if (encoding := source.acquisition.encoding) and source.transient.name.lower() == "ser":
+        needed_s = config.settle if source.scans >= encoding.increments else 5 * needed_s
+    elif _ends_in_zeros(source):  # Windows gives a copy its full size before it fills it
+        return Readiness(source if quiet_s >= config.patience_s else None, True, config.patience_s)
+    complete = quiet_s >= needed_s
+    return Readiness(
+        source if complete or source.kind in ("lc", "imaging") else None, complete, needed_s
+    )
+
+
+def _time_to_acquire(folder: Path) -> float:
+    with contextlib.suppress(BadAcquisition, ValueError):
+        if not list_folder(folder).transient:
+            acquisition = read_acquisition(folder)
+            averaged = min(max(float(acquisition.parameters.get("NS", 1)), 1), 1e4)
+            each_s = (
+                acquisition.duration_s + acquisition.conditions.accumulation_s + SCAN_OVERHEAD_S
+            )
+            return averaged * each_s
+    return 0.0
+
+
+def _ends_in_zeros(source: Source) -> bool:
+    with source.transient.open("rb") as file:
+        file.seek(4 * source.scans * source.acquisition.samples - TAIL_BYTES)
+        return not any(file.read(TAIL_BYTES))

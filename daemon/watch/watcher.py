@@ -1,0 +1,170 @@
+"""Keeps the waiting list true to the disk: by events, and by a rescan that needs none."""
+
+import contextlib
+import os
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..config import Config
+from ..health import Health
+from ..logs import log
+from ..output.staging import PREFIX
+from .events import Events
+from .tree import acquired_at, activity, is_acquisition_name, stamp, walk
+from .waiting import Waiting
+
+TICK_S = 0.25
+EVENT_PAUSE_S = 0.02  # gathers the many events of one write
+LISTING_SHARE = 0.005  # of a core, for listing the tree; a large one is listed less often
+CHECKING_SHARE = 0.004  # likewise, for checking that finished folders have not changed
+
+
+class Watcher:
+    def __init__(
+        self, config: Config, root: Path, output: Path, cutoff: float | None, health: Health
+    ) -> None:
+        """What was acquired before `cutoff` is left alone."""
+        self.waiting = Waiting(config.settle)
+        self.beat = time.monotonic()
+        self._config, self._root, self._output, self._health = config, root, output, health
+        self._cutoff = cutoff
+        self._known: dict[str, str] = {}  # the stamps of finished folders
+        self._events = Events(root, self._on_event)
+        self._lock, self._wake = threading.Lock(), threading.Event()
+        self._touched: set[str] = set()
+        self._heard = -1e9
+        self._caught_up = False
+        self._unchecked: Iterator[str] = iter(())
+
+    def finished(self, folder: str, folder_stamp: str) -> None:
+        self._known[folder] = folder_stamp
+        self.waiting.remove(folder)
+        self._touch(folder)  # it may have changed meanwhile
+
+    def start_over(self, known: dict[str, str]) -> None:
+        self._known, self._caught_up = known, False
+
+    def run(self, stop: threading.Event) -> None:
+        next_rescan = next_poll = 0.0
+        while not stop.is_set():
+            self.beat = time.monotonic()
+            try:
+                self._follow_events()
+                if self.beat >= next_poll:
+                    for folder in self.waiting.being_acquired():
+                        self._look(folder)
+                    next_poll = time.monotonic() + max(TICK_S, 10 * (time.monotonic() - self.beat))
+                if self.beat >= next_rescan:
+                    next_rescan = self.beat + self._config.rescan
+                    next_rescan = time.monotonic() + self._rescan(stop)
+            except Exception:
+                log.exception("the watcher met an error, and goes on")
+            if self._wake.wait(TICK_S):
+                self._wake.clear()
+                stop.wait(EVENT_PAUSE_S)
+        self._events.stop()
+
+    def _on_event(self, path: str, is_folder: bool) -> None:
+        self._heard = time.monotonic()
+        self._health.clear("events")
+        parts = path[len(str(self._root)) :].strip(os.sep).split(os.sep)
+        inside_output = (
+            self._output != self._root
+            and self._output.is_relative_to(self._root)
+            and Path(path).is_relative_to(self._output)
+        )
+        if inside_output or any(part.startswith(PREFIX) for part in parts):
+            return
+        depth = next((i for i, part in enumerate(parts) if is_acquisition_name(part)), None)
+        if depth is not None:
+            self._touch(os.path.join(self._root, *parts[: depth + 1]))
+        elif is_folder:
+            self._touch(path)
+
+    def _touch(self, path: str) -> None:
+        with self._lock:
+            self._touched.add(path)
+        self._wake.set()
+
+    def _follow_events(self) -> None:
+        with self._lock:
+            touched, self._touched = self._touched, set()
+        for path in sorted(touched):
+            with contextlib.suppress(OSError):
+                for folder in [path] if is_acquisition_name(path) else walk(path, self._output):
+                    self._look(folder)
+
+    def _look(self, folder: str, backlog: bool = False) -> None:
+        try:
+            if folder in self.waiting:
+                self.waiting.observe(folder, activity(folder))
+            elif (current := stamp(Path(folder))) != self._known.get(folder):
+                if backlog and self._cutoff and acquired_at(Path(folder)) < self._cutoff:
+                    self._known[folder] = current
+                else:
+                    self.waiting.add(folder, activity(folder), backlog)
+        except (FileNotFoundError, NotADirectoryError):
+            if not os.path.isdir(folder):
+                self.waiting.remove(folder)
+                self._health.clear(folder)
+        except OSError:
+            if folder not in self._known:  # the job will say what is wrong with it
+                self.waiting.add(folder, (0, 0), backlog)
+
+    def _rescan(self, stop: threading.Event) -> float:
+        """Return the seconds until the next one."""
+        try:
+            if self._config.events:
+                self._events.keep_running()
+            started = time.thread_time()
+            folders = list(walk(self._root, self._output))
+        except OSError as error:
+            cause = (
+                "is missing"
+                if isinstance(error, FileNotFoundError)
+                else f"cannot be read ({error.strerror})"
+            )
+            self._health.report(
+                "watch", f"The watched folder {self._root} {cause}. Waiting for it."
+            )
+            self._events.stop()
+            self._caught_up = False
+            return min(self._config.rescan, 1.0)
+        self._health.clear("watch")
+        first, self._caught_up = not self._caught_up, True
+        unseen = (
+            folders
+            if first
+            else [f for f in folders if f not in self._known and f not in self.waiting]
+        )
+        pause_s = max(self._config.rescan, (time.thread_time() - started) / LISTING_SHARE)
+        for count, folder in enumerate(unseen):
+            if count % 100 == 0:
+                self.beat = time.monotonic()
+                self._follow_events()
+                if stop.is_set():
+                    break
+            self._look(folder, backlog=first)
+        if self._events.trouble or (
+            unseen and not first and time.monotonic() - self._heard > pause_s + 1
+        ):
+            cause = self._events.trouble or "none arrive from this folder"
+            text = f"File events do not work ({cause}). New folders are found by a rescan every {pause_s:.0f} s."
+            self._health.report("events", text, problem=False)
+        if not first:
+            self._check_finished(folders, CHECKING_SHARE * max(pause_s, 5))
+        return pause_s
+
+    def _check_finished(self, folders: list[str], budget_s: float) -> None:
+        """Go on round the finished folders, for those that changed without an event."""
+        end = time.thread_time() + budget_s
+        for fresh_round in (False, True):
+            if fresh_round:
+                self._unchecked = iter(folders)
+            for folder in self._unchecked:
+                if folder in self._known:
+                    self._look(folder)
+                if time.thread_time() > end:
+                    return

@@ -1,0 +1,127 @@
+"""A warm, spawned process that does the heavy work, so that nothing it meets can end the daemon."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import wait
+from typing import Any
+
+import psutil
+
+from ..core.errors import IcrphaseError
+from .output.order import Arrays, Emit, ignore
+
+POLL_S = 0.1
+TRIES = 3  # for work that loses its worker
+
+
+class WorkerLost(Exception):
+    """The worker died, hung, ran out of memory or met a bug."""
+
+
+class Stopped(Exception):
+    """The work was called off."""
+
+
+class Worker:
+    def __init__(
+        self, timeout_s: float, memory_mb: int, stop: threading.Event, threads: int | None = None
+    ) -> None:
+        self._timeout_s, self._memory_mb, self._stop, self._threads = (
+            timeout_s,
+            memory_mb,
+            stop,
+            threads,
+        )
+        self._start()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs, self._threads), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def call(self, work: Callable[..., Any], *arguments: Any, emit: Emit | None = None) -> Any:
+        """Run `work(*arguments)` there. With `emit`, it gets one as a last argument."""
+        if not self._process.is_alive():
+            self._replace()
+        try:
+            kind, value = self._exchange((work, arguments, emit is not None), emit or ignore)
+        except BaseException:
+            self._replace()
+            raise
+        if kind == "error":
+            raise value
+        return value
+
+    def _exchange(self, task: tuple[Any, ...], emit: Emit) -> tuple[str, Any]:
+        heard = time.monotonic()
+        try:
+            self._pipe.send(task)
+            while not self._stop.is_set():
+                if self._pipe.poll(POLL_S):
+                    kind, value = self._pipe.recv()
+                    if kind != "emit":
+                        return kind, value
+                    emit(*value)
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > self._timeout_s:
+                    raise WorkerLost(f"its worker hung for {self._timeout_s:g} s")
+                elif psutil.Process(self._process.pid).memory_info().rss > self._memory_mb << 20:
+                    raise WorkerLost(f"its worker needed more than memory_mb = {self._memory_mb}")
+        except (EOFError, OSError, psutil.Error) as error:
+            self._process.join(1)
+            if not self._stop.is_set():
+                raise WorkerLost(f"its worker died (exit code {self._process.exitcode})") from error
+        raise Stopped
+
+    def _replace(self) -> None:
+        self.close()
+        if not self._stop.is_set():
+            self._start()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+
+def _serve(pipe: Any, threads: int | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    from ..core import blocks
+    from ..core.pipeline import warm_up
+
+    blocks.THREADS = threads or blocks.THREADS
+    warm_up()
+
+    def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
+        pipe.send(("emit", (topic, fields, arrays)))
+
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            work, arguments, emits = pipe.recv()
+            try:
+                answer = "done", work(*arguments, *[emit] * emits)
+            except (IcrphaseError, OSError) as error:
+                answer = "error", error
+            except Exception as error:
+                lost = WorkerLost(f"its processing raised {error!r}")
+                lost.add_note(traceback.format_exc())
+                answer = "error", lost
+            pipe.send(answer)
+            del answer
+
+
+def _end_with_parent() -> None:
+    """An orphan would go on writing while the restarted daemon clears up."""
+    parent = multiprocessing.parent_process()
+    assert parent
+    wait([parent.sentinel])
+    os._exit(1)
