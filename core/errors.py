@@ -1,6 +1,7 @@
 """The expected failures. Their text tells an operator the file, the cause and the remedy."""
 
 import importlib
+import warnings
 from types import ModuleType
 
 
@@ -27,7 +28,9 @@ class MissingExtra(IcrphaseError):
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import a module that belongs to an optional part, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "hdf5plugin is missing")  # psims, of an unused format
+            return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtra(
             f"This needs the optional part '{extra}' ({error}). "

@@ -39,7 +39,7 @@ class Item:
 def gather_items(
     paths: Sequence[Path], root: Path, settings: Settings, force: bool, resume: bool
 ) -> list[Item]:
-    """A folder that is named is processed anew, unless `resume`. In a tree, what is done is skipped."""
+    """A named folder is processed anew, unless `resume`. In a tree, what is done is skipped."""
     items: dict[Path, Item] = {}
     for given in paths:
         if not (path := full_path(given)).is_dir():

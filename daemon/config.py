@@ -100,6 +100,15 @@ class Config(BaseModel):
         split_address(value, tcp=info.field_name != "http")
         return value
 
+    @field_validator("window", "zero_fill", "method")
+    @classmethod
+    def _setting(cls, value: Any, info: Any) -> Any:
+        try:
+            Settings(**{info.field_name: value})
+        except BadSettings as error:
+            raise ValueError(str(error).rstrip(".")) from None
+        return value
+
     @property
     def store_file(self) -> Path:
         return self.store or platformdirs.user_data_path("icrphase", False) / "store.sqlite"
@@ -131,11 +140,11 @@ def load_config(file: Path | None = None, **flags: Any) -> Config:
         "The options": {name: value for name, value in flags.items() if value is not None},
     }
     config = _validate({k: v for layer in layers.values() for k, v in layer.items()}, layers)
-    for path in (config.output, config.store_file, config.log_file or config.store_file):
-        if path and any(
-            p.suffix.lower() == ".d" and _is_acquisition(p) for p in (path, *path.parents)
+    for written in filter(None, (config.output, config.store_file, config.log_file)):
+        if any(
+            p.suffix.lower() == ".d" and _is_acquisition(p) for p in (written, *written.parents)
         ):
-            raise BadSettings(f"{path} is inside an acquisition folder, which is never written to.")
+            raise BadSettings(f"{written} is inside an acquisition, which is never written to.")
     return config
 
 
@@ -151,11 +160,11 @@ def _validate(values: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]]
         name = str(problem["loc"][0])
         origin = [where for where, layer in layers.items() if name in layer][-1]
         if problem["type"] != "extra_forbidden":
-            raise BadSettings(f"{origin}: {name}: {problem['msg']}.") from None
+            cause = problem["msg"].removeprefix("Value error, ")
+            raise BadSettings(f"{origin}: {name}: {cause}.") from None
         close = difflib.get_close_matches(name.lower(), Config.model_fields, 1)
         hint = f"Did you mean '{close[0]}'?" if close else "`icrphase init` shows all keys."
         raise BadSettings(f"{origin}: there is no setting '{name}'. {hint}") from None
-    config.settings()
     return config
 
 

@@ -172,7 +172,8 @@ class Dispatcher:
         entry.delays += 1
         entry.due = time.monotonic() + min(0.25 * 2 ** min(entry.delays, 10), LONGEST_DELAY_S)
         text = (
-            f"{entry.folder} waits: {error.strerror or error} ({error.filename or self._place.root}). "
+            f"{entry.folder} waits: {error.strerror or error} "
+            f"({error.filename or self._place.root}). "
             "A file may be held open by another program, or the disk be full. It is tried again."
         )
         self._health.report(entry.folder, text)
@@ -195,7 +196,7 @@ class Dispatcher:
             "settings": describe_settings(job.settings),
             "acquisition": describe_acquisition(source.acquisition),
         }
-        self.growing[record["id"]] = record
+        self.growing[job_id(job.folder, self._place.root)] = record
 
     def _carry_out(self, order: Order) -> Product:
         folder, current = order.source.folder, self.current or {}

@@ -62,7 +62,8 @@ def _versions() -> str:
 def _watched(config: Config) -> str:
     if not config.watch:
         return "not set; `icrphase run` needs it"
-    return f"{config.watch} holds {sum(1 for _ in walk(config.watch, config.output or Path()))} .d folders"
+    count = sum(1 for _ in walk(config.watch, config.output or Path()))
+    return f"{config.watch} holds {count} .d folders"
 
 
 def _output(config: Config) -> str:

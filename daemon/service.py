@@ -120,7 +120,7 @@ class Service:
     def status(self) -> dict[str, Any]:
         waiting, current = self._watcher.waiting, self._dispatcher.current
         acquiring = waiting.being_acquired()
-        count, first = waiting.queued(acquiring + [current["source"]] if current else acquiring)
+        count, first = waiting.queued([*acquiring, current["source"]] if current else acquiring)
         problems = self._health.texts(True)
         return {
             "version": 1,
@@ -185,7 +185,7 @@ class Service:
         jump, self._clock_offset = time.time() - clock - self._clock_offset, time.time() - clock
         if abs(jump) > CLOCK_JUMP_S:
             self._clock_jumped = clock
-            text = f"The PC's clock jumped by {jump:+.0f} s. Only the times that are shown are affected."
+            text = f"The PC's clock jumped by {jump:+.0f} s. It affects only the times shown."
             self._health.report("clock", text, problem=False)
         elif clock - self._clock_jumped > CLOCK_NOTICE_S:
             self._health.clear("clock")

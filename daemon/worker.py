@@ -1,6 +1,7 @@
 """A warm, spawned process that does the heavy work, so that nothing it meets can end the daemon."""
 
 import contextlib
+import importlib
 import multiprocessing
 import os
 import signal
@@ -13,7 +14,9 @@ from typing import Any
 
 import psutil
 
+from ..core import blocks
 from ..core.errors import IcrphaseError
+from ..core.pipeline import warm_up
 from .output.order import Arrays, Emit, ignore
 
 POLL_S = 0.1
@@ -95,10 +98,8 @@ class Worker:
 def _serve(pipe: Any, threads: int | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    from ..core import blocks
-    from ..core.pipeline import warm_up
-
     blocks.THREADS = threads or blocks.THREADS
+    importlib.import_module(".output.execute", __package__)  # now, and not in the first job
     warm_up()
 
     def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:

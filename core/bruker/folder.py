@@ -1,4 +1,4 @@
-"""A `.d` folder: which files it has, and its transients. It is only read, and nothing stays open."""
+"""A `.d` folder: its files, and its transients. It is only read, and nothing stays open."""
 
 import hashlib
 import os

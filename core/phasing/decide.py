@@ -16,7 +16,14 @@ from .function import PhaseFunction
 from .prior import drift_box
 from .qi import qi_phase
 from .tune import Fit, tune
-from .verdict import RIVAL_MARGIN, Evidence, given_evidence, judge_given, judge_search
+from .verdict import (
+    AMPLE_CLUSTERS,
+    RIVAL_MARGIN,
+    Evidence,
+    given_evidence,
+    judge_given,
+    judge_search,
+)
 from .witnesses import Witnesses
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
@@ -127,7 +134,9 @@ def _check(peaks: Witnesses, candidate: Candidate, cost: float) -> Decision:
     drift = rms_difference(peaks, stored, function)
     gain = given_evidence(peaks, function) - given_evidence(peaks, stored)
     if evidence.passed and (drift < UNCHANGED_TURNS or gain < 2 * REFINEMENT_GAIN):
-        return replace(kept, fitted=function, drift_deg=360 * drift)
+        # A large move that gains nothing is a few peaks' freedom, and no drift of the instrument.
+        measured = drift < UNCHANGED_TURNS or peaks.clusters >= AMPLE_CLUSTERS
+        return replace(kept, fitted=function, drift_deg=360 * drift) if measured else kept
     return Decision(support, function, "refined", candidate, function, 360 * drift)
 
 

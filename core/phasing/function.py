@@ -76,7 +76,7 @@ def factors(function: PhaseFunction, size: int, start: int, stop: int) -> np.nda
     """Return e^(−iφ) for some points of a spectrum of `size` points."""
     u = np.arange(start, stop, dtype=float)
     u /= size - 1
-    turns = np.full(u.size, -function.coefficients[-1])
+    turns = np.full(u.size, -function.coefficients[-1], float)
     for coefficient in function.coefficients[-2::-1]:
         turns *= u
         turns -= coefficient

@@ -42,7 +42,7 @@ def choose_regions(peaks: Witnesses, box: Box, cells: float) -> list[slice]:
     cost = (2 * box.slope * widths / SLOPE_STEP + 1) * (
         2 * box.curvature * widths**2 / CURVATURE_STEP + 1
     )
-    widest = widths[max(np.searchsorted(cost, cells) - 1, 0)]
+    widest = widths[max(int(np.searchsorted(cost, cells)) - 1, 0)]
     total = np.r_[0, np.cumsum(_quality(peaks))]
     first = np.arange(len(peaks))
     enough = np.minimum(np.searchsorted(total, total[:-1] + AMPLE_WEIGHT), first + MOST_PEAKS)

@@ -4,6 +4,7 @@ The slope of the phase is the time from an ion's excitation to the start of dete
 sweep makes that time linear in frequency, and so the phase quadratic.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -77,7 +78,7 @@ def predicted_boxes(acquisition: Acquisition) -> list[Box]:
 def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
     """Cover every sweep rate, both directions and every delay, for peaks around `middle_u`."""
     boxes = []
-    for quick, slow in zip(SWEEP_TIMES_S, SWEEP_TIMES_S[1:], strict=False):
+    for quick, slow in itertools.pairwise(SWEEP_TIMES_S):
         for sign, pivot in ((1, 0.0), (-1, 1.0)):
             # The sweep ends somewhere between the peaks and the edge of the band.
             earliest = -slow * abs(middle_u - pivot) - 0.001

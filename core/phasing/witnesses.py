@@ -60,7 +60,7 @@ def is_clipped(transient: np.ndarray) -> bool:
     start = transient[: 1 << 16]
     top, bottom = int(start.max()), int(start.min())
     hits = np.count_nonzero(start == top) + np.count_nonzero(start == bottom)
-    return top - bottom > 200 and hits > 20
+    return top - bottom > 200 and int(hits) > 20
 
 
 def choose_witnesses(lines: Lines, bandwidth_hz: float, clipped: bool = False) -> Witnesses:

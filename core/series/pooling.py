@@ -15,6 +15,7 @@ from ..phasing.survey import survey
 from ..phasing.tune import tune
 from ..phasing.verdict import (
     FALSE_ALARM_SEARCHED,
+    Evidence,
     given_evidence,
     judge_given,
     judge_search,
@@ -26,6 +27,7 @@ from .scans import corrected
 LINES_PER_SCAN = 150
 MOST_LINES = 6000
 SAME_ION_POINTS = 8
+GOOD_ENOUGH_FOM = 0.96
 
 
 @dataclass(frozen=True)
@@ -61,17 +63,12 @@ def decide_run(
     thorough: bool,
 ) -> Decision:
     """As for one spectrum, but each scan's ion load may move its peaks a little."""
-    peaks = choose_witnesses(pool, acquisition.bandwidth_hz)
-    scan = pool.scan[np.searchsorted(pool.u, peaks.u)]
-    if candidates and len(peaks) and not settings.phase and settings.method != "qi":
+    if candidates and not settings.phase and settings.method != "qi":
         stored = candidates[0]
-        # The alignment can flatter a function, so the odds are those of the peaks as measured.
-        aligned = _aligned(peaks, scan, stored.function)
-        spent = given_evidence(aligned, stored.function) - given_evidence(peaks, stored.function)
-        evidence = judge_given(aligned, stored.function, max(spent, 0))
-        if evidence.confirmed and not evidence.doubtful:
+        if evidence := review(pool, acquisition, stored.function):
             origin = "refined" if stored.predicted else "stored"
             return Decision(evidence, stored.function, origin, stored)
+    peaks, scan = _witnesses(pool, acquisition)
     decision = decide(pool, peaks, acquisition, settings, candidates, thorough)
     function = decision.fitted
     if function is None or decision.origin not in (None, "autophaser", "qi"):
@@ -87,6 +84,23 @@ def decide_run(
     if not evidence.passed or "equally well" in (decision.evidence.objection or ""):
         return decision
     return Decision(evidence, function, settings.method, None, function, None, decision.refuted)
+
+
+def review(pool: Pool, acquisition: Acquisition, function: PhaseFunction) -> Evidence | None:
+    """Return the evidence if the pool confirms a function, and leaves nothing to improve."""
+    peaks, scan = _witnesses(pool, acquisition)
+    if not len(peaks):
+        return None
+    # The alignment can flatter a function, so the odds are those of the peaks as measured.
+    aligned = _aligned(peaks, scan, function)
+    spent = given_evidence(aligned, function) - given_evidence(peaks, function)
+    evidence = judge_given(aligned, function, max(spent, 0))
+    return evidence if evidence.confirmed and (evidence.fom or 0) > GOOD_ENOUGH_FOM else None
+
+
+def _witnesses(pool: Pool, acquisition: Acquisition) -> tuple[Witnesses, np.ndarray]:
+    peaks = choose_witnesses(pool, acquisition.bandwidth_hz)
+    return peaks, pool.scan[np.searchsorted(pool.u, peaks.u)]
 
 
 def _aligned(peaks: Witnesses, scan: np.ndarray, function: PhaseFunction) -> Witnesses:

@@ -70,7 +70,7 @@ def process_block(
             evidence = judge_given(seen.peaks, own)
             middle = np.median(seen.peaks.u)
             turns = (own.turns(middle) - function.turns(middle) + 0.5) % 1 - 0.5
-            record["fom"], record["confirmed"] = evidence.fom, evidence.confirmed
+            record["fom"], record["confirmed"] = evidence.fom or 0, evidence.confirmed
             record["correction_deg"] = 360 * turns
             own = own if evidence.passed else None
         peaks = render(transient, seen, own, acquisition, centroids).peaks

@@ -15,6 +15,8 @@ FAR_OFF_TURNS = 60 / 360
 SIDEBAND_HZ = 60.0
 SIDEBAND_HEIGHT = 0.15
 DWARFING_PARENT = 3.0
+POINTS_PER_PARENT = 12  # that its four multiples cover, with their tolerance
+CHANCE = 0.001
 
 
 def classify(
@@ -25,8 +27,12 @@ def classify(
     related = kin.parent >= 0
     kind = np.where(kin.folded, FOLDED, HARMONIC)
     dwarfed = related & (lines.height[kin.parent] > DWARFING_PARENT * lines.height)
+    # In a sparse spectrum, a match of frequencies is itself unlikely to be chance.
+    taller = len(lines) - np.searchsorted(np.sort(lines.height), DWARFING_PARENT * lines.height)
+    unlikely = dwarfed & (taller * POINTS_PER_PARENT * lines.point_u < CHANCE)
     if error_turns is None:
-        return np.where(dwarfed & _follows_parent(lines, kin, dwarfed), kind, flags)
+        faint = unlikely & (lines.height[kin.parent] > DWARFING_PARENT**2 * lines.height)
+        return np.where(faint | (dwarfed & _follows_parent(lines, kin, dwarfed)), kind, flags)
     error = abs(error_turns)
     off = error > np.maximum(OFF_TURNS, 3 * lines.sigma)
     far_off = error > np.maximum(FAR_OFF_TURNS, 4.5 * lines.sigma)
@@ -44,6 +50,7 @@ def classify(
     # In a dense spectrum some ions match a multiple by chance, so the phase must speak too.
     clearly_off = far_off | (off & (dwarfed | (error > 8 * lines.sigma)))
     harmonic = related & (clearly_off | _follows_parent(lines, kin, related & off))
+    harmonic |= unlikely & ((error > 2 * lines.sigma + 0.02) | (lines.sigma > 0.02))
     return np.where(harmonic, kind, flags).astype(np.uint8)
 
 

@@ -15,7 +15,7 @@ from . import options as o
 from .serve import open_page, stop_on_signals
 
 KINDS = ("mixture", "protein", "calibrant", "lc", "imaging", "2d")
-DEMO_KINDS = ("mixture", "protein", "calibrant", "mixture", "lc", "protein", "imaging", "2d")
+DEMO_KINDS = ("mixture", "calibrant", "protein", "mixture", "lc", "protein", "imaging", "2d")
 DEMO_KEEPS = 16  # acquisitions; an endless demo must not fill the disk
 
 Count = Annotated[int | None, Option(min=1, metavar="N", help="End after N acquisitions.")]
@@ -119,8 +119,6 @@ def _story(record: dict[str, Any]) -> str:
         return f"{record['name']}: {record['status']}. {record['reason']}"
     origin, gains = record["phase"]["origin"], record["gains"]
     how = "function found by autophaser" if origin == "autophaser" else f"{origin} function reused"
-    won = (
-        gains
-        and f" Gains: resolving power x{gains['resolving_power']:.2f}, S/N x{gains['signal_to_noise']:.2f}."
-    )
-    return f"{record['name']}: absorption, {how}, {record['seconds']:.2f} s.{won or ''}"
+    story = f"{record['name']}: absorption, {how}, {record['seconds']:.2f} s."
+    won = " Gains: resolving power x{resolving_power:.2f}, S/N x{signal_to_noise:.2f}."
+    return story + (won.format(**gains) if gains else "")

@@ -65,7 +65,8 @@ def status(
         say(f"The daemon is watching {daemon['watch']}, and writes to {daemon['output']}.")
         working = daemon["working"]["name"] if daemon["working"] else "nothing"
         say(
-            f"Working on {working}. {daemon['queued']} queued, {len(daemon['acquiring'])} being acquired."
+            f"Working on {working}. {daemon['queued']} queued, "
+            f"{len(daemon['acquiring'])} being acquired."
         )
         for problem in daemon["problems"]:
             say(f"PROBLEM: {problem}")

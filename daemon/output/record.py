@@ -13,6 +13,7 @@ from ...core import VERSION
 from ...core.acquisition import Acquisition, Calibration
 from ...core.phasing.decide import Decision
 from ...core.phasing.prior import predicted_boxes
+from ...core.phasing.verdict import Evidence
 from ...core.pipeline import Spectrum
 from ...core.settings import Settings
 
@@ -46,16 +47,14 @@ def describe_settings(settings: Settings) -> Record:
 def describe_decision(decision: Decision, acquisition: Acquisition) -> Record:
     """The fields `status`, `reason`, `notes` and `phase`."""
     function, evidence, candidate = decision.function, decision.evidence, decision.candidate
-    span = evidence.confirmed_u if function else None
     notes = []
-    if function and not span:
+    if function and not evidence.confirmed:
         notes.append(
             f"Too few peaks ({evidence.peaks}) to confirm or refute the function. It was applied "
             "unconfirmed."
         )
     if function and decision.refuted:
         notes.append("The stored function did not fit this spectrum, so a new one was found.")
-    hz = None if span is None else np.array(span[::-1]) * acquisition.bandwidth_hz
     return {
         "status": "absorption" if function else "magnitude",
         "reason": decision.reason,
@@ -64,20 +63,28 @@ def describe_decision(decision: Decision, acquisition: Acquisition) -> Record:
             "origin": decision.origin if function else None,
             "key": acquisition.key,
             "coefficients": list(function.coefficients) if function else None,
-            "fom": evidence.fom if function else None,
-            "confirmed": span is not None,
-            "confirmed_mz": None if hz is None else acquisition.calibration.mz(hz).tolist(),
-            "confirmed_u": span and list(span),
-            "peaks_used": evidence.peaks,
-            "clusters": evidence.clusters,
-            "residual_deg": evidence.residual_deg if function else None,
-            "false_alarm": evidence.false_alarm,
+            **describe_evidence(evidence, acquisition),
             "predicted": bool(function and candidate and candidate.predicted),
             "stored_id": candidate.id if candidate else None,
             "stored_refuted": decision.refuted,
             "drift_deg": decision.drift_deg,
             "fitted": list(decision.fitted.coefficients) if decision.fitted else None,
         },
+    }
+
+
+def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Record:
+    span = evidence.confirmed_u if evidence.passed else None
+    hz = np.array(span or ())[::-1] * acquisition.bandwidth_hz
+    return {
+        "fom": evidence.fom if evidence.passed else None,
+        "confirmed": span is not None,
+        "confirmed_mz": span and acquisition.calibration.mz(hz).tolist(),
+        "confirmed_u": span and list(span),
+        "peaks_used": evidence.peaks,
+        "clusters": evidence.clusters,
+        "residual_deg": evidence.residual_deg if evidence.passed else None,
+        "false_alarm": evidence.false_alarm,
     }
 
 

@@ -14,12 +14,18 @@ from ...core.phasing.function import PhaseFunction
 from ...core.phasing.survey import survey
 from ...core.pipeline import render
 from ...core.series import exchange
-from ...core.series.pooling import decide_run, gather, merge
+from ...core.series.pooling import Pool, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block, scan_spectrum
 from ...core.tasks import Runner, split
 from .journal import KEPT_AS, Journal
 from .order import Emit, Order, Product
-from .record import Record, describe_decision, describe_settings, describe_spectrum
+from .record import (
+    Record,
+    describe_decision,
+    describe_evidence,
+    describe_settings,
+    describe_spectrum,
+)
 from .single import write_mean
 from .tables import SCANS, write_scans
 
@@ -27,6 +33,7 @@ BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
 MOST_SCANS_A_BLOCK = 8
 SAMPLES_OF_SCANS = (48, 400)  # how many are pooled at first, and if those do not suffice
 CHECKPOINT_S = 5.0
+LIVE_CLUSTERS = 20
 REFUTED_SHARE = 0.03  # more than this, and a function from the early scans is thought over
 
 
@@ -38,7 +45,8 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
     if not _function(journal):
         _search(order, journal, run)
     _process(order, journal, run, emit, deadline)
-    if order.complete and journal.done == source.scans and _needs_second_look(order, journal):
+    unreviewed = order.complete and journal.done == source.scans != journal.state["decided_at"]
+    if unreviewed and not _holds_for_whole_run(order, journal, run):
         _search(order, journal, run)
         _process(order, journal, run, emit, deadline)
     if journal.done < source.scans or not order.complete:
@@ -78,43 +86,54 @@ def _function(journal: Journal) -> PhaseFunction | None:
     return PhaseFunction(tuple(coefficients)) if coefficients else None
 
 
-def _needs_second_look(order: Order, journal: Journal) -> bool:
-    if not _function(journal) or journal.state["decided_at"] == order.source.scans:
+def _holds_for_whole_run(order: Order, journal: Journal, run: Runner) -> bool:
+    """A function that was found from the first scans is checked on a sample of all of them."""
+    source, function, records = order.source, _function(journal), journal.records()
+    refuted = (~records["absorption"]).sum() > REFUTED_SHARE * np.isfinite(records["fom"]).sum()
+    pool = _pool_more(order, journal, run, SAMPLES_OF_SCANS[0])
+    if not function or refuted or not (evidence := review(pool, source.acquisition, function)):
         return False
-    records = journal.records()
-    return bool((~records["absorption"]).sum() > REFUTED_SHARE * np.isfinite(records["fom"]).sum())
+    journal.state["decision"]["phase"] |= describe_evidence(evidence, source.acquisition)
+    journal.state["decided_at"] = source.scans
+    journal.checkpoint()
+    return True
+
+
+def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
+    """Add the peaks of up to `count` scans: from all over a whole run, or else the newest."""
+    source, pooled = order.source, journal.state["pooled"]
+    start = 0 if order.complete else max(pooled, default=-1) + 1
+    wanted = np.linspace(start, source.scans - 1, min(count, source.scans - start)).astype(int)
+    fresh = sorted(set(wanted.tolist()) - set(pooled))
+    tasks = [(source, fresh[p.start : p.stop]) for p in split(0, len(fresh), _block_size(order))]
+    earlier = [] if journal.pool is None else [journal.pool]
+    journal.pool = merge([*earlier, *run("pooling peaks", gather, tasks)])
+    journal.state["pooled"] = (pooled + fresh)[-2 * SAMPLES_OF_SCANS[-1] :]
+    return journal.pool
 
 
 def _search(order: Order, journal: Journal, run: Runner) -> None:
-    """Pool the peaks of scans from all over the run, and decide on its function."""
     source, state, before = order.source, journal.state, _function(journal)
     if order.complete and state["decided_at"] == source.scans > journal.done:
         return  # decided in an earlier slice
-    for count in SAMPLES_OF_SCANS if order.complete else SAMPLES_OF_SCANS[:1]:
-        start = 0 if order.complete else max(state["pooled"], default=-1) + 1
-        wanted = np.linspace(start, source.scans - 1, min(count, source.scans - start)).astype(int)
-        fresh = sorted(set(wanted.tolist()) - set(state["pooled"]))
-        if not fresh and count != SAMPLES_OF_SCANS[0]:
-            break
-        tasks = [
-            (source, fresh[part.start : part.stop])
-            for part in split(0, len(fresh), _block_size(order))
-        ]
-        earlier = [] if journal.pool is None else [journal.pool]
-        journal.pool = merge([*earlier, *run("pooling peaks", gather, tasks)])
-        state["pooled"] = (state["pooled"] + fresh)[-2 * SAMPLES_OF_SCANS[-1] :]
-        if not order.complete and len(journal.pool) <= 1.1 * state["searched"]:
+    for count in SAMPLES_OF_SCANS:
+        pool = _pool_more(order, journal, run, count)
+        if not order.complete and len(pool) <= 1.1 * state["searched"]:
             return
-        state["searched"] = len(journal.pool)
+        state["searched"] = len(pool)
         decision = decide_run(
-            journal.pool, source.acquisition, order.settings, order.candidates, order.complete
+            pool, source.acquisition, order.settings, order.candidates, order.complete
         )
-        if decision.evidence.confirmed:
+        evidence = decision.evidence
+        # A run that grows can wait for more peaks. Doing its scans twice would cost more.
+        sure = evidence.confirmed and (
+            decision.candidate or evidence.clusters >= LIVE_CLUSTERS or not evidence.doubtful
+        )
+        if not order.complete and not sure:
+            return
+        if evidence.confirmed or count >= source.scans:
             break
-    if order.complete:
-        state["decided_at"] = source.scans
-    elif not decision.evidence.confirmed:
-        return
+    state["decided_at"] = source.scans if order.complete else 0
     if decision.function or not before:
         state["decision"] = describe_decision(decision, source.acquisition)
         if decision.function != before:

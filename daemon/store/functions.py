@@ -41,8 +41,8 @@ def candidates(
 ) -> list[Candidate]:
     """The functions worth checking, the most trusted first. `same_sweep` is for 2D runs."""
     if same_sweep:
-        rows = [r for r in all_active(db) if r["excitation_key"] == acquisition.excitation_key]
-        return [_candidate(r) for r in sorted(rows, key=lambda r: r["key"] != acquisition.key)[:3]]
+        same = [r for r in all_active(db) if r["excitation_key"] == acquisition.excitation_key]
+        return [_candidate(r) for r in sorted(same, key=lambda r: r["key"] != acquisition.key)[:3]]
     if not (current := active(db, acquisition.key)):
         return []
     if current["pinned"]:

@@ -151,7 +151,7 @@ class Watcher:
             unseen and not first and time.monotonic() - self._heard > pause_s + 1
         ):
             cause = self._events.trouble or "none arrive from this folder"
-            text = f"File events do not work ({cause}). New folders are found by a rescan every {pause_s:.0f} s."
+            text = f"File events do not work ({cause}). Rescanning every {pause_s:.0f} s."
             self._health.report("events", text, problem=False)
         if not first:
             self._check_finished(folders, CHECKING_SHARE * max(pause_s, 5))

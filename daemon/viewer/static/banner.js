@@ -13,7 +13,7 @@ export function showBanner(scan = null) {
   const unconfirmed = absorption && phase && !phase.confirmed;
   let words = [record.reason, ...(record.notes ?? [])];
   if (absorption && phase?.confirmed) {
-    words.unshift(`${phase.peaks_used} peaks agree to ${phase.residual_deg.toFixed(0)}°.`);
+    words.unshift(`${phase.peaks_used} peaks${record.series ? " of the run" : ""} agree to ${phase.residual_deg.toFixed(0)}°.`);
   }
   if (record.status === "acquiring") words = ["The run is still growing."];
   if (scan?.status === "magnitude" && record.status !== "magnitude") {

@@ -45,8 +45,10 @@ export const showTrend = latest(async () => {
   });
   const side = (title, tone, range, more) => ({ ...axis(title, { range, nticks: 4, ...more }), color: colour(tone), tickfont: { color: colour(tone) } });
   const lowest = Math.min(0.9, ...seen.map((o) => o.fom ?? 1)), most = Math.max(5, ...seen.map((o) => o.drift_deg ?? 0));
+  const times = seen.map((o) => Date.parse(o.created)), slack = Math.max(6e4, (Math.max(...times) - Math.min(...times)) / 20);
+  const span = seen.length ? [new Date(Math.min(...times) - slack), new Date(Math.max(...times) + slack)] : undefined;
   await draw("trend", [series("fom", "trace", "%{y:.3f}"), { ...series("drift_deg", "overlay", "%{y:.1f}°"), yaxis: "y2" }], {
-    xaxis: axis("", { type: "date", showgrid: false, nticks: 5, visible: seen.length > 0 }),
+    xaxis: axis("", { type: "date", range: span, showgrid: false, nticks: 5, visible: seen.length > 0 }),
     yaxis: side("Merit", "trace", [lowest - 0.01, 1.01]),
     yaxis2: side("Drift / °", "overlay", [-0.05 * most, 1.15 * most], { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" }),
     annotations: key ? [] : [{ text: "No function is stored yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 }],

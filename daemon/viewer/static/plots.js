@@ -11,7 +11,7 @@ const resizer = new ResizeObserver((entries) => {
 export function axis(title, more = {}) {
   return {
     title: { text: title, standoff: 4 }, gridcolor: colour("line"), zerolinecolor: colour("dim"),
-    linecolor: colour("line"), automargin: true, exponentformat: "e", ...more,
+    linecolor: colour("line"), automargin: true, exponentformat: "e", labelalias: { "0e+0": "0" }, ticklabelstandoff: 3, ...more,
   };
 }
 

@@ -45,13 +45,16 @@ export const showMap = latest(async () => {
   if (record !== state.record) return;
   map = found;
   point ??= await pointIn(largest(map, (z) => z));
-  const limit = largest(map, Math.abs).size / 10 ** $("contrast").value;
+  // Cells up to a few times the median are noise, and stay blank.
+  const sizes = Float32Array.from(map.z.flatMap((row) => [...row]), Math.abs).sort();
+  const limit = sizes.at(-1) / 10 ** $("contrast").value;
+  const blank = Math.min(Math.max((1.1 * sizes[sizes.length >> 1]) / limit, 0.03), 0.4) || 0.03;
   const [x, y] = [view.x ?? [map.x[0], map.x.at(-1)], view.y ?? [map.y[0], map.y.at(-1)]];
   const dotted = { type: "line", line: { color: colour("dim"), width: 1, dash: "dot" } };
   const fixed = { automargin: false, showgrid: false }, margin = { l: 76, r: 14, t: 6, b: 38 };
   await draw("map", [{
     type: "heatmap", x: map.x, y: map.y, z: map.z, zmin: -limit, zmax: limit, showscale: false,
-    colorscale: [[0, colour("artefact")], [0.46, colour("card")], [0.54, colour("card")], [1, colour("trace")]],
+    colorscale: [[0, colour("artefact")], [0.5 - blank, colour("card")], [0.5 + blank, colour("card")], [1, colour("trace")]],
     hovertemplate: "fragment %{x:.3f}<br>precursor %{y:.2f}<extra></extra>",
   }], {
     xaxis: axis("", { ...fixed, range: [...x] }), yaxis: axis("Precursor m/z", { ...fixed, range: [...y] }), margin,
@@ -75,7 +78,7 @@ export const showMap = latest(async () => {
 
   const cross = await ask("cross", { id: record.id, ...point, low: x[0], high: x[1] });
   const line = { mode: "lines", line: { color: colour("trace"), width: 1.2 } };
-  $("cross-label").textContent = `Scans through fragment ${point.fragment_mz.toFixed(4)} and precursor ${point.precursor_mz.toFixed(3)}. Click to move.`;
+  $("cross-label").textContent = `${point.precursor_mz.toFixed(3)} → ${point.fragment_mz.toFixed(4)}; click to move`;
   await draw("fragment-scan", [{ ...line, x: cross.fragment_mz, y: cross.fragment_scan }], {
     xaxis: axis("Fragment m/z", { ...fixed, range: [...x], fixedrange: true }), yaxis: axis("", { automargin: false, tickformat: ".2~e" }), margin,
   });

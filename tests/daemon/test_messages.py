@@ -1,0 +1,149 @@
+import json
+import socket
+from pathlib import Path
+
+import pytest
+import zmq
+from prometheus_client.parser import text_string_to_metric_families
+
+import icrphase
+from icrphase.core.errors import BadSettings
+from icrphase.daemon.config import load_config
+from icrphase.daemon.job import Workplace
+from icrphase.daemon.messaging.answers import Desk
+from icrphase.daemon.messaging.client import NoAnswer, ask, connect
+from icrphase.daemon.messaging.server import Sockets
+from icrphase.daemon.messaging.wire import unpack
+from icrphase.daemon.store.database import Database
+from icrphase.daemon.viewer.server import WebServer
+from tests.cases import SMALL, error_deg, true_function
+from tests.world import cli
+
+JSON = {"Content_Type": "application/json"}
+
+
+def desk(lab, **config):
+    answer = Desk(
+        Workplace(load_config(**config), Database(lab.store), lab.out, "run"), dict, {}
+    ).answer
+    return lambda request, local=True, **fields: unpack(
+        answer(json.dumps({"request": request, **fields}).encode(), local)
+    )
+
+
+def test_a_zoom_goes_from_everything_to_single_points(lab):
+    record, request = lab.spectrum("a.d"), desk(lab)
+    spectrum = icrphase.load(record["output"])
+    _, whole = request("spectrum", id=record["id"], width=300, magnitude=True)
+    assert (
+        whole["max"].max() == spectrum.intensity.max()
+        and whole["min"].min() == spectrum.intensity.min()
+    )
+    assert (
+        whole["magnitude_max"].max() == pytest.approx(whole["max"].max(), rel=0.15)
+        and len(whole["x"]) <= 301
+    )
+    top = spectrum.intensity.argmax()
+    _, close = request(
+        "spectrum", id=record["id"], low=spectrum.mz[top - 5], high=spectrum.mz[top + 5]
+    )
+    assert (
+        set(spectrum.intensity[top - 5 : top + 6]) <= set(close["min"])
+        and (close["min"] == close["max"]).all()
+    )
+    assert [r["name"] for r in request("results", search="A.D absorption")[0]["results"]] == ["a.d"]
+    assert request("results", search="%")[0]["results"] == []
+
+
+def test_phasing_by_hand_passes_the_verdict_and_stays_on_this_pc(lab):
+    truth = lab.acquire("a.d")
+    record, request = lab.process("a.d"), desk(lab)
+    rough = list(true_function(SMALL).plus([0.2, 4, -9]).coefficients)
+    assert "Not stored" in request("store", id=record["id"], coefficients=rough)[0]["error"]
+    tuned = request("tune", id=record["id"], coefficients=rough)[0]["coefficients"]
+    assert error_deg(tuned, truth, SMALL) < 3
+    assert "own PC" in request("store", False, id=record["id"], coefficients=tuned)[0]["error"]
+    assert desk(lab, remote_changes=True)("store", False, id=record["id"], coefficients=tuned)[0][
+        "ok"
+    ]
+    assert lab.phases("list")[0]["origin"] == "manual"
+    lab.phases("pin", record["phase"]["key"])
+    assert "pinned" in request("store", id=record["id"], coefficients=tuned)[0]["error"]
+
+
+def test_bad_requests_get_errors_and_harm_nothing(lab):
+    lab.start()
+    lab.acquire("a.d")
+    known = lab.result("a.d")["id"]
+    zooms = [
+        {"id": str(lab.out / "a")},
+        {"id": "0" * 16},
+        {"id": known, "width": 10**9},
+        {"id": known, "low": 5, "high": 1},
+    ]
+    bad = [
+        [b"\xff"],
+        [b"[]"],
+        [b'{"request": "x"}'],
+        [b"[" * 60_000],
+        [b" " * (5 << 20)],
+        [b"{}", b"{}"],
+    ]
+    with connect(zmq.Context.instance(), zmq.REQ, lab.where["query"], None) as line:
+        for frames in bad + [
+            [json.dumps({"request": "spectrum", **zoom}).encode()] for zoom in zooms
+        ]:
+            line.send_multipart(frames)
+            assert line.poll(60_000) and json.loads(line.recv())["ok"] is False
+
+    # What a page's POST to the query port could pass for: a request in ZMTP 1.0.
+    with socket.create_connection(
+        ("127.0.0.1", int(lab.where["query"].rpartition(":")[2])), 60
+    ) as raw:
+        body = b'{"request": "status"}'
+        raw.sendall(b"\x01\x00" + bytes([len(body) + 1, 0]) + body)
+        received = b""
+        while piece := raw.recv(4096):
+            assert b"watch" not in (received := received + piece)
+
+    status = b'{"request": "status"}'
+    assert lab.get("/query", status, Origin=lab.where["http"], **JSON)[0] == 200
+    assert lab.get("/query", status, Origin="http://other.example", **JSON)[0] == 403
+    assert (
+        lab.get("/query", status, Host="other.example", Origin="http://other.example", **JSON)[0]
+        == 403
+    )
+    assert lab.get("/query", status, Content_Type="text/plain")[0] == 415
+    assert (
+        lab.get("/query", b"x" * 70_000, **JSON)[0] == 413
+        and lab.get("/query", b"[", **JSON)[0] == 400
+    )
+    assert lab.get("/static/..%2Froutes.py")[0] == 404
+    metrics = {
+        (s.name, *s.labels.values()): s.value
+        for f in text_string_to_metric_families(lab.get("/metrics")[1])
+        for s in f.samples
+    }
+    assert metrics["icrphase_results_total", "absorption"] == 1 and lab.get("/healthz")[0] == 200
+
+
+def test_beyond_loopback_needs_keys_and_a_token():
+    """Both are refused before anything is bound."""
+    with pytest.raises(BadSettings, match="icrphase keys"):
+        Sockets(load_config(publish="tcp://0.0.0.0:0"))
+    with pytest.raises(BadSettings, match="token"):
+        WebServer(load_config(http="0.0.0.0:0"), "", "")
+
+
+def test_keys_and_token_admit_only_their_holders(lab):
+    keys, others = lab.home / "keys", lab.home / "others"
+    assert cli("keys", keys)[0] == cli("keys", others)[0] == 0 and cli("keys", keys)[0] == 2
+    (others / "viewer/daemon.key").write_bytes((keys / "viewer/daemon.key").read_bytes())
+    lab.start(f"--keys={keys}", keys=keys / "viewer", token="open sesame")
+    assert Path(lab.ask("status")[0]["status"]["watch"]) == lab.watch
+    for wrong in (None, others):
+        with pytest.raises(NoAnswer):
+            ask(lab.where["query"], {"request": "status"}, wrong, 0.5)
+    assert lab.get("/healthz")[0] == lab.get("/", Authorization="Bearer guess")[0] == 401
+    assert lab.get("/healthz", Authorization="Bearer open sesame")[0] == 200
+    assert "is watching" in cli("status", "--store", lab.store)[1] and lab.stop() == 0
