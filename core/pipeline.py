@@ -3,7 +3,7 @@
 1. Transform, find the peaks and measure their phases      phasing/survey.py
 2. Check the stored functions, or search for a new one     phasing/decide.py
 3. Turn the spectrum into absorption, or take its magnitude
-4. Correct the baseline                                    spectrum/baseline.py
+4. Correct the baseline                                    spectrum/dips.py, spectrum/baseline.py
 5. List the peaks, and measure the gains                   spectrum/peaks.py, spectrum/gains.py
 
 With the default window and zero fill, one transform serves all of it.
@@ -18,10 +18,12 @@ from scipy import fft
 from .acquisition import Acquisition, Calibration
 from .phasing.decide import Candidate, Decision, decide
 from .phasing.detection import first_point
-from .phasing.function import PhaseFunction, absorption, factors
+from .phasing.function import PhaseFunction, absorption, factors, wrap
 from .phasing.survey import Survey, clearest, survey
 from .settings import Settings
-from .spectrum.baseline import estimate_baseline
+from .spectrum.artefacts import ION, classify
+from .spectrum.baseline import add_stretched, estimate_baseline
+from .spectrum.dips import fill_dips
 from .spectrum.gains import Gains, measure_gains
 from .spectrum.noise import measure_noise
 from .spectrum.peaks import absorption_peaks, magnitude_peaks
@@ -60,8 +62,8 @@ def render(
     window = settings.taper
     # Peaks and baseline are always measured at one zero fill, which holds all the information.
     complex_ = seen.spectrum if window == HALF_HANN else transform(transient, window)
-    start, stretch = first_point(acquisition, complex_.size), 1 << max(settings.zero_fill - 1, 0)
-    finer = transform(transient, window, settings.zero_fill) if stretch > 1 else None
+    start = first_point(acquisition, complex_.size)
+    finer = transform(transient, window, settings.zero_fill) if settings.zero_fill > 1 else None
     thin = slice(None, None, 1 if settings.zero_fill else 2)
     noise = seen.noise
     if window != HALF_HANN:
@@ -72,21 +74,24 @@ def render(
         return Spectrum(np.abs(complex_ if finer is None else finer)[thin], peaks, None)
 
     last, lines = complex_.size - 1, seen.lines
-    values = absorption(complex_, function)
+    error = wrap(lines.turns - function.turns(lines.u))
+    flags = classify(lines, seen.kinship, error, acquisition.bandwidth_hz)
     ripple_points = last / _longest_slope(function, seen, last)
-    half_widths = (3.5 + 0.8 * lines.decay.clip(0, 15)) * (1 + 0.25 * np.log10(lines.snr / 6))
-    baseline = estimate_baseline(values, lines.u * last, half_widths, ripple_points, noise)
-    flat = values if settings.baseline else np.empty_like(values)
-    baseline.subtract(values, flat)
+    flat = absorption(complex_, function)
+    fill_dips(flat, lines[flags == ION], function, window)
+    estimate_baseline(flat, lines, ripple_points, noise).subtract_from(flat)
     noise = measure_noise(flat.take, start, last)
     peaks = absorption_peaks(
-        complex_, flat, baseline, noise, function, seen, acquisition, window, ripple_points
+        complex_, flat, noise, function, lines, flags, acquisition, window, ripple_points
     )
-    if finer is not None:
+    written = flat if settings.baseline else None
+    gains = measure_gains(complex_, written, function, peaks, acquisition.bandwidth_hz)
+    if finer is None:
+        values = absorption(complex_, function) if written is None else written
+    else:
         values = absorption(finer, function)
-        if settings.baseline:
-            baseline.subtract(values, values, stretch)
-    gains = measure_gains(complex_, function, peaks, acquisition.bandwidth_hz)
+        if written is not None:
+            add_stretched(values, written - absorption(complex_, function))
     return Spectrum(values[thin], peaks, gains)
 
 

@@ -43,6 +43,7 @@ class Window:
 @dataclass(frozen=True)
 class Settings:
     window: str = "half-hann"
+    window_2d: str = "shifted-sine"  # as in the paper: a modulation does not decay
     zero_fill: int = 1  # doublings
     baseline: bool = True
     method: str = "autophaser"
@@ -54,7 +55,8 @@ class Settings:
     vertical_phase: tuple[float, ...] | None = None  # 2D: two terms, in turns
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "window", str(Window.parse(self.window)))
+        for name in ("window", "window_2d"):
+            object.__setattr__(self, name, str(Window.parse(getattr(self, name))))
         if not 0 <= self.zero_fill <= MAX_ZERO_FILL:
             raise BadSettings(f"zero_fill counts doublings, from 0 to {MAX_ZERO_FILL}.")
         if self.method not in METHODS:

@@ -6,7 +6,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.bruker.folder import Source, open_source
@@ -34,6 +34,7 @@ class Item:
     name: Path
     skip_if_done: bool
     settings: Settings
+    admitted: threading.Event = field(default_factory=threading.Event)
 
 
 def gather_items(
@@ -75,7 +76,7 @@ class Batch:
         with ThreadPoolExecutor(self._crew.size + 1 if self._crew else 1) as threads:
             each = threads.map if self._crew else map
             try:
-                for record in each(self._process, items):
+                for record in each(self._process, items, [None, *items]):
                     if record["status"] == "magnitude":
                         held[record["source"]] = record
                     else:
@@ -103,14 +104,23 @@ class Batch:
                 items.append(Item(Path(row["source"]), Path(row["name"]), False, settings))
         return items
 
-    def _process(self, item: Item) -> Record:
+    def _process(self, item: Item, before: Item | None = None) -> Record:
+        """Items start in their order, so that a crew gives the same spectra as one process."""
+        try:
+            if before:
+                before.admitted.wait()
+            return self._try(item)
+        finally:
+            item.admitted.set()
+
+    def _try(self, item: Item) -> Record:
         job = Job(item.folder, item.name, "", item.settings, time.perf_counter())
         try:
             for wait_s in HELD_FILE_WAITS_S:
                 with contextlib.suppress(PermissionError):
-                    return self._attempt(job, item.skip_if_done)
+                    return self._attempt(job, item)
                 time.sleep(wait_s)
-            return self._attempt(job, item.skip_if_done)
+            return self._attempt(job, item)
         except IcrphaseError as error:
             return record_failure(self._place, job, error, lasting=False)
         except OSError as error:
@@ -120,17 +130,18 @@ class Batch:
             reason = f"{item.folder}: {error!r}. Please report this."
         return record_failure(self._place, job, reason, lasting=False)
 
-    def _attempt(self, job: Job, skip_if_done: bool) -> Record:
+    def _attempt(self, job: Job, item: Item) -> Record:
         place = self._place
         job = replace(job, stamp=stamp(job.folder))
         source = open_source(job.folder)
-        if skip_if_done and (record := existing_output(place, job, source)):
+        if item.skip_if_done and (record := existing_output(place, job, source)):
             row = place.store.read(ledger.find, job_id(job.folder, place.root))
             if row and not row["redo"] and record["settings"] == describe_settings(job.settings):
                 self.skipped += 1
                 return record
         waiting_since = time.perf_counter()
         with self._turn(source):
+            item.admitted.set()
             job = replace(job, started=job.started + time.perf_counter() - waiting_since)
             outcome = do_job(place, job, source, self._carry_out)
             assert outcome.record

@@ -62,7 +62,9 @@ class Config(BaseModel):
         ge=0,
     )
     window: str = _field(
-        "half-hann", "none, half-hann, half-sine, shifted-sine[:F], kilgour[:F] or hann."
+        "half-hann",
+        "none, half-hann, half-sine, shifted-sine[:F], kilgour[:F] or hann. Unless it is set, "
+        "2D spectra take shifted-sine.",
     )
     zero_fill: int = _field(1, "Doublings of the transient's length, from 0 to 4.")
     baseline: bool = _field(True, "Correct the baseline of absorption spectra.")
@@ -119,6 +121,8 @@ class Config(BaseModel):
 
     def settings(self, **more: Any) -> Settings:
         names = ("window", "zero_fill", "baseline", "method", "phid", "profile")
+        if "window" in self.model_fields_set:
+            more["window_2d"] = self.window
         return Settings(**{name: getattr(self, name) for name in names}, **more)
 
 

@@ -46,7 +46,7 @@ def share_found(spectra, truths, ppm=2.0):
 def experiment_2d(kind, seed=0, **settings):
     rng = np.random.default_rng(seed)
     if kind == "broadband":
-        wide = {"increment_s": 2e-6, "isolated_mz": None}
+        wide = {"increment_s": 2e-6, "isolated_mz": None, "pulse_s": 37e-6}
         return twod.experiment(rng, rng.uniform(380, 900, 8), **wide | settings)
     if kind == "four precursors":
         return twod.experiment(
@@ -90,6 +90,7 @@ def odd_harmonics(data, run, instrument=TWO_D):
     nyquist, generator = 0.5 / run.increment_s, instrument.sweep_low_hz + run.generator_offset_hz
     twice = 2 * twod.modulation_hz(instrument, run)[run.parent] / nyquist
     odd = (twice // 1 % 2 == 1) & (twice % 1 > 0.02) & (twice % 1 < 0.98)
+    odd &= abs(1 - twice % 1 - twice / 2 % 1) > 6 / run.rows  # clear of the fragment's own peak
     apparent_hz = generator + nyquist * (14 + 1 - twice[odd] % 1)
     rows, columns = places(
         data, instrument.ml1 / (apparent_hz + instrument.ml2), run.fragment_mz[odd]

@@ -65,7 +65,7 @@ def _filters() -> _Filters:
         float(plain.sum() / GATED_WINDOW.sum()),
         float(np.linalg.norm(GATED_WINDOW) / np.linalg.norm(differenced)),
         float(np.linalg.norm(plain) / np.linalg.norm(differenced)),
-        lobe_envelope(GATED_WINDOW, absorption=False),
+        lobe_envelope(GATED_WINDOW),
     )
 
 

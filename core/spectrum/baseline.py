@@ -1,9 +1,9 @@
 """Autophaser step 6: the baseline of an absorption spectrum.
 
-The first milliseconds of each ion's signal pass before detection starts. That missing piece puts
-a shallow, wide dip under every peak, which ripples with a period of 1/delay. So the delay says how
-smooth the baseline is. It is the mean of the points between the peaks, in blocks of a twelfth of
-that period, smoothed by a Savitzky-Golay filter as in the paper.
+The delay before detection puts a shallow, wide dip under every peak, which ripples with a period of
+1/delay. dips.py fills in most of it from the peaks. What remains is as smooth as that ripple, and
+is measured here: the mean of the points between the peaks, in blocks of a twelfth of the period,
+smoothed by a Savitzky-Golay filter as in the paper.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..blocks import BLOCK, in_blocks
+from ..phasing.detection import Lines
 from .local import ranges
 from .noise import Noise
 
@@ -26,42 +27,39 @@ class Baseline:
     level: np.ndarray  # at the middle of each block
     block: int  # points
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        x = np.clip((points - (self.block - 1) / 2) / self.block, 0, self.level.size - 1.001)
-        left = x.astype(np.intp)
-        return self.level[left] + (x - left) * (self.level[left + 1] - self.level[left])
-
-    def subtract(self, values: np.ndarray, out: np.ndarray, stretch: int = 1) -> None:
-        """Subtract from a spectrum that has `stretch` times as many points."""
-        width = self.block * stretch
-        x = (np.arange(width) / stretch - (self.block - 1) / 2) / self.block
+    def subtract_from(self, values: np.ndarray) -> None:
+        x = (np.arange(self.block) - (self.block - 1) / 2) / self.block
         ramps = np.stack([np.maximum(-x, 0), 1 - abs(x), np.maximum(x, 0)]).astype(np.float32)
         padded = np.pad(self.level, 1, "edge")
 
         def work(a: int, b: int) -> None:
             three = np.stack([padded[a:b], padded[a + 1 : b + 1], padded[a + 2 : b + 2]], axis=1)
-            part = slice(a * width, b * width)
-            np.subtract(values[part], (three @ ramps).ravel(), out=out[part])
+            values[a * self.block : b * self.block] -= (three @ ramps).ravel()
 
-        in_blocks(work, 0, self.level.size, max(2 * BLOCK // width, 1))
-        rest = self.level.size * width
-        out[rest:] = values[rest:] - self.level[-1]
+        in_blocks(work, 0, self.level.size, 2 * BLOCK // self.block)
+        values[self.level.size * self.block :] -= self.level[-1]
+
+
+def add_stretched(finer: np.ndarray, correction: np.ndarray) -> None:
+    """Add a correction, interpolated, to a spectrum with more zero fills."""
+    stretch = (finer.size - 1) // (correction.size - 1)
+    for step in range(stretch):
+        share = np.float32(step / stretch)
+        finer[step:-1:stretch] += (1 - share) * correction[:-1] + share * correction[1:]
 
 
 def estimate_baseline(
-    values: np.ndarray,
-    peaks: np.ndarray,
-    half_widths: np.ndarray,
-    ripple_points: float,
-    noise: Noise,
+    values: np.ndarray, lines: Lines, ripple_points: float, noise: Noise
 ) -> Baseline:
-    """`peaks` and `half_widths`, in points, say what to leave out. Other peaks are found here."""
-    block = 1 << int(np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + 0.3, 2, 7))
+    """`lines` are left out of the estimate, and so are the other peaks that are found here."""
+    block = 1 << int(np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + 0.3, 3, 7))
     block = min(block, 1 << max((values.size // 64).bit_length() - 1, 1))
     grid = values[: values.size // block * block].reshape(-1, block)
     sums = grid @ np.ones(block, np.float32)
     masked = np.zeros(values.size, bool)
-    _mask(masked, peaks, half_widths)
+    # A peak's foot is wider if it is damped, and shows for longer if it is tall.
+    half_widths = (3.5 + 0.8 * lines.decay.clip(0, 15)) * (1 + 0.25 * np.log10(lines.snr / 6))
+    _mask(masked, lines.u * (values.size - 1), half_widths)
     first = _through_gaps(grid, sums, masked)
 
     def outliers(a: int, b: int) -> np.ndarray:

@@ -23,9 +23,17 @@ class Gains:
 
 
 def measure_gains(
-    spectrum: np.ndarray, function: PhaseFunction, peaks: np.ndarray, bandwidth_hz: float
+    spectrum: np.ndarray,
+    flat: np.ndarray | None,
+    function: PhaseFunction,
+    peaks: np.ndarray,
+    bandwidth_hz: float,
 ) -> Gains | None:
-    """Take medians over the tallest isolated ions, before any baseline correction."""
+    """Take medians over the tallest isolated ions.
+
+    Widths are those of `flat`, the spectrum less its baseline, if that is what is written.
+    Heights never are: filling a dip makes a peak taller, and no more certain.
+    """
     last = spectrum.size - 1
     position = peaks["frequency_hz"] / bandwidth_hz * last
     gaps = abs(np.diff(position, prepend=np.inf, append=-np.inf))
@@ -47,7 +55,7 @@ def measure_gains(
     real = (values[quiet] * unit_phasors(-function.turns(u))).real
     noise = float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
     return Gains(
-        float(np.median(magnitude.width / phased.width)),
+        float(np.median(magnitude.width / measure(spectrum, points, function, flat).width)),
         float(np.median(phased.height / magnitude.height)) * noise,
         noise,
         points.size,

@@ -45,5 +45,5 @@ def measure_noise(read: Callable[[np.ndarray], np.ndarray], start: int, stop: in
 
 
 def detection_limit(points: int) -> float:
-    """The signal-to-noise that noise alone reaches in about one spectrum of twenty."""
-    return math.sqrt(2 * math.log(20 * points))
+    """The signal-to-noise that noise alone reaches in about one spectrum of fifty."""
+    return math.sqrt(2 * math.log(50 * points))

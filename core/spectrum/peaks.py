@@ -6,12 +6,11 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..blocks import in_blocks
-from ..phasing.detection import MAX_PEAKS, first_point
+from ..phasing.detection import MAX_PEAKS, Lines, first_point
 from ..phasing.function import PhaseFunction, unit_phasors, wrap
 from ..phasing.survey import Survey
 from ..settings import Window
 from .artefacts import ION, classify
-from .baseline import Baseline
 from .local import around, maxima, nearest, spill
 from .noise import Noise, detection_limit
 from .profiles import Profiles, measure
@@ -28,19 +27,21 @@ PEAK = np.dtype(
         ("flag", "u1"),  # an index into artefacts.FLAGS
     ]
 )
-LOBE_MARGIN = 1.6
+LOBE_MARGIN = 2.2
 SAME_PEAK_POINTS = 1.5
-RIPPLE_LEFT = 0.3  # the share of the baseline's ripple that its correction may leave
+FIRST_LOBE_POINTS = 2.6
+SMOOTH_RIPPLE_POINTS = 80  # the baseline follows a ripple that is at least this long
+RIPPLE_LEFT = 0.12  # the share of the baseline's ripple that its correction may leave
 DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
 
 
 def absorption_peaks(
     spectrum: np.ndarray,
     flat: np.ndarray,
-    baseline: Baseline,
     noise: Noise,
     function: PhaseFunction,
-    seen: Survey,
+    lines: Lines,
+    flags: np.ndarray,
     acquisition: Acquisition,
     window: Window,
     ripple_points: float,
@@ -49,11 +50,10 @@ def absorption_peaks(
 
     An artefact has any phase, and may be no maximum at all. It is listed at its magnitude apex.
     """
-    last, lines = flat.size - 1, seen.lines
+    last = flat.size - 1
     start = first_point(acquisition, flat.size)
     limit = detection_limit(last - start)
     error = wrap(lines.turns - function.turns(lines.u))
-    flags = classify(lines, seen.kinship, error, acquisition.bandwidth_hz)
 
     def candidates(a: int, b: int) -> np.ndarray:
         return maxima(flat[a - 1 : b + 1], 0.85 * limit * noise.least(a, b)) + a - 1
@@ -67,7 +67,7 @@ def absorption_peaks(
     stands |= flat[points] > 0.6 * around(flat, points, 24).max(axis=1)
     points = points[stands & (flat[points] > 0.85 * limit * sigma)]
     points = np.sort(points[np.argsort(-flat[points])[:MAX_PEAKS]])
-    found = measure(spectrum, points, function, baseline)
+    found = measure(spectrum, points, function, flat)
     found = found[found.height > limit * noise.at(found.position)]
     found = _without_twins(found[np.argsort(found.position)])
 
@@ -76,7 +76,8 @@ def absorption_peaks(
     # A line that is out of phase shows its dispersion, whose tails fall only as 1/distance.
     turned = np.where(flags == ION, np.maximum(abs(error) - 2 * lines.sigma, 0), 0.25)
     amount = lines.height * np.sin(2 * np.pi * np.minimum(turned, 0.25)) + 1e-30
-    tails = DISTANCES, 0.7 / np.maximum(DISTANCES, 1.0) / np.maximum(DISTANCES / 12, 1.0)
+    followed = np.maximum(DISTANCES / 12, 1.0) if ripple_points > SMOOTH_RIPPLE_POINTS else 1.0
+    tails = DISTANCES, 0.7 / np.maximum(DISTANCES, 1.0) / np.minimum(followed, 8.0)
     dispersion = spill(lines.u * last, amount, tails, noise.at(lines.u * last), found.position)
     keep = found.height > 0.8 * limit * sigma + LOBE_MARGIN * lobes + 1.2 * dispersion
     errors = _local_error(spectrum, found.position, function)
@@ -127,16 +128,15 @@ def _without_twins(found: Profiles) -> Profiles:
 @lru_cache(maxsize=8)
 def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:
     """The side lobes of the window, and what the baseline correction leaves of the dip's ripple."""
-    distance, level = lobe_envelope(shape(window, np.arange(2048) / 2048), absorption=True)
+    distance, level = lobe_envelope(shape(window, np.arange(2048) / 2048))
     # Inside the main lobe there is no side lobe: a maximum there is another ion.
-    first_lobe = level[np.flatnonzero(np.diff(level) == 0)[0]]
-    level = np.minimum(level, first_lobe)
-    lobes = (
-        np.interp(DISTANCES, distance, level) * distance[-1] / np.maximum(DISTANCES, distance[-1])
-    )
-    ripple = 2 / (np.pi * np.maximum(DISTANCES, 0.7 * ripple_points))
-    left = RIPPLE_LEFT * max(1.0, 100 / ripple_points) ** 0.7
-    return DISTANCES, (lobes + min(left, 1.0) * ripple) * (1 - 1e-9 * DISTANCES)
+    lobes = np.interp(np.maximum(DISTANCES, FIRST_LOBE_POINTS), distance, level)
+    lobes *= distance[-1] / np.maximum(DISTANCES, distance[-1])
+    if shape(window, np.zeros(1))[0] > 1e-6:
+        ripple = RIPPLE_LEFT * 2 / (np.pi * np.maximum(DISTANCES, 0.3 * ripple_points))
+    else:  # a window that rises from zero has a trough of its own, whose rims the baseline lifts
+        ripple = 2 / (np.pi * np.maximum(DISTANCES, 10))
+    return DISTANCES, (lobes + ripple) * (1 - 1e-9 * DISTANCES)
 
 
 def _local_error(spectrum: np.ndarray, position: np.ndarray, function: PhaseFunction) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..columns import Columns
 from ..phasing.function import PhaseFunction, unit_phasors
-from .baseline import Baseline
 from .local import around, kernel, vertex
 
 STEP = 0.25
@@ -34,9 +33,12 @@ def measure(
     spectrum: np.ndarray,
     points: np.ndarray,
     function: PhaseFunction | None = None,
-    baseline: Baseline | None = None,
+    flat: np.ndarray | None = None,
 ) -> Profiles:
-    """Measure peaks near `points` of a complex spectrum: in absorption, or else in magnitude."""
+    """Measure peaks near `points` of a complex spectrum: in absorption, or else in magnitude.
+
+    `flat` is the absorption spectrum less its baseline, if peaks are to be measured against that.
+    """
 
     def shown(values: np.ndarray, at: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         if function is None:
@@ -44,16 +46,20 @@ def measure(
         u, step = at / (spectrum.size - 1), offsets / (spectrum.size - 1)
         turns = function.turns(u)[:, None] + function.slope(u)[:, None] * step
         real = (values * unit_phasors(-turns)).real
-        if baseline is None:
+        if flat is None:
             return real
-        left, right = (baseline.at(at + side)[:, None].astype(np.float32) for side in (-2, 2))
-        return real - (left + right) / 2 - (right - left) / 4 * offsets.clip(-8, 8).astype("f4")
+        whole = offsets % 1 == 0
+        baseline = real[:, whole] - around(flat, at, int(offsets[-1]))
+        between = np.maximum(1 - abs(offsets[whole, None] - offsets), 0).astype(np.float32)
+        return real - (baseline if whole.all() else baseline @ between)
 
     fine = shown(around(spectrum, points, REACH) @ _interpolation(), points, OFFSETS)
     rows, middle = np.arange(points.size), OFFSETS.size // 2
-    top = (
-        fine[:, middle - APEX_STEPS : middle + APEX_STEPS + 1].argmax(axis=1) + middle - APEX_STEPS
-    )
+    # Climb from the given point. The highest value nearby could be the flank of a neighbour.
+    top = np.full(points.size, middle)
+    for _ in range(APEX_STEPS):
+        left, here, right = (fine[rows, top + i] for i in (-1, 0, 1))
+        top += np.where(right > left, right > here, -1 * (left > here))
     shift, height = vertex(*(fine[rows, top + i].astype(float) for i in (-1, 0, 1)))
     width = STEP * _width(fine, top, height)
     if (wide := np.flatnonzero(np.isnan(width))).size:

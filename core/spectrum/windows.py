@@ -37,14 +37,14 @@ def weights(window: Window, samples: int) -> np.ndarray:
     return values
 
 
-def lobe_envelope(taper: np.ndarray, absorption: bool) -> tuple[np.ndarray, np.ndarray]:
+def lobe_envelope(taper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return distances, in points at one zero fill, and the most that a unit peak reaches there.
 
-    For absorption only positive lobes count, since only they can be taken for an ion.
+    The tail from the window's abrupt start is left out: in absorption it is the dip, and is filled.
     """
     fine = 8
-    line = fft.rfft(taper, 2 * fine * taper.size) - taper[0] / 2
-    profile = (np.maximum(line.real, 0) if absorption else np.abs(line)) / abs(line[0])
-    envelope = np.maximum.accumulate(profile[::-1])[::-1]
-    keep = envelope.size // 2  # the far half is bent by the sampling
-    return np.arange(keep) / fine, envelope[:keep]
+    line = fft.rfft(taper, 2 * fine * taper.size)[: fine * taper.size // 2]
+    delay = np.exp(-1j * np.pi * np.arange(1, line.size) / (fine * taper.size))
+    line[1:] -= taper[0] / (1 - delay)
+    profile = np.minimum(np.abs(line) / taper.sum(), 1)
+    return np.arange(line.size) / fine, np.maximum.accumulate(profile[::-1])[::-1]

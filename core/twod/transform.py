@@ -17,13 +17,14 @@ from ..bruker.folder import Source
 from ..errors import import_extra
 from ..phasing.detection import first_point
 from ..phasing.function import PhaseFunction, factors
-from ..settings import Settings
+from ..settings import Settings, Window
 from ..spectrum.transform import transform
-from ..spectrum.windows import weights
+from ..spectrum.windows import shape as window_shape
 from ..tasks import Runner, split
 from .axes import Modulation
 from .overview import Overview
 from .peaks import MARGIN, finish_list, pick
+from .vertical import origin
 
 ROW_TASK_POINTS = 1 << 24
 COLUMN_TASK_POINTS = 1 << 22
@@ -37,6 +38,10 @@ class Recipe:
     modulation: Modulation
     phases: tuple[PhaseFunction, PhaseFunction] | None  # horizontal, vertical; None for magnitude
     scratch: Path
+
+    @property
+    def window(self) -> Window:
+        return Window.parse(self.settings.window_2d)
 
     @property
     def points(self) -> int:
@@ -106,15 +111,27 @@ def _rows(recipe: Recipe, rows: range) -> None:
     turn = factors(recipe.phases[0], recipe.points, first, recipe.points) if recipe.phases else 1
     block = np.empty((len(rows), recipe.width), np.float32 if recipe.phases else np.complex64)
     for line, row in zip(block, rows, strict=True):
-        spectrum = transform(
-            recipe.source.read(row), recipe.settings.taper, recipe.settings.zero_fill
-        )
+        spectrum = transform(recipe.source.read(row), recipe.window, recipe.settings.zero_fill)
         generator = row * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
         values = spectrum[first:] * turn * np.complex64(np.exp(-2j * np.pi * generator))
         line[::-1] = values.real if recipe.phases else values
     with _scratch_file(recipe, rows).open("wb") as file:
         for part in split(0, recipe.width, 4096):  # column after column, for the next pass
             file.write(np.ascontiguousarray(block[:, part.start : part.stop].T).data)
+
+
+def _vertical_weights(recipe: Recipe) -> np.ndarray:
+    """The window, counted from the row at which all modulations are in phase.
+
+    The rows before that one mirror those after it. A ramp shares the weight between each such
+    pair, as Mertz does for an interferogram. Counted twice, they would put a pedestal under peaks.
+    """
+    rows = recipe.source.scans
+    x = np.arange(rows) / rows
+    start = max(origin(recipe.phases[1], rows), 0) if recipe.phases else 0
+    ramp = 0.5 + np.sign(0.5 - start) * (x - start) / max(2 * min(start, 1 - start), 1 / rows)
+    taper = window_shape(recipe.window, abs(x - start) / max(start, 1 - start))
+    return (taper * ramp.clip(0, 1)).astype(np.float32)
 
 
 def _columns(recipe: Recipe, columns: range) -> tuple[np.ndarray, np.ndarray]:
@@ -125,8 +142,7 @@ def _columns(recipe: Recipe, columns: range) -> tuple[np.ndarray, np.ndarray]:
         offset, count = first * len(rows) * kind.itemsize, (last - first) * len(rows)
         stored = np.fromfile(_scratch_file(recipe, rows), kind, count, offset=offset)
         block[:, rows.start : rows.stop] = stored.reshape(-1, len(rows))
-    taper = weights(recipe.settings.taper, recipe.source.scans).copy()
-    taper[0] /= 2  # else the first row lifts the whole column
+    taper = _vertical_weights(recipe)
     block -= (block @ (taper / taper.sum()))[:, None]  # the unmodulated part is no precursor
     block *= taper
     length = 2 * (recipe.height - 1)

@@ -44,6 +44,8 @@ def fit_vertical(
         objection = f"only {agree.mean():.0%} of the fragments follow a linear phase"
     elif log_evidence < -math.log(FALSE_ALARM_GIVEN) or np.median(abs(residual) - sigma) > 0.05:
         objection = "no linear phase fits the fragments well enough"
+    elif not -0.5 < origin(function, values.shape[1]) < 0.95:
+        objection = "the increments span less time than the encoding pulse lasts"
     evidence = Evidence(
         peaks=int(agree.sum()),
         fom=float(np.cos(2 * np.pi * residual).mean()),
@@ -52,6 +54,11 @@ def fit_vertical(
         objection=objection,
     )
     return function if evidence.passed else None, evidence
+
+
+def origin(function: PhaseFunction, rows: int) -> float:
+    """The encoding delay at which all modulations are in phase, as a share of the last one."""
+    return -2 * function.coefficients[1] / rows
 
 
 def _strongest_lines(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -89,8 +96,7 @@ def _search(
     # its slope has a known sign, and without folds the phase starts at half a turn.
     precursors = min(np.unique(np.rint(v * rows / 4)).size, v.size)
     fit = abs(sums) / (4 * np.pi**2) * precursors / v.size
-    expected_sign = 1 if modulation.folds % 2 else -1
-    plausible = 2.0 * (slopes * expected_sign > 0) - 2 * abs(slopes) / reach
+    plausible = 2.0 * (slopes < 0) - 2 * abs(slopes) / reach
     if not modulation.folds:
         plausible -= 3 * np.cos(np.angle(sums))
     best = int((fit + plausible).argmax())

@@ -18,6 +18,7 @@ from ..output.order import Arrays
 from .keys import secure_server
 from .wire import pack
 
+DOMAIN = "icrphase"
 HEARTBEAT_S = 1.0
 BEHIND_MESSAGES = 300  # a subscriber further behind than this loses messages, and harms nobody
 LARGEST_FRAME_BYTES = 64 << 20  # a larger one ends its connection before it takes memory
@@ -49,7 +50,7 @@ class Sockets:
     async def _open(self) -> tuple[zmq.asyncio.Socket, zmq.asyncio.Socket]:
         if self._config.keys:  # before any socket listens, or the first callers would go unchecked
             self._gate.start()
-            self._gate.configure_curve(location=str(self._config.keys))
+            self._gate.configure_curve(DOMAIN, location=str(self._config.keys))
         return self._bind(zmq.PUB, "publish"), self._bind(zmq.ROUTER, "query")
 
     def _bind(self, kind: int, flag: str) -> zmq.asyncio.Socket:
@@ -63,7 +64,9 @@ class Sockets:
         socket = self._context.socket(kind)
         socket.linger, socket.sndhwm, socket.rcvhwm = 200, BEHIND_MESSAGES, 8
         socket.maxmsgsize, socket.ipv6 = LARGEST_FRAME_BYTES, ":" in host
-        socket.zap_domain = b"icrphase"  # refuses ZMTP 1.0, which a web page's POST could pass for
+        socket.zap_domain = (
+            DOMAIN.encode()
+        )  # refuses ZMTP 1.0, which a web page's POST could pass for
         if config.keys:
             secure_server(socket, config.keys)
         try:

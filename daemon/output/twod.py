@@ -29,7 +29,7 @@ def make_2d(order: Order, run: Runner) -> Product:
     if shutil.disk_usage(order.folder).free < needed:
         raise OSError(errno.ENOSPC, f"the 2D spectrum needs {needed >> 20} MB", str(order.target))
     status = "absorption" if phases else "magnitude"
-    labels = {"status": status, "window": settings.window, "icrphase": VERSION, "version": 1}
+    labels = {"status": status, "window": settings.window_2d, "icrphase": VERSION, "version": 1}
     peaks = write_spectrum(order.folder / FILE_NAME, recipe, labels, run)
     write_peaks_2d(order.folder / PEAKS_2D, peaks)
     function = horizontal if phases else None
@@ -51,6 +51,7 @@ def make_2d(order: Order, run: Runner) -> Product:
         if getattr(settings, name) is not None
     ]
     two_d = {
+        "window": settings.window_2d,
         "rows": source.scans,
         "rows_planned": encoding.increments,
         "shape": [recipe.height, recipe.width],

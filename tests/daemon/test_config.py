@@ -51,7 +51,8 @@ def test_a_bad_config_names_the_file_and_the_cause(tmp_path, text, words):
 
 
 def test_init_writes_every_setting_and_overwrites_nothing(tmp_path):
-    assert cli("init", file := tmp_path / "c.toml", "--watch", tmp_path / "it's")[0] == 0
+    file = tmp_path / "c.toml"
+    assert cli("init", file, "--watch", tmp_path / "it's")[0] == 0
     assert load_config(file).watch == tmp_path / "it's" and cli("init", file)[0] == 2
     file.write_text(re.sub(r"^# (\w+ = )", r"\1", file.read_text(), flags=re.M))
     assert (

@@ -1,7 +1,9 @@
+import contextlib
 import json
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
@@ -39,10 +41,11 @@ def test_a_zoom_goes_from_everything_to_single_points(lab):
         whole["max"].max() == spectrum.intensity.max()
         and whole["min"].min() == spectrum.intensity.min()
     )
-    assert (
-        whole["magnitude_max"].max() == pytest.approx(whole["max"].max(), rel=0.15)
-        and len(whole["x"]) <= 301
-    )
+    fid = np.fromfile(lab.watch / "a.d/fid", "<i4")
+    windowed = (fid - fid.mean()) * np.cos(np.pi / 2 * np.arange(fid.size) / fid.size) ** 2
+    tallest = abs(np.fft.rfft(windowed, 2 * fid.size)).max()
+    assert whole["magnitude_max"].max() == pytest.approx(tallest, rel=1e-4)
+    assert len(whole["x"]) <= 301
     top = spectrum.intensity.argmax()
     _, close = request(
         "spectrum", id=record["id"], low=spectrum.mz[top - 5], high=spectrum.mz[top + 5]
@@ -103,8 +106,10 @@ def test_bad_requests_get_errors_and_harm_nothing(lab):
         body = b'{"request": "status"}'
         raw.sendall(b"\x01\x00" + bytes([len(body) + 1, 0]) + body)
         received = b""
-        while piece := raw.recv(4096):
-            assert b"watch" not in (received := received + piece)
+        with contextlib.suppress(ConnectionResetError):
+            while piece := raw.recv(4096):
+                received += piece
+                assert b"watch" not in received
 
     status = b'{"request": "status"}'
     assert lab.get("/query", status, Origin=lab.where["http"], **JSON)[0] == 200

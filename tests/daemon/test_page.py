@@ -44,18 +44,16 @@ def page():
 
 def plotted(page, plot, condition):
     """Wait until a condition holds of a plot `p`, and return its value."""
-    return until(
-        lambda: page.evaluate(
-            f"() => {{ const p = document.getElementById('{plot}'); return p.data?.length && ({condition}); }}"
-        )
-    )
+    script = f"(id) => [document.getElementById(id)].map((p) => p.data?.[0] && ({condition}))[0]"
+    return until(lambda: page.evaluate(script, plot))
 
 
 def pixel(page, plot, x, y):
     return page.evaluate(
-        """([id, x, y]) => { const p = document.getElementById(id), box = p.getBoundingClientRect();
-            const { xaxis, yaxis } = p._fullLayout;
-            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)]; }""",
+        """([id, x, y]) => { const p = document.getElementById(id);
+            const { xaxis, yaxis } = p._fullLayout, box = p.getBoundingClientRect();
+            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
+        }""",
         [plot, x, y],
     )
 

@@ -7,7 +7,8 @@ const ORIGINS = { autophaser: "Autophaser", stored: "Stored", refined: "Refined"
 
 // `scan` describes the scan on show, if it is one: its mode can differ from the run's.
 export function showBanner(scan = null) {
-  const { record, preview } = state, { phase, gains } = record;
+  const { record, preview } = state, { phase } = record;
+  const gains = record.two_d ? null : record.gains; // those of a 2D run describe its mean spectrum
   const status = preview ? "acquiring" : scan?.status ?? record.status;
   const absorption = status === "absorption";
   const unconfirmed = absorption && phase && !phase.confirmed;
@@ -31,7 +32,7 @@ export function showBanner(scan = null) {
     ["Figure of merit", Number.isFinite(fom) && fom.toFixed(3)],
     ["Resolving power", !scan && gains && `×${gains.resolving_power.toFixed(2)}`],
     ["S/N", !scan && gains && `×${gains.signal_to_noise.toFixed(2)}`],
-    ["Window", record.settings.window],
+    ["Window", record.two_d?.window ?? record.settings.window],
   ];
   $("facts").replaceChildren(...facts.filter(([, value]) => value).map(([name, value]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, value))));

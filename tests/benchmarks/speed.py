@@ -1,0 +1,179 @@
+"""Time and memory beside SPIKE, in one run. Options: the sizes as powers of two, such as 22.
+
+SPIKE needs numpy<2. It is installed in `.venv-spike`, unless SPIKE_PYTHON names its interpreter.
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+from scipy import fft
+
+from icrphase.core.bruker import xmass
+from icrphase.core.bruker.folder import open_source
+from icrphase.core.phasing.decide import Candidate, decide
+from icrphase.core.phasing.function import absorption
+from icrphase.core.phasing.survey import survey_spectrum
+from icrphase.core.pipeline import render
+from icrphase.core.settings import Settings
+from icrphase.core.simulate import samples
+from icrphase.core.spectrum.transform import transform
+from icrphase.core.spectrum.windows import HALF_HANN
+from tests.benchmarks import peak_mb, scratch, seconds, show
+from tests.measures import TWELVE_TESLA
+from tests.world import ROOT, Lab, until
+
+SETTLE_S = 0.2
+
+
+def spike_python():
+    if given := os.environ.get("SPIKE_PYTHON"):
+        return given
+    python = ROOT / ".venv-spike/bin/python"
+    if not python.exists():
+        subprocess.check_call([sys.executable, "-m", "venv", python.parent.parent])
+    subprocess.check_call(
+        [
+            python,
+            "-m",
+            "pip",
+            "install",
+            "-q",
+            "numpy<2",
+            "scipy",
+            "matplotlib",
+            "tables",
+            "spike-py",
+        ]
+    )
+    return python
+
+
+def stages(folder, repeats):
+    source, settings = open_source(folder), Settings()
+    acquisition, transient = source.acquisition, source.read()
+    spectrum = transform(transient, HALF_HANN)
+    seen = survey_spectrum(spectrum, acquisition, False)
+
+    def decided(*stored):
+        return decide(seen.unrelated, seen.peaks, acquisition, settings, stored).function
+
+    function, floats = decided(), transient.astype(np.float32)
+    values = render(transient, seen, function, acquisition, settings).values
+    work = {
+        "Floor: `scipy.fft.rfft`": lambda: fft.rfft(floats, 2 * floats.size),
+        "Read": lambda: open_source(folder).read(),
+        "Window, zero fill, transform, phase": lambda: absorption(
+            transform(transient, HALF_HANN), function
+        ),
+        "Find peaks and their phases": lambda: survey_spectrum(spectrum, acquisition, False),
+        "Check a stored function": lambda: decided(Candidate(function)),
+        "Search for a function": decided,
+        "Phase, baseline, peak list, gains": lambda: render(
+            transient, seen, function, acquisition, settings
+        ),
+        "Write `1r`": lambda: xmass.write_spectrum(folder.parent / "written", values, True),
+    }
+    return {name: seconds(call, repeats) for name, call in work.items()}
+
+
+def through_daemon(lab, folder, repeats):
+    """Whole jobs in a real daemon. The first is also the first that its worker does."""
+    lab.start(f"--settle={SETTLE_S}")
+    worker = until(lab.worker)
+    until(lambda: worker.cpu_percent(0.5) < 5)
+    pids = lab.daemon.pid, worker.pid
+    idle_mb = sum(psutil.Process(pid).memory_info().rss for pid in pids) / 2**20
+    jobs = []
+    for number in range(repeats + 1):
+        shutil.copytree(folder, lab.home / "draft")
+        os.sync()
+        (lab.home / "draft").rename(lab.watch / f"{number}.d")
+        start = time.perf_counter()
+        while not (found := lab.results(f"{number}.d")):
+            lab.subscriber.poll(1000)
+        jobs.append((found[0]["seconds"], time.perf_counter() - start - SETTLE_S))
+        assert found[0]["phase"]["origin"] == ("stored" if number else "autophaser")
+        time.sleep(0.3)
+    return {
+        "Whole job, empty store": jobs[0][0],
+        "Whole job, stored function": statistics.median(job for job, _ in jobs[1:]),
+        "Last byte to message, less the settle time": statistics.median(
+            whole for _, whole in jobs[1:]
+        ),
+        "The same, less the job": max(whole - job for job, whole in jobs),
+        "mb": sum(map(peak_mb, pids)) - idle_mb,
+    }
+
+
+def measure(power, python):
+    repeats = 3 if power > 23 else 7
+    with scratch() as home, Lab(home) as lab:
+        ions = samples.mixture(np.random.default_rng(0), 2500, 250, 1000)
+        lab.acquire(
+            "../sample.d", replace(TWELVE_TESLA, samples=1 << power), ions, harmonics=(0, 0.02)
+        )
+        folder = home / "sample.d"
+        command = [
+            python,
+            "-I",
+            Path(__file__).with_name("spike_steps.py"),
+            folder / "fid",
+            str(repeats),
+        ]
+        spike = json.loads(subprocess.check_output(command, cwd=home).splitlines()[-1])
+        own = stages(folder, repeats) | through_daemon(lab, folder, repeats)
+    return {
+        "SPIKE: window, zero fill, transform, phase": spike["seconds"],
+        "spike_mb": spike["mb"],
+    } | own
+
+
+def main():
+    python, powers = spike_python(), [int(a) for a in sys.argv[1:]] or [19, 22, 23, 25]
+    found = {power: measure(power, python) for power in powers}
+    names = [name for name in found[powers[0]] if not name.endswith("mb")]
+    rows = [[f"{name} / ms", *(f"{1e3 * found[p][name]:.0f}" for p in powers)] for name in names]
+    for name, field in (
+        ("Peak memory above the idle daemon's", "mb"),
+        ("Peak memory of SPIKE's process", "spike_mb"),
+    ):
+        rows.append([f"{name} / MB", *(f"{found[p][field]:.0f}" for p in powers)])
+    show(["Samples", *(f"{1 << p - 20}M" if p > 19 else f"{1 << p - 10}k" for p in powers)], rows)
+    if not (own := found.get(22)):
+        return
+    spike, stored = own[names[0]], "Whole job, stored function"
+    targets = [
+        ("SPIKE's four steps / ours", spike / own["Window, zero fill, transform, phase"], "≥", 5),
+        ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 1),
+        (
+            "Job from an empty store / SPIKE's four steps",
+            own["Whole job, empty store"] / spike,
+            "≤",
+            3,
+        ),
+        ("Settled to message, beyond the job, in s", own["The same, less the job"], "≤", 0.2),
+        ("Peak memory above idle / the transient's size", own["mb"] / 16, "≤", 12),
+    ]
+    if large := found.get(25):
+        targets.append(("Time at 32M / at 4M", large[stored] / own[stored], "≤", 11))
+        targets.append(("Memory at 32M / at 4M", large["mb"] / own["mb"], "≤", 9))
+    show(
+        ["At 4M samples", "Measured", "Target", "Outcome"],
+        [
+            [n, f"{v:.2f}", f"{s} {t}", "met" if (v >= t if s == "≥" else v <= t) else "MISSED"]
+            for n, v, s, t in targets
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()

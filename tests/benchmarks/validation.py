@@ -1,0 +1,191 @@
+"""The figures of docs/validation.md. Options: the parts to run, such as `success hostile`."""
+
+import multiprocessing
+import sys
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+
+import icrphase
+from icrphase.core import blocks
+from icrphase.core.phasing.survey import survey
+from icrphase.core.pipeline import render
+from icrphase.core.settings import Settings
+from tests import cases, measures
+from tests.benchmarks import run_measured, scratch, show
+from tests.world import COMMAND, ROOT, SHARED, Lab
+
+GOOD_DEG = 5.0
+WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
+
+
+def one_thread():
+    blocks.THREADS = 1
+
+
+def outcome(case, stored=()):
+    """None for magnitude, or else the RMS error at the true ions."""
+    function = case.decide(stored).function
+    return function and (case.error_deg(function) if case.truth.mz.size else np.inf)
+
+
+def random_outcome(seed, count=None, prior=None):
+    kind, case = cases.random_case(seed, count, prior)
+    return kind, outcome(case)
+
+
+def hard_outcome(name, seed):
+    return name, outcome(cases.hard_case(name, seed))
+
+
+def hostile_outcome(seed):
+    kind, case, stored = cases.hostile_case(seed)
+    return kind, outcome(case, stored)
+
+
+def grouped(work, tasks):
+    found = defaultdict(list)
+    with multiprocessing.get_context("spawn").Pool(initializer=one_thread) as pool:
+        for kind, error in pool.starmap(work, tasks, 1):
+            found[kind].append(error)
+    return dict(sorted(found.items()))
+
+
+def tally(title, found):
+    def row(name, errors):
+        phased = np.array([e for e in errors if e is not None])
+        counts = (phased < GOOD_DEG).sum(), ((phased >= GOOD_DEG) & (phased < WRONG_DEG)).sum()
+        median = f"{np.median(phased):.1f}°" if phased.size else ""
+        return [name, len(errors), *counts, errors.count(None), (phased >= WRONG_DEG).sum(), median]
+
+    everything = [error for errors in found.values() for error in errors]
+    show(
+        [title, "Cases", "Under 5°", "5° to 15°", "Magnitude", "Wrong", "Median error"],
+        [*(row(name, errors) for name, errors in found.items()), row("**All**", everything)],
+    )
+
+
+def success():
+    tally("Sample", grouped(random_outcome, [(seed,) for seed in range(1000, 1400)]))
+
+
+def hard():
+    tally("Hard spectrum", grouped(hard_outcome, [(n, s) for n in cases.HARD for s in range(10)]))
+
+
+def hostile():
+    tally("Hostile case", grouped(hostile_outcome, [(seed,) for seed in range(1000, 2002)]))
+
+
+def peaks():
+    counts, rows = (4, 6, 8, 10, 12, 16, 20), defaultdict(list)
+    for count in counts:
+        tasks = [(5000 + seed, count, prior) for seed in range(20) for prior in ("right", "none")]
+        for kind, errors in grouped(random_outcome, tasks).items():
+            wrong = sum(e is not None and e >= WRONG_DEG for e in errors)
+            phased = sum(e is not None for e in errors) - wrong
+            rows[kind].append(f"{phased}" + (f" (+{wrong} wrong)" if wrong else ""))
+    show(["Phased, of 20; ions:", *counts], [[kind, *row] for kind, row in rows.items()])
+
+
+def papers():
+    rows = []
+    for window, decay in (("none", 0), ("none", 12), ("half-hann", 0), ("half-hann", 3)):
+        gains = measures.gains(decay, window)
+        rows.append([window, decay, f"{gains.resolving_power:.2f}", f"{gains.noise:.2f}"])
+    show(["Window", "Decay / e-foldings", "Narrower by", "Noise lower by"], rows)
+    figures = [measures.crude_oil(seed)[1] for seed in range(3)]
+    show(["Crude oil, seed", 0, 1, 2], [[k, *(f"{f[k]:.4f}" for f in figures)] for k in figures[0]])
+
+
+def blind():
+    rows = []
+    instrument = replace(measures.TWELVE_TESLA, misreport=cases.NO_SWEEP)
+    for count, scatter in ((2000, 0), (20, 0), (2000, 10), (20, 10)):
+        with scratch() as home, Lab(home) as lab:
+            lab.acquire("a.d", instrument, count, phase_scatter_turns=scatter)
+            time_s, mb = run_measured(
+                [*COMMAND, "process", lab.watch, "--output", lab.out, "--store", lab.store]
+            )
+            name = f"{count} ions" + ", random phases" * bool(scatter)
+            rows.append([name, lab.record("a")["status"], f"{time_s:.1f}", f"{mb:.0f}"])
+    show(["Blind, 4M samples", "Result", "Whole command / s", "Peak memory / MB"], rows)
+
+
+def real():
+    folder, tool = SHARED / "data/histonepeptide_ms2_000002.d", {}
+    if not folder.is_dir():
+        print("The real acquisition is not in ../shared/data.")
+        return
+    exec((SHARED / "tools/check_xmass.py").read_text(), tool)
+    rows = []
+    with scratch() as home:
+        for baseline in (False, True):
+            [record] = icrphase.process(
+                folder, home / str(baseline), store=home / f"{baseline}.db", baseline=baseline
+            )
+            judged = tool["judge"](folder, Path(record["output"], "1"))
+            dip = measures.dip(spectrum := icrphase.load(record["output"]), 586.6, 587.7)
+            gain = record["gains"]["signal_to_noise"]
+            rows.append(
+                [
+                    baseline,
+                    judged["height_ratio"],
+                    judged["width_gain"],
+                    f"{gain:.2f}",
+                    f"{dip:.2%}",
+                ]
+            )
+    show(["Baseline corrected", "Height / magnitude", "Width gain", "S/N gain", "Dip"], rows)
+    flagged = spectrum.peaks[spectrum.peaks["flag"] != ""]
+    print(
+        record["phase"],
+        record["seconds"],
+        record["peaks"],
+        "tallest flagged S/N:",
+        flagged["snr"].max(),
+        "\n",
+    )
+
+
+def picture():
+    matplotlib.use("Agg")
+    case, _ = measures.crude_oil()
+    acquisition = case.acquisition
+    magnitude = render(
+        case.transient,
+        survey(case.transient, acquisition),
+        None,
+        acquisition,
+        Settings(zero_fill=3),
+    )
+    figure, panels = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
+    shown = (
+        ("Magnitude", magnitude, "#d9822b"),
+        ("Absorption", measures.run(case, zero_fill=3), "#1459c7"),
+    )
+    for panel, (title, spectrum, colour) in zip(panels, shown, strict=True):
+        mz = acquisition.calibration.mz(
+            np.linspace(0, acquisition.bandwidth_hz, spectrum.values.size)
+        )
+        inside = (mz > 760.585) & (mz < 760.610)
+        panel.plot(mz[inside], spectrum.values[inside] / spectrum.values[inside].max(), colour)
+        for true in case.truth.mz[(case.truth.mz > 760.585) & (case.truth.mz < 760.610)]:
+            panel.axvline(true, color="0.6", linewidth=0.6, linestyle=":")
+        panel.set(title=title, xlabel="m/z")
+        panel.ticklabel_format(useOffset=False)
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[0].set_ylabel("Relative intensity")
+    figure.savefig(ROOT / "docs/images/magnitude-absorption.png", dpi=110)
+
+
+PARTS = (real, papers, picture, blind, hard, success, peaks, hostile)
+
+if __name__ == "__main__":
+    for part in PARTS:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

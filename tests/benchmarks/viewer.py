@@ -1,0 +1,129 @@
+"""Zooms on a 16M-point spectrum, and what 20 viewers cost the processing."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import socket
+import statistics
+import threading
+import time
+import urllib.request
+from dataclasses import replace
+
+import numpy as np
+
+from icrphase.core.simulate import samples
+from tests.benchmarks import scratch, show
+from tests.measures import TWELVE_TESLA
+from tests.world import Lab
+
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+JOBS = 12
+TRANSIENT_S = 2.2
+
+
+def post(url, **request):
+    headers = {"content-type": "application/json"}
+    with OPENER.open(
+        urllib.request.Request(f"{url}/query", json.dumps(request).encode(), headers)
+    ) as reply:
+        answer = json.load(reply)
+    assert answer["ok"], answer
+    return answer
+
+
+def viewer(url, served):
+    """Asks for what the page asks for, whenever a result is announced."""
+    with OPENER.open(f"{url}/events") as events:
+        for line in events:
+            if line == b"event: result\n":
+                record = json.loads(next(events)[6:])
+                post(url, request="spectrum", id=record["id"], width=1500)
+                post(url, request="residuals", id=record["id"])
+                post(url, request="results", limit=60)
+                post(url, request="functions")
+                post(url, request="trend", key=record["phase"]["key"])
+                with served.get_lock():
+                    served.value += 1
+
+
+def audience(url, served):
+    """Nineteen that read, and one that never does. Their own work stands for other PCs'."""
+    os.nice(19)
+    stalled = socket.socket()
+    stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+    stalled.connect(("127.0.0.1", int(url.rpartition(":")[2])))
+    stalled.sendall(b"GET /events HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
+    stalled.sendall(b"GET /static/plotly.min.js HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
+    for _ in range(19):
+        threading.Thread(target=viewer, args=(url, served), daemon=True).start()
+    time.sleep(600)
+
+
+def jobs(lab, prefix, pause_s):
+    """The time of each job, at the instrument's pace or else as one backlog."""
+    names = [f"{prefix}{number}.d" for number in range(JOBS)]
+    for name in names:
+        shutil.copytree(lab.home / "sample.d", lab.home / name)
+    os.sync()
+    for name in names:
+        (lab.home / name).rename(lab.watch / name)
+        time.sleep(pause_s)
+    return [lab.result(name)["seconds"] for name in names]
+
+
+def main():
+    ions, rng = samples.mixture(np.random.default_rng(0), 2500, 250, 1000), np.random.default_rng(1)
+    with scratch() as home, Lab(home) as lab:
+        url = lab.start().where["http"]
+        lab.acquire("large.d", replace(TWELVE_TESLA, samples=1 << 24), ions)
+        record, rows = lab.result("large.d"), []
+        assert record["points"] == 1 << 24
+        for name, span in (
+            ("First view, read from disk", 1800),
+            ("Whole range", 1800),
+            ("100 m/z", 100),
+            ("0.02 m/z", 0.02),
+        ):
+            times = []
+            for low in 197 + rng.uniform(0, 1, 1 if "First" in name else 30) * min(
+                1801 - span, 700
+            ):
+                start = time.perf_counter()
+                post(url, request="spectrum", id=record["id"], low=low, high=low + span, width=1900)
+                times.append(1e3 * (time.perf_counter() - start))
+            rows.append([name, f"{statistics.median(times):.0f}", f"{max(times):.0f}"])
+        show(["Zoom on 16M points, over HTTP", "Median / ms", "Worst / ms"], rows)
+
+        lab.acquire("../sample.d", TWELVE_TESLA, ions)
+        context, rows = multiprocessing.get_context("spawn"), []
+        jobs(lab, "warm", 0)
+        for name, pause_s in ((f"One every {TRANSIENT_S} s", TRANSIENT_S), ("Back to back", 0)):
+            alone, watched, served = [], [], context.Value("i", 0)
+            for turn in range(2):
+                alone += jobs(lab, f"alone{pause_s}-{turn}-", pause_s)
+                crowd = context.Process(target=audience, args=(url, served))
+                crowd.start()
+                time.sleep(4)
+                watched += jobs(lab, f"watched{pause_s}-{turn}-", pause_s)
+                crowd.kill()
+                crowd.join()
+            before, after = statistics.median(alone), statistics.median(watched)
+            rows.append(
+                [
+                    name,
+                    f"{1e3 * before:.0f}",
+                    f"{1e3 * after:.0f}",
+                    f"{after / before - 1:+.0%}",
+                    served.value,
+                ]
+            )
+        show(
+            ["Jobs of 4M samples", "Alone / ms", "With 20 viewers / ms", "Change", "Views served"],
+            rows,
+        )
+
+
+if __name__ == "__main__":
+    main()
