@@ -1,4 +1,4 @@
-"""Programs that measure. They are not part of the test run: `python deploy/run.py benchmark NAME`."""
+"""Programs that measure, outside the test run: `python deploy/run.py benchmark NAME`."""
 
 import contextlib
 import os

@@ -17,9 +17,8 @@ def main():
     with scratch() as home, Lab(home) as lab:
         truths = list(runs.lc_scans(lab.watch / "six.d", runs.six_ions(runs.LC)))
         status = lab.process("six.d")["status"]
-        print(
-            f"30 scans of six ions: {status}, {runs.share_found(runs.read_mzml(lab.out / 'six/six.mzML'), truths):.1%} found within 2 ppm\n"
-        )
+        found = runs.share_found(runs.read_mzml(lab.out / "six/six.mzML"), truths)
+        print(f"30 scans of six ions: {status}, {found:.1%} found within 2 ppm\n")
 
         folder = lab.watch / "run.d"
         list(

@@ -50,7 +50,9 @@ def hostile_outcome(seed):
 def grouped(work, tasks):
     found = defaultdict(list)
     with multiprocessing.get_context("spawn").Pool(initializer=one_thread) as pool:
-        for kind, error in pool.starmap(work, tasks, 1):
+        for task, (kind, error) in zip(tasks, pool.starmap(work, tasks, 1), strict=True):
+            if error and error >= GOOD_DEG:
+                print(f"{work.__name__}{task}: {kind}, {error:.1f}°", file=sys.stderr)
             found[kind].append(error)
     return dict(sorted(found.items()))
 

@@ -105,7 +105,8 @@ def test_artefacts_are_named_and_ions_are_not():
         return [FLAGS[peaks["flag"][row.argmax()]] if row.any() else "missing" for row in near]
 
     hz, top = case.truth.frequency_hz, MEDIUM.bandwidth_hz
-    third = 3 * hz[ions.snr > 150]
+    third, others = 3 * hz[ions.snr > 150], np.r_[hz, 2 * hz, 2 * top - 3 * hz]
+    third = third[abs(third[:, None] - others).min(axis=1) > 20]  # those that stand alone
     assert set(flags_at(hz)) == {""} and set(flags_at(lines)) == {"pickup"}
     assert set(flags_at(third[third < top])) == {"harmonic"}
     assert set(flags_at(2 * top - third[(third > top) & (third < 1.8 * top)])) == {"folded"}
