@@ -32,7 +32,17 @@ def main() -> None:
         pip("wheel", "--no-deps", "--wheel-dir", built, *pinned, DEPLOY.parent, *BUILT_HERE)
         own = next(Path(built).glob("icrphase-*.whl"))
         target = "--platform=win_amd64", f"--python-version={options.python}", "--only-binary=:all:"
-        pip("download", "--dest", wheels, "--find-links", built, *target, *pinned, f"{own}[all]", *WINDOWS_ONLY)
+        pip(
+            "download",
+            "--dest",
+            wheels,
+            "--find-links",
+            built,
+            *target,
+            *pinned,
+            f"{own}[all]",
+            *WINDOWS_ONLY,
+        )
     for name in ("install.cmd", "windows_service.py", "config.example.toml"):
         shutil.copy(DEPLOY / name, options.folder)
     (options.folder / "python-version.txt").write_text(options.python)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .function import PhaseFunction, wrap
 from .tune import Fit, log_mean, scores
-from .witnesses import Witnesses
+from .witnesses import Witnesses, is_steady
 
 FALSE_ALARM_SEARCHED = 1e-4
 FALSE_ALARM_GIVEN = 1e-3
@@ -107,7 +107,7 @@ def _contests(peaks: Witnesses, best: Fit, rival: Fit) -> bool:
     apart = abs(wrap(best.function.turns(peaks.u) - rival.function.turns(peaks.u))) > 0.125
     disputed = apart & (agreeing(peaks, best.function) | agreeing(peaks, rival.function))
     close = best.log_evidence - rival.log_evidence < RIVAL_MARGIN
-    return close and np.unique(peaks.cluster[disputed]).size > max(2, 0.05 * peaks.clusters)
+    return bool(close and np.unique(peaks.cluster[disputed]).size > 2 and disputed.mean() > 0.07)
 
 
 def _agree(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
@@ -119,13 +119,10 @@ def _decaying(peaks: Witnesses) -> np.ndarray:
 
 
 def _steady(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
-    """Misfits that do not decay while the ions do are radio pick-up, and refute nothing."""
+    """Pick-up refutes nothing. Where it outnumbers the ions, only a function tells them apart."""
     if not agree.any():
         return np.zeros(len(peaks), bool)
-    doubt = 2.5 * peaks.decay_sigma + 0.08
-    return (
-        ~agree & (abs(peaks.decay) < doubt) & (peaks.decay < np.median(peaks.decay[agree]) - doubt)
-    )
+    return ~agree & is_steady(peaks, float(np.median(peaks.decay[agree])))
 
 
 def _weigh(

@@ -13,6 +13,8 @@ PER_CLUSTER = 12
 WEAKEST_IN_CLUSTER = 0.12  # of its tallest; below this are sidebands
 LARGEST_SIGMA_TURNS = 0.09
 WEAKEST_IF_CLIPPED = 0.25  # clipping fills a spectrum with sums and differences of its ions
+LONE_SNR = 8.0
+FEWEST_TO_COMPARE = 7
 ENOUGH = 900
 
 
@@ -63,11 +65,22 @@ def is_clipped(transient: np.ndarray) -> bool:
     return top - bottom > 200 and int(hits) > 20
 
 
+def is_steady(lines: Lines | Witnesses, usual_decay: float) -> np.ndarray:
+    """Lines that do not decay while the ions clearly do are radio pick-up."""
+    doubt = 2.5 * lines.decay_sigma + 0.08
+    return (abs(lines.decay) < doubt) & (lines.decay < 0.7 * usual_decay - doubt)
+
+
 def choose_witnesses(lines: Lines, bandwidth_hz: float, clipped: bool = False) -> Witnesses:
     """Take the tallest clear peaks of each cluster, from lines that are not harmonics."""
     lines = lines[lines.sigma < LARGEST_SIGMA_TURNS]
+    if len(lines) <= 2:  # now and then noise alone reaches the detection limit
+        lines = lines[lines.snr > LONE_SNR]
+    if len(lines) >= FEWEST_TO_COMPARE:
+        lines = lines[~is_steady(lines, float(np.median(lines.decay)))]
     if clipped and len(lines):
-        lines = lines[lines.height > WEAKEST_IF_CLIPPED * np.sort(lines.height)[-3:][0]]
+        heights = np.sort(lines.height)
+        lines = lines[lines.height >= min(WEAKEST_IF_CLIPPED * heights[-3:][0], heights[-15:][0])]
     hz = lines.u * bandwidth_hz
     after_gap = np.diff(hz, prepend=-np.inf) > CLUSTER_GAP_HZ
     part = (hz - hz[after_gap][np.cumsum(after_gap) - 1]) // CLUSTER_SPAN_HZ

@@ -9,6 +9,7 @@ from .instrument import Instrument
 from .samples import Ions
 
 NOISE_COUNTS = 2000.0
+HALF_HANN_MEAN_TIME = 0.5 - 2 / math.pi**2
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Imperfections:
 @dataclass(frozen=True)
 class Truth:
     mz: np.ndarray
-    frequency_hz: np.ndarray
+    frequency_hz: np.ndarray  # where the peak is: a drifting ion's mean under the half-Hann window
     turns: np.ndarray  # each ion's phase at the first sample
     snr: np.ndarray
 
@@ -80,7 +81,8 @@ def record(
         line_hz, snr = np.array(flaws.pickup).T
         start = unit_amplitude(instrument.samples) * snr * np.exp(2j * np.pi * rng.random(snr.size))
         signal += tones(instrument, start, line_hz, 0 * snr).real
-    truth = Truth(ions.mz, hz, np.angle(response) / (2 * np.pi), ions.snr * abs(response))
+    seen_hz = hz + HALF_HANN_MEAN_TIME * flaws.drift_hz
+    truth = Truth(ions.mz, seen_hz, np.angle(response) / (2 * np.pi), ions.snr * abs(response))
     return digitise(instrument, signal, rng, flaws), truth
 
 
