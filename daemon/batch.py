@@ -1,6 +1,7 @@
 """`icrphase process`: folders and trees, here or on a crew of workers."""
 
 import contextlib
+import os
 import threading
 import time
 from collections import Counter, defaultdict
@@ -43,7 +44,13 @@ def gather_items(
     """A named folder is processed anew, unless `resume`. In a tree, what is done is skipped."""
     items: dict[Path, Item] = {}
     for given in paths:
-        if not (path := full_path(given)).is_dir():
+        named = Path(os.path.abspath(given))  # a link to an acquisition keeps its own name
+        path = (
+            full_path(named.parent) / named.name
+            if is_acquisition_name(named.name)
+            else full_path(given)
+        )
+        if not path.is_dir():
             raise BadSettings(f"{given}: there is no such folder.")
         if is_acquisition_name(path.name) or any((path / n).is_file() for n in ("fid", "ser")):
             items.setdefault(path, Item(path, Path(path.name), resume and not force, settings))

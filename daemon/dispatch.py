@@ -13,7 +13,7 @@ from ..core.bruker.folder import Source
 from ..core.errors import BadAcquisition, IcrphaseError, Incomplete
 from .health import Health
 from .host import notify_supervisor
-from .job import Job, Workplace, check_room, do_job, existing_output, output_digest, record_failure
+from .job import Job, Workplace, check_room, do_job, existing_output, record_failure
 from .logs import log
 from .output import staging
 from .output.execute import execute
@@ -54,16 +54,21 @@ class Dispatcher:
             while not stop.is_set():
                 self._advanced()
                 try:
-                    between_jobs()
-                    entry = self._watcher.waiting.next(IDLE_S)
-                    if (entry or self._health.texts(True)) and not self._output_is_usable():
-                        stop.wait(1)
-                    elif entry:
-                        self._serve(entry)
-                        self._health.clear("store")
-                except StoreUnavailable as error:
+                    self._turn(stop, between_jobs)
+                except (StoreUnavailable, OSError) as error:
                     self._health.report("store", str(error))
                     stop.wait(1)
+
+    def _turn(self, stop: threading.Event, between_jobs: Callable[[], None]) -> None:
+        between_jobs()
+        entry, troubled = self._watcher.waiting.next(IDLE_S), self._health.texts(True)
+        if (entry or troubled) and not self._output_is_usable():
+            stop.wait(1)
+        elif entry:
+            self._serve(entry)
+        if troubled:
+            self._place.store.write(ledger.counts)
+            self._health.clear("store")
 
     def _advanced(self) -> None:
         """systemd's watchdog is fed from here alone, so a stuck loop or watcher starves it."""
@@ -152,10 +157,10 @@ class Dispatcher:
     def _is_done(self, job: Job, source: Source, row: ledger.Row | None) -> bool:
         """The disk is the truth: a whole output counts even if the ledger has lost it."""
         place = self._place
-        if row and row["record"].get("digest") == output_digest(source):
+        record = existing_output(place, job, source)
+        if record and row and row["record"] == record:
             place.store.write(ledger.amend, row["id"], stamp=job.stamp)
-            return True
-        if record := existing_output(place, job, source):
+        elif record:
             place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
         return record is not None
 

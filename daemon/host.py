@@ -57,6 +57,12 @@ def is_on_network(path: Path) -> bool:
     )
 
 
+def has_screen() -> bool:
+    """Without one, opening a page would start a text browser in the daemon's terminal."""
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    return sys.platform != "linux" or any(os.environ.get(name) for name in names)
+
+
 def is_running(pid: int) -> bool:
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE

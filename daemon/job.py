@@ -117,9 +117,7 @@ def do_job(
                 "2ω detection is supported from simulation only. Check the masses."
             )
         # A 2D run's c0 is its own, and a given function is stored only on request.
-        teaches = (
-            record["status"] == "absorption" and source.kind != "2d" and not job.settings.phase
-        )
+        teaches = record["status"] == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
         with _placing:
             target = _target(place, job, digest)

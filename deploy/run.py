@@ -36,7 +36,7 @@ def prepare(extra: str) -> None:
         return
     print(f"Setting up {HOME}. This takes a minute, once.", file=sys.stderr, flush=True)
     call(sys.executable, "-m", "venv", str(HOME))
-    install = "install", "--quiet", "--no-compile", "--disable-pip-version-check"
+    install = "install", "--quiet", "--disable-pip-version-check"
     call(
         PYTHON, "-m", "pip", *install, "-c", "deploy/constraints.txt", "-e", f".[{extra}]", cwd=ROOT
     )

@@ -45,6 +45,10 @@ class Source:
     scan_list: Path | None
 
     @property
+    def is_2d_run(self) -> bool:
+        return self.acquisition.encoding is not None and self.transient.name.lower() == "ser"
+
+    @property
     def kind(self) -> str:
         if self.scans == 1:
             return "spectrum"

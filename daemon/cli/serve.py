@@ -25,7 +25,10 @@ def stop_on_signals() -> threading.Event:
 def open_page(url: str) -> None:
     import webbrowser
 
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    from ..host import has_screen
+
+    if has_screen():
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
 def run(

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.phasing.function import PhaseFunction
 from ...core.series.pooling import Pool
 from ...core.series.scans import RECORD, Block
 from ...core.spectrum.peaks import PEAK
@@ -54,6 +55,12 @@ class Journal:
     @property
     def done(self) -> int:
         return int(self.state.get("done", 0))
+
+    @property
+    def function(self) -> PhaseFunction | None:
+        decision = self.state["decision"]
+        coefficients = decision and decision["phase"]["coefficients"]
+        return PhaseFunction(tuple(coefficients)) if coefficients else None
 
     def restart(self, **state: Any) -> None:
         """Forget the scans, as when the function changes. The pool of peaks stays."""

@@ -5,29 +5,22 @@ that grew again after a pause, and one that is whole.
 """
 
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
-from ...core.phasing.function import PhaseFunction
-from ...core.phasing.survey import survey
-from ...core.pipeline import render
 from ...core.series import exchange
 from ...core.series.pooling import Pool, decide_run, gather, merge, review
-from ...core.series.scans import Block, process_block, scan_spectrum
+from ...core.series.scans import Block, process_block
 from ...core.tasks import Runner, split
 from .journal import KEPT_AS, Journal
 from .order import Emit, Order, Product
 from .record import (
-    Record,
     describe_decision,
     describe_evidence,
     describe_settings,
-    describe_spectrum,
 )
-from .single import write_mean
-from .tables import SCANS, write_scans
+from .series_files import finish_series
 
 BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
 MOST_SCANS_A_BLOCK = 8
@@ -42,7 +35,7 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
     exchange.require_writers(source.kind == "imaging")
     deadline = time.monotonic() + (order.slice_s or float("inf"))
     journal = _open(order)
-    if not _function(journal):
+    if not journal.function:
         _search(order, journal, run)
     _process(order, journal, run, emit, deadline)
     unreviewed = order.complete and journal.done == source.scans != journal.state["decided_at"]
@@ -51,7 +44,7 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
         _process(order, journal, run, emit, deadline)
     if journal.done < source.scans or not order.complete:
         return Product(None, behind=journal.done < source.scans)
-    return _finish(order, journal, emit)
+    return finish_series(order, journal, emit)
 
 
 def _open(order: Order) -> Journal:
@@ -60,6 +53,8 @@ def _open(order: Order) -> Journal:
     for folder in (order.journal, order.target / KEPT_AS):
         journal = Journal.load(folder)
         known = journal.state.get("digested", 0)
+        if folder != order.journal and known == source.scans and not order.slice_s:
+            continue  # `process` was asked for a finished run: it is done anew
         if (
             0 < known <= source.scans
             and journal.state["settings"] == settings
@@ -80,15 +75,9 @@ def _open(order: Order) -> Journal:
     return journal
 
 
-def _function(journal: Journal) -> PhaseFunction | None:
-    decision = journal.state["decision"]
-    coefficients = decision and decision["phase"]["coefficients"]
-    return PhaseFunction(tuple(coefficients)) if coefficients else None
-
-
 def _holds_for_whole_run(order: Order, journal: Journal, run: Runner) -> bool:
     """A function that was found from the first scans is checked on a sample of all of them."""
-    source, function, records = order.source, _function(journal), journal.records()
+    source, function, records = order.source, journal.function, journal.records()
     refuted = (~records["absorption"]).sum() > REFUTED_SHARE * np.isfinite(records["fom"]).sum()
     pool = _pool_more(order, journal, run, SAMPLES_OF_SCANS[0])
     if not function or refuted or not (evidence := review(pool, source.acquisition, function)):
@@ -113,7 +102,7 @@ def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
 
 
 def _search(order: Order, journal: Journal, run: Runner) -> None:
-    source, state, before = order.source, journal.state, _function(journal)
+    source, state, before = order.source, journal.state, journal.function
     if order.complete and state["decided_at"] == source.scans > journal.done:
         return  # decided in an earlier slice
     for count in SAMPLES_OF_SCANS:
@@ -145,7 +134,7 @@ def _block_size(order: Order) -> int:
 
 
 def _process(order: Order, journal: Journal, run: Runner, emit: Emit, deadline: float) -> None:
-    source, function = order.source, _function(journal)
+    source, function = order.source, journal.function
     blocks = split(journal.done, source.scans, _block_size(order))
     results = run("scans", process_block, [(source, b, function, order.settings) for b in blocks])
     listed = read_scan_list(source.scan_list, source.scans)
@@ -178,89 +167,3 @@ def _announce(
             "spot": [int(entry["x"]), int(entry["y"])] if entry["x"] >= 0 else None,
         }
         emit("scan", fields, {"mz": ions["mz"], "intensity": ions["intensity"]})
-
-
-def _finish(order: Order, journal: Journal, emit: Emit) -> Product:
-    source, function, records = order.source, _function(journal), journal.records()
-    listed = read_scan_list(source.scan_list, source.scans)
-    fields: Record = journal.state["decision"]
-    refuted = int((~records["absorption"]).sum()) if function else 0
-    if function and refuted > np.isfinite(records["fom"]).sum() / 2:
-        fields = fields | {
-            "status": "magnitude",
-            "reason": f"{refuted} of {source.scans} scans refute the run's function. {SCANS} says "
-            "which scans are absorption. Check that the method did not change during the run.",
-            "phase": fields["phase"] | {"origin": None, "coefficients": None, "confirmed": False},
-        }
-        function = None
-    assert journal.total is not None
-    mean = (journal.total / max(journal.state["summed"], 1)).astype(np.float32)
-    spectrum = render(
-        mean, survey(mean, source.acquisition), function, source.acquisition, order.settings
-    )
-    overview = write_mean(order, spectrum, mean, function)
-    write_scans(order.folder / SCANS, records, listed)
-    notes = [*fields["notes"], *_write_exchange(order, journal, listed, fields, emit)]
-    if refuted and function:
-        notes.append(f"{refuted} scans refute the function, and are magnitude. {SCANS} names them.")
-    if source.spare_bytes:
-        notes.append(f"The last scan is cut short ({source.spare_bytes} bytes), and was left out.")
-    journal.copy_to(order.folder / KEPT_AS)
-    series = {
-        "scans": source.scans,
-        "absorption": int(records["absorption"].sum()),
-        "magnitude": int((~records["absorption"]).sum()),
-        "cut_last_scan": bool(source.spare_bytes),
-    }
-    return Product(
-        fields | describe_spectrum(spectrum, order.settings) | {"notes": notes, "series": series},
-        overview,
-    )
-
-
-def _write_exchange(
-    order: Order, journal: Journal, listed: np.ndarray, fields: Record, emit: Emit
-) -> list[str]:
-    """Write mzML or imzML, and return notes on what the scan list lacked."""
-    source, settings, name = order.source, order.settings, order.target.name
-    scans = _scans(order, journal, listed, emit)
-    spots = listed[listed["x"] >= 0]
-    if source.kind == "imaging" and spots.size:
-        origin = int(spots["x"].min()), int(spots["y"].min())
-        exchange.write_imzml(
-            order.folder / f"{name}.imzML", scans, source.acquisition, origin, settings.profile
-        )
-        lacking = listed.size - spots.size
-        return [f"{lacking} scans have no spot in the scan list, and are not in the imzML."] * bool(
-            lacking
-        )
-    processing = {k: getattr(settings, k) for k in ("window", "zero_fill", "baseline")}
-    processing |= {f"phase {k}": fields["phase"][k] for k in ("origin", "key", "coefficients")}
-    exchange.write_mzml(
-        order.folder / f"{name}.mzML",
-        scans,
-        source.scans,
-        source.acquisition,
-        source.folder,
-        processing,
-        settings.profile,
-    )
-    lacking = int(np.isnan(listed["minutes"]).sum())
-    return [f"{lacking} scans are not in a scan list, and have no time."] * bool(lacking)
-
-
-def _scans(
-    order: Order, journal: Journal, listed: np.ndarray, emit: Emit
-) -> Iterator[exchange.Scan]:
-    acquisition = order.source.acquisition
-    for index, (record, peaks) in enumerate(journal.each_scan()):
-        if index % 64 == 0 or order.settings.profile:
-            emit("progress", {"stage": "writing", "done": index, "total": journal.done}, {})
-        if order.settings.profile:
-            intensity = scan_spectrum(order.source, index, record, order.settings).values[::-1]
-            hz = np.linspace(acquisition.bandwidth_hz, 0, intensity.size)
-            inside = hz >= acquisition.lowest_hz
-            mz, intensity = acquisition.calibration.mz(hz[inside]), intensity[inside]
-        else:
-            mz, intensity = (peaks[name][peaks["flag"] == 0] for name in ("mz", "intensity"))
-        yield exchange.Scan(index + 1, listed[index], record, mz, intensity)

@@ -100,7 +100,7 @@ class Database:
         except DBAPIError as error:
             if not repair or "locked" in str(error.orig):
                 raise StoreUnavailable(f"{self.path}: the store failed: {error.orig}") from error
-        with contextlib.suppress(sqlite3.Error):
+        with contextlib.suppress(sqlite3.Error, OSError):
             self._make_usable()
         return self._transact(begin, work, repair=False)
 

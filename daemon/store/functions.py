@@ -111,7 +111,7 @@ def _fate(db: sa.Connection, current: Row | None, phase: Mapping[str, Any]) -> s
     """What becomes of the current function: None if it stays."""
     if current is None:
         return "replaced"
-    if current["pinned"]:
+    if current["pinned"] or current["coefficients"] == phase["coefficients"]:
         return None
     if phase["stored_refuted"]:
         return "stale"

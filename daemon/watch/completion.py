@@ -44,7 +44,7 @@ def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readi
     needed_s = config.settle
     if source.transient.name.lower() == "ser":
         needed_s = max(needed_s, 3 * min(step_s, LONGEST_STEP_S))
-    if (encoding := source.acquisition.encoding) and source.transient.name.lower() == "ser":
+    if source.is_2d_run and (encoding := source.acquisition.encoding):
         needed_s = config.settle if source.scans >= encoding.increments else 5 * needed_s
     elif _ends_in_zeros(source):  # Windows gives a copy its full size before it fills it
         return Readiness(source if quiet_s >= config.patience_s else None, True, config.patience_s)

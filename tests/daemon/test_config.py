@@ -73,6 +73,19 @@ def test_doctor_passes_what_is_sound_and_names_what_is_not(lab):
     ]
 
 
+def test_a_wheel_gets_every_folder_of_the_source():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    files = [
+        p
+        for top in ("core", "daemon")
+        for kind in ("py", "js")
+        for p in (ROOT / top).rglob(f"*.{kind}")
+    ]
+    assert {".".join(("icrphase", *p.parent.relative_to(ROOT).parts)) for p in files} == set(
+        listed
+    ) - {"icrphase"}
+
+
 def test_the_systemd_unit_verifies(tmp_path):
     if not shutil.which("systemd-analyze"):
         pytest.skip("systemd-analyze is not installed")
