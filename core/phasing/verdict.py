@@ -25,6 +25,10 @@ CLUSTERS_TO_CONFIRM = 4
 TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
 LARGEST_MEDIAN_TURNS = 17 / 360  # beyond what noise explains
 LEAST_SHARE = 0.75
+CONTESTED_SHARE = 0.9  # below this, the next two must hold as well
+LEAST_HEIGHT = 0.8
+FALSE_ALARM_CONTESTED = 1e-7  # not asked of up to FEW_CLUSTERS, which could never give it
+FEW_CLUSTERS = 10
 AMPLE_CLUSTERS = 50
 FAINT = 0.01  # of the tallest peak: mixing products of strong ions are found down here
 MINOR = 0.1  # of a typical strong cluster
@@ -141,13 +145,17 @@ def _weigh(
 
     good = supported(agree)
     # A misfit that may be steady may be pick-up, and counts for less than one that decays.
-    share = np.average(agree, weights=weight * np.where(agree | _decaying(peaks), 1, 0.4))
+    say = weight * np.where(agree | _decaying(peaks), 1, 0.4)
+    share = np.average(agree, weights=say)
+    # The height that is kept, of what noise would leave to the true function.
+    kept = say @ np.cos(2 * np.pi * residual) / (say @ np.exp(-2 * (np.pi * peaks.sigma) ** 2))
+    weak = good.size > FEW_CLUSTERS and log_evidence < -math.log(FALSE_ALARM_CONTESTED)
     ample = good.sum() >= AMPLE_CLUSTERS
     excess = abs(residual) - 0.67 * peaks.sigma
     typical = np.quantile(
         excess, 0.5, weights=weight * agree + 1e-9 * weight, method="inverted_cdf"
     )
-    if share < LEAST_SHARE:
+    if share < LEAST_SHARE or (share < CONTESTED_SHARE and (kept < LEAST_HEIGHT or weak)):
         objection = f"only {share:.0%} of the signal follows the function"
     elif typical > LARGEST_MEDIAN_TURNS:
         objection = f"the peaks are typically {360 * typical:.0f}° from the function"
@@ -165,7 +173,7 @@ def _weigh(
         if objection
         else _range(peaks, supported(agree & _agree(peaks, held_out))),
         objection=objection,
-        doubtful=bool(share < 0.9 if ample else share < 0.995 or typical > 4 / 360),
+        doubtful=bool(share < CONTESTED_SHARE if ample else share < 0.995 or typical > 4 / 360),
     )
 
 

@@ -72,7 +72,7 @@ def tally(title, found):
 
 
 def success():
-    tally("Sample", grouped(random_outcome, [(seed,) for seed in range(1000, 1400)]))
+    tally("Sample", grouped(random_outcome, [(seed,) for seed in range(2000, 2400)]))
 
 
 def hard():
@@ -80,7 +80,7 @@ def hard():
 
 
 def hostile():
-    tally("Hostile case", grouped(hostile_outcome, [(seed,) for seed in range(1000, 2002)]))
+    tally("Hostile case", grouped(hostile_outcome, [(seed,) for seed in range(3000, 4002)]))
 
 
 def peaks():
