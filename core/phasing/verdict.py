@@ -187,9 +187,11 @@ def _fails_somewhere(
     """
     members = peaks.members
     total = np.bincount(members, weight) + 1e-30
-    phasor = weight * np.exp(2j * np.pi * residual)
-    alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag)) / total
-    coherent = (np.bincount(members, weight > 0) >= 3) & (alike > 0.85)
+    # One tall unresolved multiplet must not make its cluster look of one mind: count heads.
+    misfit = (weight > 0) & ~_agree(peaks, residual)
+    phasor, heads = misfit * np.exp(2j * np.pi * residual), np.bincount(members, misfit)
+    alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag))
+    coherent = (heads >= 3) & (alike > 0.85 * heads)
     decays = np.bincount(members, weight * _decaying(peaks)) > total / 2
     major = size > MINOR
     blame = np.select(
