@@ -22,8 +22,9 @@ class NoAnswer(IcrphaseError):
 def connect(context: Any, kind: int, address: str, keys: Path | None) -> Any:
     socket = context.socket(kind)
     socket.linger, socket.ipv6 = 0, "[" in address
-    # Notice a peer that vanished without closing, such as a PC that lost power.
-    socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 6000
+    # Notice a peer that vanished without closing, such as a PC that lost power. Not by ZeroMQ's
+    # own heartbeats: libzmq 4.3 aborts the process if one times out while its queue is full.
+    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 5, 2
     try:
         if keys:
             secure_client(socket, keys)

@@ -95,10 +95,11 @@ def main():
                 lab.watch / name
             )
 
+        os.environ["ICRPHASE_MIN_FREE_MB"] = "20"
         kill_often(lab, kills, acquire, counts)
         (home / "sitecustomize.py").write_text(MEDDLER)
         os.environ |= {"PYTHONPATH": str(home), "MEDDLE_HOME": str(home)}
-        lab.start(prefix=faults.AS_ORDINARY_USER, rescan=0.3, job_timeout=3, min_free_mb=20)
+        lab.start(prefix=faults.AS_ORDINARY_USER, rescan=0.3, job_timeout=3)
         every = [*faults.FAULTS, clock_jumps, no_events_arrive, *[output_disk_is_full] * mounted]
         until(lambda: lab.record(f"k{kills - 1}-1") and lab.idle())
         for turn in range(ROUNDS_OF_FAULTS):
