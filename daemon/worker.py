@@ -20,6 +20,7 @@ from ..core.pipeline import warm_up
 from .output.order import Arrays, Emit, ignore
 
 POLL_S = 0.1
+START_S = 60.0  # on a busy PC, a worker of low priority can be slow to start
 TRIES = 3  # for work that loses its worker
 
 
@@ -49,6 +50,7 @@ class Worker:
         self._process = context.Process(target=_serve, args=(theirs, self._threads), daemon=True)
         self._process.start()
         theirs.close()
+        self._warm = False
 
     def call(self, work: Callable[..., Any], *arguments: Any, emit: Emit | None = None) -> Any:
         """Run `work(*arguments)` there. With `emit`, it gets one as a last argument."""
@@ -70,11 +72,12 @@ class Worker:
             while not self._stop.is_set():
                 if self._pipe.poll(POLL_S):
                     kind, value = self._pipe.recv()
-                    if kind != "emit":
+                    if kind in ("done", "error"):
                         return kind, value
-                    emit(*value)
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > self._timeout_s:
+                    if kind == "emit":
+                        emit(*value)
+                    heard, self._warm = time.monotonic(), True
+                elif time.monotonic() - heard > self._timeout_s + (0 if self._warm else START_S):
                     raise WorkerLost(f"its worker hung for {self._timeout_s:g} s")
                 elif psutil.Process(self._process.pid).memory_info().rss > self._memory_mb << 20:
                     raise WorkerLost(f"its worker needed more than memory_mb = {self._memory_mb}")
@@ -106,6 +109,7 @@ def _serve(pipe: Any, threads: int | None) -> None:
         pipe.send(("emit", (topic, fields, arrays)))
 
     with contextlib.suppress(EOFError, OSError):
+        pipe.send(("warm", None))
         while True:
             work, arguments, emits = pipe.recv()
             try:

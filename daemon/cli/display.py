@@ -59,7 +59,7 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
                 f"{record['seconds']:.2f}",
             ]
         )
-    show_table(["Acquisition", "Status", "Origin", "FoM", "Resol.", "S/N", "Time/s"], rows)
+    show_table(["Acquisition", "Status", "Origin", "FoM", "Resol.", "S/N", "Sec."], rows)
     for record in records:
         for remark in filter(None, [record["reason"], *record.get("notes", ())]):
             say(remark if record["source"] in remark else f"{record['name']}: {remark}")
