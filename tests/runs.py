@@ -95,4 +95,5 @@ def odd_harmonics(data, run, instrument=TWO_D):
     rows, columns = places(
         data, instrument.ml1 / (apparent_hz + instrument.ml2), run.fragment_mz[odd]
     )
-    return data[0][rows, columns]
+    near = data[0][rows[:, None] + np.arange(-2, 3), columns[:, None]]
+    return near[np.arange(rows.size), abs(near).argmax(axis=1)]
