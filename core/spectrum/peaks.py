@@ -76,6 +76,8 @@ def absorption_peaks(
     # A line that is out of phase shows its dispersion, whose tails fall only as 1/distance.
     turned = np.where(flags == ION, np.maximum(abs(error) - 2 * lines.sigma, 0), 0.25)
     amount = lines.height * np.sin(2 * np.pi * np.minimum(turned, 0.25)) + 1e-30
+    # An artefact's dip is not filled either, and a damped one has wide lobes for its height.
+    amount *= np.where(flags == ION, 1, 2 + 0.5 * lines.decay.clip(0, 10))
     followed = np.maximum(DISTANCES / 12, 1.0) if ripple_points > SMOOTH_RIPPLE_POINTS else 1.0
     tails = DISTANCES, 0.7 / np.maximum(DISTANCES, 1.0) / np.minimum(followed, 8.0)
     dispersion = spill(lines.u * last, amount, tails, noise.at(lines.u * last), found.position)

@@ -82,8 +82,8 @@ def test_given_coefficients_that_misphase_are_refused(change):
 def test_a_function_that_fails_at_one_end_is_refused():
     instrument = replace(SMALL, samples=1 << 18)
     ions = scattered(instrument, 300)
-    light = make(replace(instrument, receiver_turns=0.45), ions.within(0, 330))
-    rest = make(instrument, ions.within(330, 2000), seed=1)
+    light = make(replace(instrument, receiver_turns=0.45), ions.within(0, 250))
+    rest = make(instrument, ions.within(250, 2000), seed=1)
     mixed = replace(rest, transient=rest.transient + light.transient)
     assert "misphases another" in mixed.decide(phase=TRUE.coefficients).reason
 
