@@ -16,6 +16,7 @@ from ..addresses import CannotListen, is_loopback, join_address, split_address
 from ..config import Config
 from ..output.order import Arrays
 from .keys import secure_server
+from .pace import Pace
 from .wire import pack
 
 DOMAIN = "icrphase"
@@ -94,8 +95,9 @@ class Sockets:
         )
 
     async def _serve(self, status: Callable[[], dict[str, Any]], answer: Answer) -> None:
+        pace = Pace(lambda: bool((now := status())["working"] and now["queued"]))
         with ThreadPoolExecutor(3, "answers") as threads:
-            listening = asyncio.create_task(self._listen(answer, threads))
+            listening = asyncio.create_task(self._listen(answer, threads, pace))
             while not self._closing.is_set():
                 self._send("heartbeat", status(), {})
                 with contextlib.suppress(TimeoutError):
@@ -104,9 +106,11 @@ class Sockets:
                 task.cancel()
             await asyncio.gather(listening, *self._requests, return_exceptions=True)
 
-    async def _listen(self, answer: Answer, threads: ThreadPoolExecutor) -> None:
+    async def _listen(self, answer: Answer, threads: ThreadPoolExecutor, pace: Pace) -> None:
         async def reply(envelope: list[bytes], request: bytes, local: bool) -> None:
-            frames = await self._loop.run_in_executor(threads, answer, request, local)
+            # A health check never waits in line.
+            async with contextlib.nullcontext() if b'"status"' in request else pace.turn():
+                frames = await self._loop.run_in_executor(threads, answer, request, local)
             await self._router.send_multipart(envelope + frames)
 
         while True:

@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import json
 import socket
@@ -14,6 +15,7 @@ from icrphase.daemon.config import load_config
 from icrphase.daemon.job import Workplace
 from icrphase.daemon.messaging.answers import Desk
 from icrphase.daemon.messaging.client import NoAnswer, ask, connect
+from icrphase.daemon.messaging.pace import Pace
 from icrphase.daemon.messaging.server import Sockets
 from icrphase.daemon.messaging.wire import unpack
 from icrphase.daemon.store.database import Database
@@ -130,6 +132,25 @@ def test_bad_requests_get_errors_and_harm_nothing(lab):
         for s in f.samples
     }
     assert metrics["icrphase_results_total", "absorption"] == 1 and lab.get("/healthz")[0] == 200
+
+
+def test_viewers_give_way_to_a_backlog_until_it_is_gone():
+    async def scene():
+        backlog, served = [True], []
+        pace = Pace(lambda: backlog[0])
+
+        async def request(number):
+            async with pace.turn():
+                served.append(number)
+
+        crowd = asyncio.gather(*map(request, range(5000)))
+        await asyncio.sleep(0.1)
+        assert 0 < len(served) < 5000
+        backlog[0] = False
+        await crowd
+        assert served == list(range(5000))
+
+    asyncio.run(scene())
 
 
 def test_beyond_loopback_needs_keys_and_a_token():
