@@ -81,6 +81,8 @@ class Acquisition:
     sample: str = ""
     sequence: Mapping[str, Any] = field(default_factory=dict)  # all that the key is made of
     parameters: Mapping[str, str] = field(default_factory=dict)  # the method, as written
+    stated_calibration: Calibration | None = None  # the constants as written, stale ones included
+    notes: tuple[str, ...] = ()  # what a reader should know of how the method was understood
 
     @property
     def duration_s(self) -> float:

@@ -112,10 +112,7 @@ def do_job(
             "settings": describe_settings(job.settings),
             "acquisition": describe_acquisition(acquisition),
         }
-        if acquisition.harmonic == 2:
-            record["notes"].append(
-                "2ω detection is supported from simulation only. Check the masses."
-            )
+        record["notes"] = [*record["notes"], *acquisition.notes]
         # A 2D run's c0 is its own, and a given function is stored only on request.
         teaches = record["status"] == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)

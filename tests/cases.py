@@ -104,14 +104,19 @@ def random_flaws(rng, instrument):
     }
 
 
+def misreported(instrument, prior, rng):
+    """The instrument with a method file that is "right", "wrong" or has "none" of the sweep."""
+    wrong = [{"DE": 4.5}, {"P_3": 0}, {"P_3": 37.0}, {"DE": 3000 + 1e6 * instrument.delay_s}]
+    misreport = {"right": {}, "none": NO_SWEEP, "wrong": wrong[rng.integers(len(wrong))]}[prior]
+    return replace(instrument, misreport=misreport)
+
+
 def random_case(seed, count=None, prior=None, resolved=True):
     """A phaseable case. A fifth have no sweep parameters, and a fifth have wrong ones."""
     rng = np.random.default_rng(seed)
     instrument = random_instrument(rng)
     prior = prior or rng.choice(["right", "right", "right", "none", "wrong"])
-    wrong = [{"DE": 4.5}, {"P_3": 0}, {"P_3": 37.0}, {"DE": 3000 + 1e6 * instrument.delay_s}]
-    misreport = {"right": {}, "none": NO_SWEEP, "wrong": wrong[rng.integers(len(wrong))]}[prior]
-    instrument = replace(instrument, misreport=misreport)
+    instrument = misreported(instrument, prior, rng)
     low, high = instrument.mz_range()
     kind = "scattered" if count else rng.choice(["scattered", "scattered", "mixture", "protein"])
     if kind == "protein":

@@ -73,7 +73,7 @@ class Source:
         """
         a = self.acquisition
         size = (self.scans if scans is None else scans) * a.samples * SAMPLE_BYTES
-        facts = (size, a.key, a.calibration, a.conditions, a.big_endian, a.encoding)
+        facts = (size, a.key, a.stated_calibration, a.conditions, a.big_endian, a.encoding)
         digest = hashlib.sha256(repr(facts).encode())
         probe = min(DIGEST_PROBE_BYTES, size)
         with self.transient.open("rb") as file:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..acquisition import Acquisition, Calibration, Conditions, Encoding, Excitation
 from ..errors import BadAcquisition
+from .law import choose_law
 from .method import Method
 
 MIN_SAMPLES = 1 << 10
@@ -15,6 +16,7 @@ STEP_TIMES_XBB_HZ = 62_500.0
 LONGEST_2D_INCREMENT_S = 1e-4  # 1D methods carry a default increment of 1 ms
 FR_LOW_GRAIN_HZ = 250.0  # FR_low follows the mass calibration by a few Hz; the key must not
 KEY_PARAMETERS = ("P_0", "P_3", "XBB", "DE", "EXC_CTL")
+TWO_OMEGA_NOTE = "2ω detection is supported from simulation only. Check the masses."
 
 
 def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
@@ -32,11 +34,14 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
         raise BadAcquisition(f"{method.path}: BYTORDA = {byte_order:g} is not a byte order.")
     harmonic = 2 if _number(method, "QPD_Enabled") else 1
     excitation = _excitation(method, sweep_hz, bandwidth_hz, harmonic)
-    calibration = _calibration(method, excitation, bandwidth_hz, harmonic)
+    stated = _calibration(method, excitation, bandwidth_hz, harmonic)
     polarity = _number(method, "API_Polarity")
     negative = (_number(method, "Polarity") if polarity is None else polarity) == 1
     floors = [_positive(method, "FR_low"), excitation.low_hz and harmonic * excitation.low_hz]
     lowest_hz = min((f for f in floors if f and f < 0.9 * bandwidth_hz), default=0.0)
+    band_hz = lowest_hz or 0.1 * bandwidth_hz, bandwidth_hz
+    calibration, doubt = choose_law(stated, _number(method, "Calmet"), band_hz)
+    notes = [doubt, TWO_OMEGA_NOTE if harmonic == 2 else None]
     isolated = _number(method, "Q1DC") or _number(method, "Q1CID")
     plates = [abs(v) for name in ("PV1", "PV2") if (v := _number(method, name)) is not None]
     return Acquisition(
@@ -64,6 +69,8 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
             **_sweep_identity(method, sweep_hz, excitation),
         },
         parameters=method.parameters,
+        stated_calibration=stated,
+        notes=tuple(filter(None, notes)),
     )
 
 

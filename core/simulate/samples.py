@@ -46,14 +46,19 @@ def mixture(rng: np.random.Generator, count: int, low: float, high: float) -> Io
 
 def protein(rng: np.random.Generator, low: float, high: float, mass: float = 8559.617) -> Ions:
     """The isotope clusters of one protein's charge states, and nothing between them."""
+    charges = np.arange(np.ceil(mass / min(high, 1500) + 0.1), mass / max(low, 600) - 0.1)
+    profile = np.exp(-0.5 * ((charges - charges.mean()) / (0.3 * charges.size)) ** 2)
+    return charge_states(mass, charges, 500 * profile * rng.uniform(0.7, 1, charges.size))
+
+
+def charge_states(mass: float, charges: np.ndarray, snr: np.ndarray, floor: float = 3) -> Ions:
+    """Each charge state's isotopes above `floor`, the tallest of them at that state's `snr`."""
     heavy = 5.4e-4 * mass  # the mean number of heavy isotopes in an average protein
     isotopes = np.arange(int(heavy + 4 * np.sqrt(heavy)) + 2)
     pattern = np.cumprod(np.r_[1, heavy / isotopes[1:]])
-    charges = np.arange(np.ceil(mass / min(high, 1500) + 0.1), mass / max(low, 600) - 0.1)
-    profile = np.exp(-0.5 * ((charges - charges.mean()) / (0.3 * charges.size)) ** 2)
     mz = (mass + CARBON_13_STEP * isotopes) / charges[:, None] + PROTON
-    snr = 500 * np.outer(profile * rng.uniform(0.7, 1, charges.size), pattern / pattern.max())
-    return Ions(mz[snr > 3], snr[snr > 3])
+    heights = np.outer(snr, pattern / pattern.max())
+    return Ions(mz[heights > floor], heights[heights > floor])
 
 
 def calibrant(rng: np.random.Generator, low: float, high: float) -> Ions:

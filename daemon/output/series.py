@@ -5,6 +5,7 @@ that grew again after a pause, and one that is whole.
 """
 
 import time
+from dataclasses import astuple
 
 import numpy as np
 
@@ -50,6 +51,9 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
     source, settings = order.source, describe_settings(order.settings)
+    # A journal that names no law holds masses by the constants as they were written.
+    law = list(astuple(source.acquisition.calibration))
+    stated = list(astuple(source.acquisition.stated_calibration or source.acquisition.calibration))
     for folder in (order.journal, order.target / KEPT_AS):
         journal = Journal.load(folder)
         known = journal.state.get("digested", 0)
@@ -59,6 +63,7 @@ def _open(order: Order) -> Journal:
             0 < known <= source.scans
             and journal.state["settings"] == settings
             and journal.state["digest"] == source.digest(known)
+            and journal.state.get("law", stated) == law
         ):
             if folder != order.journal:
                 journal.copy_to(order.journal)
@@ -71,6 +76,7 @@ def _open(order: Order) -> Journal:
         "source": str(source.folder),
         "digested": source.scans,
         "digest": source.digest(),
+        "law": law,
     }
     return journal
 

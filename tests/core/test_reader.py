@@ -51,6 +51,33 @@ def test_both_calibration_laws_invert(mz, ml2, ml3):
     assert Calibration(1.1e8, ml2, ml3).mz(hz) == pytest.approx(mz, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("calmet", "ml2", "ml3", "terms", "ambiguous"),
+    [
+        (4, 22.146, -1092421.8, 2, True),  # a real 9.4 T method, whose ML3 is stale
+        (4, -19.837, 7489.9, 3, True),  # the histone file, whose Calmet is stale
+        (0, 22.146, -1092421.8, 2, True),
+        (4, 0, 7489.9, 2, True),
+        (5, -2.3, 0, 3, True),
+        (5, 2.3, 0, 2, True),
+        (4, 18.6, 0, 2, False),
+        (4, -18.6, 0, 2, False),
+        (5, -2.3, 9817.8, 3, False),
+        (1, 2.3, 9817.8, 3, False),
+        (None, 2.3, 9817.8, 3, False),
+    ],
+)
+def test_each_method_gets_its_true_law(lab, calmet, ml2, ml3, terms, ambiguous):
+    ml1, mz = 144382532.06, np.array([300.0, 1500.0])
+    values = {"Calmet": calmet, "ML1": ml1, "ML2": ml2, "ML3": ml3}
+    write_method(lab.watch, replace(SMALL, misreport=values), "")
+    found = read_acquisition(lab.watch)
+    hz = ml1 / mz - ml2 if terms == 2 else ml1 / mz + ml3 / mz**2 + ml2
+    assert found.calibration.mz(hz) == pytest.approx(mz, rel=1e-12)
+    named = f"The {'two' if terms == 2 else 'three'}-term law was used"
+    assert [named in note and " ppm" in note for note in found.notes] == [True] * ambiguous
+
+
 @given(
     st.dictionaries(NAMES, TEXT, min_size=1),
     TEXT,

@@ -1,0 +1,60 @@
+"""Intact proteins at every degree of resolution, with known truth."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from icrphase.core.simulate import samples
+from tests.cases import Case, make, misreported, random_flaws, random_instrument, scattered
+
+ADDUCTS_DA = (15.995, 21.982, 37.956, 79.966, 97.977)
+
+
+@dataclass(frozen=True)
+class Protein:
+    case: Case
+    mass: float
+    beats: float  # isotope beats in the transient, for the middle charge state
+    prior: str
+    adducts: int
+    flaws: dict
+
+    @property
+    def resolution(self):
+        if self.beats < 1:
+            return "unresolved"
+        return "partly resolved" if self.beats < 4 else "resolved"
+
+    def calibrant(self):
+        """A rich spectrum from the same instrument."""
+        instrument = self.case.instrument
+        low, high = instrument.mz_range()
+        ions = samples.scattered(np.random.default_rng(1), 150, 1.1 * low, min(high, 1600))
+        return make(instrument, ions, 1, **self.flaws)
+
+    def sparse(self):
+        return make(self.case.instrument, scattered(self.case.instrument, 5), 2)
+
+
+def random_protein(seed):
+    """10 to 200 kDa, in 8 to 40 charge states. Nothing is chosen to suit the phasing."""
+    rng = np.random.default_rng([11, seed])
+    instrument = replace(random_instrument(rng), samples=1 << int(rng.integers(18, 22)))
+    prior = str(rng.choice(["right", "right", "right", "none", "wrong"]))
+    instrument = misreported(instrument, prior, rng)
+    mass = float(np.exp(rng.uniform(np.log(10e3), np.log(200e3))))
+    heaviest = min(instrument.mz_range()[1], rng.uniform(1100, 1600))
+    charges = np.ceil(mass / heaviest + 0.5) + np.arange(rng.integers(8, 41))
+    charges = charges[mass / charges > 500]
+    profile = np.exp(-0.5 * ((charges - charges.mean()) / (0.3 * charges.size)) ** 2)
+    snr = np.exp(rng.uniform(np.log(40), np.log(600))) * profile * rng.uniform(0.7, 1, charges.size)
+    floor = 0.006 * snr.max()
+    ions = samples.charge_states(mass, charges, snr, floor)
+    adducts = rng.choice(ADDUCTS_DA, rng.choice([0, 0, 0, 1, 2]), replace=False)
+    for extra in adducts:
+        ions += samples.charge_states(mass + extra, charges, snr * rng.uniform(0.05, 0.4), floor)
+    flaws = random_flaws(rng, instrument)
+    if rng.random() < 0.5:
+        flaws |= {"harmonics": (), "pickup": ()}
+    beats = instrument.ml1 * charges.mean() / mass**2 * instrument.duration_s
+    return Protein(make(instrument, ions, seed, **flaws), mass, beats, prior, adducts.size, flaws)
