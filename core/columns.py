@@ -1,7 +1,7 @@
 """Tables whose columns are the fields of a frozen dataclass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,10 @@ class Columns:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(*(np.zeros(0) for _ in fields(cls)))
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))

@@ -16,15 +16,17 @@ import numpy as np
 from scipy import fft
 
 from .acquisition import Acquisition, Calibration
-from .phasing.decide import Candidate, Decision, decide
+from .phasing.decide import Candidate, Decision, decide, expected_function
 from .phasing.detection import first_point
 from .phasing.function import PhaseFunction, absorption, factors, wrap
-from .phasing.survey import Survey, clearest, survey
+from .phasing.prior import predicted_function
+from .phasing.survey import Survey, clearest, survey, survey_spectrum
 from .settings import Settings
 from .spectrum.artefacts import ION, classify
 from .spectrum.baseline import add_stretched, estimate_baseline
 from .spectrum.dips import fill_dips
 from .spectrum.gains import Gains, measure_gains
+from .spectrum.local import within
 from .spectrum.noise import measure_noise
 from .spectrum.peaks import absorption_peaks, magnitude_peaks
 from .spectrum.transform import transform
@@ -36,6 +38,8 @@ class Spectrum:
     values: np.ndarray  # float32; point k is at k · SW_h / (size − 1) hertz
     peaks: np.ndarray  # of spectrum.peaks.PEAK, by rising m/z
     gains: Gains | None
+    unresolved: int  # peaks that are whole isotope clusters
+    overlapping: int  # clusters whose isotopes are not resolved, or only partly
 
 
 def process_transient(
@@ -44,11 +48,27 @@ def process_transient(
     settings: Settings,
     candidates: Sequence[Candidate] = (),
 ) -> tuple[Spectrum, Decision, Survey]:
-    seen = survey(transient, acquisition)
-    clear = clearest(seen, transient, acquisition)
-    decision = decide(clear.unrelated, clear.peaks, acquisition, settings, candidates)
+    seen, decision = examine(transient, acquisition, settings, candidates)
     spectrum = render(transient, seen, decision.function, acquisition, settings)
     return spectrum, decision, seen
+
+
+def examine(
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    settings: Settings,
+    candidates: Sequence[Candidate],
+) -> tuple[Survey, Decision]:
+    """Survey and decide. Humps are timed by the store, or else the method, or else themselves."""
+    spectrum = transform(transient, HALF_HANN)
+    likeliest = expected_function(acquisition, settings, candidates)
+    for expected in dict.fromkeys([likeliest, predicted_function(acquisition), None]):
+        seen = survey_spectrum(spectrum, transient, acquisition, expected)
+        clear = clearest(seen, transient, acquisition)
+        decision = decide(clear.testimony, acquisition, settings, candidates)
+        if decision.function or not clear.peaks.are_timed:
+            break
+    return seen, decision
 
 
 def render(
@@ -69,30 +89,37 @@ def render(
     if window != HALF_HANN:
         taper, plain = weights(window, 4096), weights(HALF_HANN, 4096)
         noise = noise.scaled(float(np.linalg.norm(taper) / np.linalg.norm(plain)))
+    overlapping = len(seen.unresolved.clusters) + len(seen.unresolved.timed)
     if function is None:
-        peaks = magnitude_peaks(complex_, noise, seen, acquisition)
-        return Spectrum(np.abs(complex_ if finer is None else finer)[thin], peaks, None)
+        peaks, whole = magnitude_peaks(complex_, noise, seen, acquisition)
+        return Spectrum(
+            np.abs(complex_ if finer is None else finer)[thin], peaks, None, whole, overlapping
+        )
 
     last, lines = complex_.size - 1, seen.lines
     error = wrap(lines.turns - function.turns(lines.u))
-    flags = classify(lines, seen.kinship, error, acquisition.bandwidth_hz)
+    flags = classify(seen, error, acquisition.bandwidth_hz)
     ripple_points = last / _longest_slope(function, seen, last)
     flat = absorption(complex_, function)
-    fill_dips(flat, lines[flags == ION], function, window)
-    estimate_baseline(flat, lines, ripple_points, noise).subtract_from(flat)
+    humps = seen.unresolved.humps
+    single = (flags == ION) & ~within(lines.u * last, *humps.extent)
+    fill_dips(flat, lines[single], humps[seen.hump_images == 0], function, window)
+    estimate_baseline(flat, lines, seen.unresolved.clusters, ripple_points, noise).subtract_from(
+        flat
+    )
     noise = measure_noise(flat.take, start, last)
-    peaks = absorption_peaks(
-        complex_, flat, noise, function, lines, flags, acquisition, window, ripple_points
+    peaks, whole = absorption_peaks(
+        complex_, flat, noise, function, seen, flags, acquisition, window, ripple_points
     )
     written = flat if settings.baseline else None
-    gains = measure_gains(complex_, written, function, peaks, acquisition.bandwidth_hz)
+    gains = measure_gains(complex_, written, function, peaks, seen, acquisition.bandwidth_hz)
     if finer is None:
         values = absorption(complex_, function) if written is None else written
     else:
         values = absorption(finer, function)
         if written is not None:
             add_stretched(values, written - absorption(complex_, function))
-    return Spectrum(values[thin], peaks, gains)
+    return Spectrum(values[thin], peaks, gains, whole, overlapping)
 
 
 def _longest_slope(function: PhaseFunction, seen: Survey, last: int) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from icrphase.core.bruker.method import Method
 from icrphase.core.bruker.parameters import interpret
-from icrphase.core.phasing.decide import Candidate, decide
+from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.function import PhaseFunction, wrap
-from icrphase.core.phasing.survey import clearest, survey
+from icrphase.core.pipeline import examine
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.simulate.folder import method_parameters
+from icrphase.core.simulate.folder import method_parameters, transient_bytes, write_method
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.simulate.signal import Imperfections, Truth, record
 
@@ -36,10 +36,12 @@ class Case:
         return interpret(method, self.instrument.steps_hz() if has_sweep else None)
 
     def decide(self, stored=(), **settings):
-        acquisition = self.acquisition
-        seen = clearest(survey(self.transient, acquisition), self.transient, acquisition)
         candidates = [Candidate(function) for function in stored]
-        return decide(seen.unrelated, seen.peaks, acquisition, Settings(**settings), candidates)
+        return examine(self.transient, self.acquisition, Settings(**settings), candidates)[1]
+
+    def write(self, folder):
+        write_method(folder, self.instrument, "test")
+        (folder / "fid").write_bytes(transient_bytes(self.instrument, self.transient))
 
     def error_deg(self, function):
         return error_deg(function.coefficients, self.truth, self.instrument)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icrphase.core.simulate import samples
-from tests.cases import Case, make, misreported, random_flaws, random_instrument, scattered
+from tests.cases import Case, make, misreported, random_flaws, random_instrument
 
 ADDUCTS_DA = (15.995, 21.982, 37.956, 79.966, 97.977)
 
@@ -32,8 +32,12 @@ class Protein:
         ions = samples.scattered(np.random.default_rng(1), 150, 1.1 * low, min(high, 1600))
         return make(instrument, ions, 1, **self.flaws)
 
-    def sparse(self):
-        return make(self.case.instrument, scattered(self.case.instrument, 5), 2)
+    def is_ion(self, frequency_hz):
+        """Whether each listed peak stands among the true ions."""
+        true = np.sort(self.case.truth.frequency_hz)
+        nearest = true[np.searchsorted((true[1:] + true[:-1]) / 2, frequency_hz)]
+        reach_hz = max(1, 0.6 * self.beats) / self.case.instrument.duration_s
+        return abs(frequency_hz - nearest) < reach_hz
 
 
 def random_protein(seed):
@@ -49,10 +53,10 @@ def random_protein(seed):
     profile = np.exp(-0.5 * ((charges - charges.mean()) / (0.3 * charges.size)) ** 2)
     snr = np.exp(rng.uniform(np.log(40), np.log(600))) * profile * rng.uniform(0.7, 1, charges.size)
     floor = 0.006 * snr.max()
-    ions = samples.charge_states(mass, charges, snr, floor)
+    ions = samples.charge_states(mass, charges, snr, floor, seed % 2)
     adducts = rng.choice(ADDUCTS_DA, rng.choice([0, 0, 0, 1, 2]), replace=False)
     for extra in adducts:
-        ions += samples.charge_states(mass + extra, charges, snr * rng.uniform(0.05, 0.4), floor)
+        ions += samples.charge_states(mass + extra, charges, snr * rng.uniform(0.05, 0.4), floor, seed % 2)
     flaws = random_flaws(rng, instrument)
     if rng.random() < 0.5:
         flaws |= {"harmonics": (), "pickup": ()}

@@ -112,6 +112,12 @@ def _modelled(tones: Apexes, decay: np.ndarray, points: np.ndarray) -> np.ndarra
     return amplitude[:, None] * shapes[table[:, None], column]
 
 
+def apex_lag(decay: float) -> float:
+    """How far an apex's phase is behind the true one, for a bend that reaches 1 at the end."""
+    weight = GATED_WINDOW * np.exp(-decay * _TIME)
+    return -float(np.polyfit(_TIME, _TIME**2, 1, w=np.sqrt(weight))[1])
+
+
 def _skew_per_bend(decay: float) -> float:
     """A slow drift both turns the apex and bends the phase across the peak. This is the ratio."""
     weight = GATED_WINDOW * np.exp(-decay * _TIME)

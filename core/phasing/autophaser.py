@@ -12,15 +12,17 @@ ever wider ranges. docs/phasing.md says where the numerics differ from the paper
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..acquisition import Acquisition
+from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
-from .prior import Box, blind_boxes, predicted_boxes
-from .tune import Fit
-from .verdict import AMPLE_CLUSTERS, CLUSTERS_TO_CONFIRM, RIVAL_MARGIN, Evidence
+from .prior import Box, blind_boxes, drift_box, predicted_boxes
+from .tune import Fit, tune
+from .verdict import AMPLE_CLUSTERS, CLUSTERS_TO_CONFIRM, RIVAL_MARGIN, Evidence, judge_search
 from .witnesses import Witnesses
 
 FEWEST_PEAKS = 6
@@ -28,6 +30,8 @@ QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
 THOROUGH_CELLS = 6e7
 STRONGEST = 30
 UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
+LARGEST_ALIAS_RISK = 0.01
+AMBIGUOUS_LADDER = "the isotopes are not resolved, and several functions fit the charge states"
 
 
 def autophase(
@@ -37,9 +41,21 @@ def autophase(
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
+    if peaks.are_timed:  # their phases hold only near the slope that they were timed by
+        return search(peaks, [(predicted[:1], QUICK_CELLS)])
     boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
     rounds = [(predicted[:1], QUICK_CELLS), (boxes, QUICK_CELLS), (boxes, THOROUGH_CELLS)]
-    return search(peaks, rounds if thorough else rounds[:2])
+    fit, evidence = search(peaks, rounds if thorough else rounds[:2])
+    if not (fit and evidence.passed):
+        return fit, evidence
+    if not (aliases := weigh_aliases(peaks, fit.function, boxes, acquisition.bandwidth_hz)):
+        return fit, evidence
+    if aliases.risks[0] > LARGEST_ALIAS_RISK:
+        return fit, replace(evidence, confirmed_u=None, objection=AMBIGUOUS_LADDER, ambiguous=True)
+    likeliest = aliases.functions[0]
+    tuned = tune(peaks, likeliest, drift_box(likeliest, float(np.median(peaks.u))))
+    fit = replace(tuned, log_evidence=fit.log_evidence)
+    return fit, judge_search(peaks, fit, [])
 
 
 def too_few(peaks: Witnesses) -> Evidence | None:

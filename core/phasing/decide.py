@@ -7,26 +7,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acquisition import Acquisition
+from ..lines.bursts import shared_doubt
 from ..settings import Settings
 from .autophaser import QUICK_CELLS, autophase, search, too_few
 from .complete import rms_difference
 from .conditions import follow_shift
 from .detection import Lines
 from .function import PhaseFunction
-from .prior import drift_box
+from .prior import drift_box, predicted_function
 from .qi import qi_phase
 from .tune import Fit, tune
 from .verdict import (
     AMPLE_CLUSTERS,
+    OVERLAP,
     RIVAL_MARGIN,
     Evidence,
     given_evidence,
+    is_far_from_humps,
     judge_given,
     judge_search,
+    leaves_ions_unsure,
 )
-from .witnesses import Witnesses
+from .witnesses import Testimony, Witnesses
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
+LADDER_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all be this far off
+SHARED_DOUBTS = 3.0
 REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
 SHIFT_REACH_TURNS = 0.5
 
@@ -67,14 +73,25 @@ class Decision:
         )
 
 
+def expected_function(
+    acquisition: Acquisition, settings: Settings, candidates: Sequence[Candidate]
+) -> PhaseFunction | None:
+    """The function that is likeliest before the spectrum is seen, but for its constant."""
+    if settings.phase:
+        return PhaseFunction(settings.phase)
+    return candidates[0].function if candidates else predicted_function(acquisition)
+
+
 def decide(
-    lines: Lines,
-    peaks: Witnesses,
+    testimony: Testimony,
     acquisition: Acquisition,
     settings: Settings,
     candidates: Sequence[Candidate],
     thorough: bool = True,
 ) -> Decision:
+    lines, peaks = testimony.voices, testimony.peaks
+    if testimony.mute_u.size and not len(peaks):
+        return _without_testimony(lines, settings, candidates)
     if settings.phase:
         given = PhaseFunction(settings.phase)
         evidence = judge_given(peaks, given)
@@ -91,17 +108,43 @@ def decide(
         fit, evidence = autophase(peaks, acquisition, thorough)
         if recalled and recalled.function and not _outdoes(peaks, fit, evidence, recalled.function):
             return recalled
+    if fit and evidence.passed and leaves_ions_unsure(testimony, fit):
+        evidence = replace(evidence, confirmed_u=None, objection=OVERLAP, ambiguous=True)
     fitted = fit.function if fit else None
     if not evidence.passed:
         return Decision(evidence, fitted=fitted, refuted=refuted)
     return Decision(evidence, fitted, settings.method, fitted=fitted, refuted=refuted)
 
 
+def _without_testimony(
+    lines: Lines, settings: Settings, candidates: Sequence[Candidate]
+) -> Decision:
+    """Apply the most trusted function unconfirmed, unless even a rough phase is against it."""
+    if settings.phase:
+        decision = Decision(Evidence(), PhaseFunction(settings.phase), "manual")
+    elif candidates and settings.method != "qi":
+        origin = "refined" if candidates[0].predicted else "stored"
+        decision = Decision(Evidence(), candidates[0].function, origin, candidates[0])
+    else:
+        return Decision(Evidence(objection=OVERLAP))
+    assert decision.function
+    if is_far_from_humps(lines, decision.function):
+        manual = "manual" if settings.phase else None
+        return Decision(Evidence(objection=OVERLAP), origin=manual, refuted=not manual)
+    return decision
+
+
+def _least_change(peaks: Witnesses) -> float:
+    """Peaks cannot show a change that is smaller than the error that they may share."""
+    least = LADDER_UNCHANGED_TURNS if peaks.is_ladder else UNCHANGED_TURNS
+    return max(least, SHARED_DOUBTS * shared_doubt(peaks.doubt))
+
+
 def _outdoes(peaks: Witnesses, fit: Fit | None, evidence: Evidence, held: PhaseFunction) -> bool:
     return bool(
         fit
         and evidence.passed
-        and rms_difference(peaks, fit.function, held) > UNCHANGED_TURNS
+        and rms_difference(peaks, fit.function, held) > _least_change(peaks)
         and given_evidence(peaks, fit.function) > given_evidence(peaks, held) + RIVAL_MARGIN
     )
 
@@ -133,7 +176,7 @@ def _check(peaks: Witnesses, candidate: Candidate, cost: float) -> Decision:
     function, support = refinement
     drift = rms_difference(peaks, stored, function)
     gain = given_evidence(peaks, function) - given_evidence(peaks, stored)
-    if evidence.passed and (drift < UNCHANGED_TURNS or gain < 2 * REFINEMENT_GAIN):
+    if evidence.passed and (drift < _least_change(peaks) or gain < 2 * REFINEMENT_GAIN):
         # A large move that gains nothing is a few peaks' freedom, and no drift of the instrument.
         measured = drift < UNCHANGED_TURNS or peaks.clusters >= AMPLE_CLUSTERS
         return replace(kept, fitted=function, drift_deg=360 * drift) if measured else kept

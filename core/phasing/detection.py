@@ -40,6 +40,12 @@ class Lines(Columns):
     skew: np.ndarray  # the turn that would make the absorption peak symmetric
     skew_sigma: np.ndarray
     point_u: np.ndarray  # the spacing of the spectrum that it was measured in
+    doubt: np.ndarray  # the error in turns that it may share with all lines like it
+    width_u: np.ndarray  # of a hump, as a standard deviation; 0 for a single line
+    slope: np.ndarray  # of the phase, in turns across the band, if it is a hump that shows one
+    slope_sigma: np.ndarray
+    blended: np.ndarray  # it overlaps its neighbours too much for its apex to mean anything
+    rung: np.ndarray  # it belongs to one of a protein's charge states
 
 
 @dataclass(frozen=True)
@@ -136,4 +142,10 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
         skew=wrap(np.where(buried, bend[order], skew) / (2 * np.pi)),
         skew_sigma=np.where(buried, bend_sigma, skew_sigma) / (2 * np.pi),
         point_u=np.full(rows.size, 1 / (spectrum.size - 1)),
+        doubt=np.zeros(rows.size),
+        width_u=np.zeros(rows.size),
+        slope=np.zeros(rows.size),
+        slope_sigma=np.full(rows.size, np.inf),
+        blended=np.zeros(rows.size, bool),
+        rung=np.zeros(rows.size, bool),
     )

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..spectrum.local import nearest
+from ..lines.blends import Chains
+from ..spectrum.local import nearest, ranges
 from .detection import Lines
 
 MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}  # by the harmonic that is detected
@@ -12,6 +13,9 @@ TOLERANCE_POINTS = 0.7
 POINTS_PER_TURN = 6  # how far an apex errs, for each turn that its phase errs
 WEAKEST_PARENT = 0.4  # of the line's own height
 WEAKEST_FAR_PARENT = 2.0  # likewise, beyond the third harmonic
+IMAGE_WIDTHS = 4.0  # how far the harmonic of a cluster reaches, in its standard deviations
+CENTRED_WIDTHS = 2.0  # a cluster whose centre is further off is another charge state
+TALLEST_IMAGE = 0.7  # of the cluster that it stems from
 
 
 @dataclass(frozen=True)
@@ -45,3 +49,34 @@ def find_kinship(lines: Lines, harmonic: int) -> Kinship:
         kin.parent[child], kin.multiple[child] = by_height[fits], multiple
         kin.folded[child], kin.mirrored[child] = unfolded[fits] > 1, unfolded[fits] % 2 > 1
     return kin
+
+
+def cluster_images(
+    lines: Lines,
+    centre_u: np.ndarray,
+    parents: Chains,
+    harmonic: int,
+    strict: np.ndarray | bool = True,
+) -> np.ndarray:
+    """For each line, where it lies if it is in the harmonic of an unresolved cluster, or else 0.
+
+    That place is above 1 if it is folded. The harmonic has its isotopes further apart, so it can
+    be resolved where its parent is not. `centre_u` is the centre of each line's own cluster. Lines
+    that are `strict` must also be lower than the parent, and centred on its image.
+    """
+    unfolded = np.zeros(len(lines))
+    if not len(lines):
+        return unfolded
+    for multiple in MULTIPLES[harmonic][::-1]:
+        source, width = (multiple * lines.point_u[0] * x for x in (parents.position, parents.width))
+        image = 1 - abs(source % 2 - 1)
+        first, end = (
+            np.searchsorted(lines.u, image + side * IMAGE_WIDTHS * width) for side in (-1, 1)
+        )
+        parent, line = ranges(first, end - first)
+        centred = abs(centre_u[line] - image[parent]) < CENTRED_WIDTHS * width[parent]
+        fits = centred | (centre_u[line] == lines.u[line]) & (lines.width_u[line] == 0)
+        fits &= lines.height[line] < TALLEST_IMAGE * parents.height[parent]
+        fits |= ~np.broadcast_to(strict, len(lines))[line]
+        unfolded[line[fits]] = source[parent[fits]]
+    return unfolded

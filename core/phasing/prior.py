@@ -75,6 +75,12 @@ def predicted_boxes(acquisition: Acquisition) -> list[Box]:
     ]
 
 
+def predicted_function(acquisition: Acquisition) -> PhaseFunction | None:
+    """None unless the method gives both the sweep and the delay."""
+    boxes = predicted_boxes(acquisition)
+    return boxes[0].base if len(boxes) > 1 else None
+
+
 def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
     """Cover every sweep rate, both directions and every delay, for peaks around `middle_u`."""
     boxes = []

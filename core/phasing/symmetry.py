@@ -17,11 +17,12 @@ from .detection import Lines
 SCATTER_TURNS = 0.004  # keeps the strongest peaks from deciding alone
 LARGEST_SIGMA_TURNS = 0.1
 PEAKS_PER_TERM = 10
+ADJUSTMENT_DOUBT = 0.15  # of the adjustment: no real drift is steady, and no damping exponential
 
 
 def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
     """Return the lines with their adjusted phases, and the typical adjustment in turns."""
-    clear = lines[lines.skew_sigma < LARGEST_SIGMA_TURNS]
+    clear = lines[(lines.skew_sigma < LARGEST_SIGMA_TURNS) & ~lines.blended]
     if not len(clear):
         return lines, 0.0
     sigma = np.hypot(clear.skew_sigma, SCATTER_TURNS)
@@ -38,7 +39,8 @@ def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
         if (cost := np.sum(np.log1p(miss**2 / 4)) + terms**2) < least_cost:  # each term must pay
             best, least_cost = solved, cost
     adjustment = _design(lines.u, low, high, best.size) @ best
-    return replace(lines, turns=lines.turns + adjustment), float(np.median(adjustment))
+    doubt = np.hypot(ADJUSTMENT_DOUBT * adjustment, np.sum(sigma**-2.0) ** -0.5)
+    return replace(lines, turns=lines.turns + adjustment, doubt=doubt), float(np.median(adjustment))
 
 
 def _design(u: np.ndarray, low: float, high: float, terms: int) -> np.ndarray:

@@ -27,6 +27,13 @@ class Fit:
     log_evidence: float  # ln of how much likelier the phases are under the box than at random
     held_out_turns: np.ndarray  # each peak's residual, had its cluster been left out
     held_out_score: float
+    centre: float
+    covariance: np.ndarray  # of the terms of a polynomial in u − centre
+
+    def sigma(self, u: np.ndarray) -> np.ndarray:
+        """The function's uncertainty from the scatter of the peaks, in turns."""
+        design = np.vander(u - self.centre, len(self.covariance), increasing=True)
+        return np.sqrt(abs(((design @ self.covariance) * design).sum(axis=1)))
 
 
 def ion_odds(residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -94,6 +101,8 @@ def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fi
         log_evidence + math.log(box.belief),
         held_out,
         log_mean(scores(np.clip(held_out, -0.5, 0.5), doubt, peaks.share(1))),
+        centre,
+        np.linalg.inv(information),
     )
 
 

@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
+from .detection import Lines
 from .function import PhaseFunction, wrap
 from .tune import Fit, log_mean, scores
-from .witnesses import Witnesses, is_steady
+from .witnesses import LONE_SNR, Testimony, Witnesses, is_steady
 
 FALSE_ALARM_SEARCHED = 1e-4
 FALSE_ALARM_GIVEN = 1e-3
-FALSE_ALARM_UNRESOLVED = 1e-12  # overlapping peaks err alike, which imitates agreement
-RESOLVED_POINTS = 6.0
+ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
 RIVAL_MARGIN = math.log(100)
 PEAKS_TO_CONFIRM = 5
 CLUSTERS_TO_CONFIRM = 4
@@ -32,6 +33,10 @@ FEW_CLUSTERS = 10
 AMPLE_CLUSTERS = 50
 FAINT = 0.01  # of the tallest peak: mixing products of strong ions are found down here
 MINOR = 0.1  # of a typical strong cluster
+OTHER_SLOPE = (
+    "the isotopes are not resolved, and the charge states do not follow the expected delay"
+)
+OVERLAP = "the peaks overlap too much for their phases to be read (the transient is short)"
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Evidence:
     confirmed_u: tuple[float, float] | None = None
     objection: str | None = None  # why the function must not be applied
     doubtful: bool = False  # it passes, but leaves room for a better function
+    ambiguous: bool = False  # other functions fit as well, which no closer fit can mend
+    ladder: bool = False  # the peaks are one protein's charge states, and say little of other ions
 
     @property
     def passed(self) -> bool:
@@ -78,6 +85,9 @@ def judge_given(peaks: Witnesses, function: PhaseFunction, log_trials: float = 0
     if not evidence.passed or (enough and evidence.false_alarm <= FALSE_ALARM_GIVEN):
         return evidence
     ions = ~_steady(peaks, agree := _agree(peaks, residual))
+    # Noise alone makes a line in one spectrum of fifty, and so in some scan of every run.
+    faint = ~agree & (peaks.snr < LONE_SNR)
+    ions &= ~faint | (faint.sum() > 1)
     members = peaks.members[ions]
     outvoted = np.bincount(members, np.where(agree, 1, -1)[ions] * peaks.height[ions]) < 0
     objection = "some peaks contradict the function, and too few support it"
@@ -89,12 +99,11 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
     evidence = _weigh(peaks, residual, best.held_out_turns, best.log_evidence)
     if evidence.false_alarm > FALSE_ALARM_SEARCHED or evidence.clusters < CLUSTERS_TO_CONFIRM:
         objection = f"no function fits the {len(peaks)} usable peaks better than chance would"
-    elif evidence.false_alarm > FALSE_ALARM_UNRESOLVED and _barely_resolved(peaks):
-        objection = (
-            "the peaks overlap too much for their phases to be read (the transient is short)"
-        )
+    elif _breaks_assumption(peaks, best.function):
+        objection = OTHER_SLOPE
     elif any(_contests(peaks, best, rival) for rival in rivals):
         objection = "two different functions fit the peaks about equally well"
+        evidence = replace(evidence, ambiguous=True)
     elif evidence.passed and evidence.confirmed_u is None:
         objection = "peaks that are held out of the fit do not follow it"
     else:
@@ -102,8 +111,29 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
     return replace(evidence, confirmed_u=None, objection=objection)
 
 
-def _barely_resolved(peaks: Witnesses) -> bool:
-    return bool(np.quantile(np.diff(peaks.u) / peaks.point_u[1:], 0.3) < RESOLVED_POINTS)
+def _breaks_assumption(peaks: Witnesses, function: PhaseFunction) -> bool:
+    """Humps that were timed by an expected slope say nothing for a function with another."""
+    if not peaks.are_timed:
+        return False
+    timed = peaks[peaks.slope_sigma == 0]
+    miss = np.median(abs(function.slope(timed.u) - timed.slope))
+    return bool(miss > ASSUMED_SLOPE_TURNS + ASSUMED_SLOPE_SHARE * np.median(abs(timed.slope)))
+
+
+def is_far_from_humps(lines: Lines, function: PhaseFunction) -> bool:
+    """Most of the signal is further from the function than even an unsure phase can be."""
+    humps = lines[(lines.width_u > 0) & (lines.sigma < 0.1)]
+    far = abs(wrap(humps.turns - function.turns(humps.u))) > TOLERANCE_TURNS + 1.5 * humps.sigma
+    return bool(humps.height @ far > 0.4 * humps.height.sum())
+
+
+def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
+    """A protein's clearest charge states can agree on a function that fails its others."""
+    peaks = testimony.peaks
+    scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
+    return bool(
+        peaks.is_ladder and np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
+    )
 
 
 def _contests(peaks: Witnesses, best: Fit, rival: Fit) -> bool:
@@ -119,7 +149,7 @@ def _agree(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
 
 
 def _decaying(peaks: Witnesses) -> np.ndarray:
-    return peaks.decay > 3 * peaks.decay_sigma + 0.15
+    return (peaks.decay > 3 * peaks.decay_sigma + 0.15) | (peaks.width_u > 0)
 
 
 def _steady(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
@@ -173,6 +203,7 @@ def _weigh(
         if objection
         else _range(peaks, supported(agree & _agree(peaks, held_out))),
         objection=objection,
+        ladder=peaks[agree].is_ladder,
         doubtful=bool(share < CONTESTED_SHARE if ample else share < 0.995 or typical > 4 / 360),
     )
 

@@ -1,6 +1,6 @@
 """One function for a run, from the peaks of many scans. A single scan seldom has enough."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..phasing.verdict import (
     judge_given,
     judge_search,
 )
-from ..phasing.witnesses import Witnesses, choose_witnesses
+from ..phasing.witnesses import Testimony, Witnesses, choose_witnesses
 from ..settings import Settings
 from .scans import corrected
 
@@ -34,13 +34,22 @@ GOOD_ENOUGH_FOM = 0.96
 class Pool(Lines):
     scan: np.ndarray
 
+    @classmethod
+    def stored(cls, columns: Mapping[str, np.ndarray]) -> "Pool":
+        """Read the columns of a journal. One that knows no humps holds only single lines."""
+        none = np.zeros(len(columns["u"]))
+        single = dict.fromkeys(("doubt", "width_u", "slope"), none)
+        single |= {"slope_sigma": none + np.inf, "blended": none > 0, "rung": none > 0}
+        return cls(**single | dict(columns))
 
-def gather(source: Source, scans: Sequence[int]) -> Pool:
+
+def gather(source: Source, scans: Sequence[int], expected: PhaseFunction | None) -> Pool:
     """Return the lines that can testify, from each of `scans`."""
     parts = []
     for scan in scans:
-        seen = survey(source.read(scan), source.acquisition)
-        lines = seen.lines[np.isin(seen.lines.u, seen.peaks.strongest(LINES_PER_SCAN).u)]
+        seen = survey(source.read(scan), source.acquisition, expected)
+        voices = seen.testimony.voices
+        lines = voices[np.isin(voices.u, seen.peaks.strongest(LINES_PER_SCAN).u)]
         parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
     return Pool.joined(parts)
 
@@ -69,7 +78,7 @@ def decide_run(
             origin = "refined" if stored.predicted else "stored"
             return Decision(evidence, stored.function, origin, stored)
     peaks, scan = _witnesses(pool, acquisition)
-    decision = decide(pool, peaks, acquisition, settings, candidates, thorough)
+    decision = decide(Testimony(pool, peaks), acquisition, settings, candidates, thorough)
     function = decision.fitted
     if function is None or decision.origin not in (None, "autophaser", "qi"):
         return decision
@@ -81,7 +90,7 @@ def decide_run(
         fit = tune(aligned, function, box)
         function = fit.function
     evidence = judge_search(aligned, replace(fit, log_evidence=decision.evidence.log_evidence), [])
-    if not evidence.passed or "equally well" in (decision.evidence.objection or ""):
+    if not evidence.passed or decision.evidence.ambiguous:
         return decision
     return Decision(evidence, function, settings.method, None, function, None, decision.refuted)
 

@@ -64,7 +64,7 @@ def process_block(
     centroids = Settings(window=settings.window)
     for record, scan in zip(records, scans, strict=True):
         transient = source.read(scan)
-        seen = survey(transient, acquisition)
+        seen = survey(transient, acquisition, function)
         own = function and corrected(seen.peaks, function)
         if function and own and len(seen.peaks):  # a blank scan refutes nothing
             evidence = judge_given(seen.peaks, own)
@@ -99,5 +99,5 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     function = (
         PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
     )
-    seen = survey(transient, source.acquisition)
+    seen = survey(transient, source.acquisition, function)
     return render(transient, seen, function, source.acquisition, settings)

@@ -8,6 +8,14 @@ PROTON = 1.007276
 CARBON_13_STEP = 1.003355
 CH2 = 14.015650
 SODIUM_TFA = 135.974808
+# Atoms a dalton of C, H, N, O and S in an average protein, and the shares of their isotopes.
+AVERAGINE = (
+    (4.9384 / 111.05, (0.9893, 0.0107)),
+    (7.7583 / 111.05, (0.999885, 0.000115)),
+    (1.3577 / 111.05, (0.99636, 0.00364)),
+    (1.4773 / 111.05, (0.99757, 0.00038, 0.00205)),
+    (0.0417 / 111.05, (0.9499, 0.0075, 0.0425, 0, 0.0001)),
+)
 
 
 @dataclass(frozen=True)
@@ -51,11 +59,20 @@ def protein(rng: np.random.Generator, low: float, high: float, mass: float = 855
     return charge_states(mass, charges, 500 * profile * rng.uniform(0.7, 1, charges.size))
 
 
-def charge_states(mass: float, charges: np.ndarray, snr: np.ndarray, floor: float = 3) -> Ions:
-    """Each charge state's isotopes above `floor`, the tallest of them at that state's `snr`."""
-    heavy = 5.4e-4 * mass  # the mean number of heavy isotopes in an average protein
+def charge_states(
+    mass: float, charges: np.ndarray, snr: np.ndarray, floor: float = 3, averagine: bool = False
+) -> Ions:
+    """Each charge state's isotopes above `floor`, the tallest of them at that state's `snr`.
+
+    The pattern is Poisson, or with `averagine` that of the elements of an average protein.
+    """
+    heavy = 5.4e-4 * mass  # the mean number of heavy isotopes
     isotopes = np.arange(int(heavy + 4 * np.sqrt(heavy)) + 2)
     pattern = np.cumprod(np.r_[1, heavy / isotopes[1:]])
+    if averagine:
+        isotopes = np.arange(2 * isotopes.size)
+        waves = [np.fft.fft(shares, isotopes.size) ** round(n * mass) for n, shares in AVERAGINE]
+        pattern = np.fft.ifft(np.prod(waves, axis=0)).real
     mz = (mass + CARBON_13_STEP * isotopes) / charges[:, None] + PROTON
     heights = np.outer(snr, pattern / pattern.max())
     return Ions(mz[heights > floor], heights[heights > floor])

@@ -5,6 +5,7 @@ import numpy as np
 from ..phasing.detection import Lines
 from ..phasing.function import wrap
 from ..phasing.harmonics import Kinship
+from ..phasing.survey import Survey
 from .local import spill
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
@@ -19,10 +20,31 @@ POINTS_PER_PARENT = 12  # that its four multiples cover, with their tolerance
 CHANCE = 0.001
 
 
-def classify(
+def classify(seen: Survey, error_turns: np.ndarray | None, bandwidth_hz: float) -> np.ndarray:
+    """Return an index into FLAGS for each line. `error_turns` is None in magnitude mode.
+
+    Overlap explains any phase and any damping, so only its place can tell against a blended line.
+    """
+    lines = seen.lines
+    flags = _by_own_signs(lines, seen.kinship, error_turns, bandwidth_hz)
+    image = image_flags(seen.images)
+    if error_turns is None:
+        off = lines.blended.copy()
+    else:
+        off = abs(error_turns) > np.maximum(OFF_TURNS, 3 * lines.sigma)
+    if 2 * np.count_nonzero(off[image != ION]) > max(np.count_nonzero(image), 4):
+        off[:] = True  # there are harmonics, and some of them are in phase by chance
+    flags = np.where(off & (image != ION), image, flags)
+    return np.where(lines.blended, image, flags).astype(np.uint8)
+
+
+def image_flags(images: np.ndarray) -> np.ndarray:
+    return np.select([images > 1, images > 0], [FOLDED, HARMONIC], ION).astype(np.uint8)
+
+
+def _by_own_signs(
     lines: Lines, kin: Kinship, error_turns: np.ndarray | None, bandwidth_hz: float
 ) -> np.ndarray:
-    """Return an index into FLAGS for each line. `error_turns` is None in magnitude mode."""
     flags = np.zeros(len(lines), np.uint8)
     related = kin.parent >= 0
     kind = np.where(kin.folded, FOLDED, HARMONIC)
@@ -36,7 +58,7 @@ def classify(
     error = abs(error_turns)
     off = error > np.maximum(OFF_TURNS, 3 * lines.sigma)
     far_off = error > np.maximum(FAR_OFF_TURNS, 4.5 * lines.sigma)
-    ions = ~off & ~related
+    ions = ~off & ~related & ~lines.blended
     doubt = 3 * lines.decay_sigma + 0.08
     slowest = np.quantile(lines.decay[ions], 0.25) if ions.sum() >= 5 else 0.0
     steady = abs(lines.decay) < doubt

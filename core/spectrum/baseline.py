@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..blocks import BLOCK, in_blocks
+from ..lines.blends import Chains
 from ..phasing.detection import Lines
 from .local import ranges
 from .noise import Noise
@@ -20,6 +21,7 @@ BLOCKS_PER_RIPPLE = 12
 SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21]) / 231  # nine points, cubic
 OUTLIER_SIGMAS = 3.5
 LONG_GAP_BLOCKS = 6
+CLUSTER_FOOT_WIDTHS = 3.2
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,9 @@ def add_stretched(finer: np.ndarray, correction: np.ndarray) -> None:
 
 
 def estimate_baseline(
-    values: np.ndarray, lines: Lines, ripple_points: float, noise: Noise
+    values: np.ndarray, lines: Lines, clusters: Chains, ripple_points: float, noise: Noise
 ) -> Baseline:
-    """`lines` are left out of the estimate, and so are the other peaks that are found here."""
+    """`lines` and unresolved `clusters` are left out, and so are other peaks found here."""
     block = 1 << int(np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + 0.3, 3, 7))
     block = min(block, 1 << max((values.size // 64).bit_length() - 1, 1))
     grid = values[: values.size // block * block].reshape(-1, block)
@@ -60,6 +62,7 @@ def estimate_baseline(
     # A peak's foot is wider if it is damped, and shows for longer if it is tall.
     half_widths = (3.5 + 0.8 * lines.decay.clip(0, 15)) * (1 + 0.25 * np.log10(lines.snr / 6))
     _mask(masked, lines.u * (values.size - 1), half_widths)
+    _mask(masked, clusters.position, CLUSTER_FOOT_WIDTHS * clusters.width + 3)
     first = _through_gaps(grid, sums, masked)
 
     def outliers(a: int, b: int) -> np.ndarray:

@@ -7,38 +7,59 @@ ripples. In a short transient they are as narrow as peaks, and no smoothing coul
 
 import numpy as np
 
+from ..lines.bursts import Humps, log_burst
 from ..phasing.detection import Lines
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
 from ..settings import Window
 from ..tasks import split
 from .local import ranges
-from .windows import HALF_HANN, shape
+from .windows import damped_area, shape
 
 FOLLOWED_TO_SIGMAS = 0.5
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over
 MOST_POINTS = 1 << 22
 LINES_AT_ONCE = 128
+COMB = np.arange(-4, 3.6, 0.75)  # the places of the lines that stand for a hump, in its widths
+LATEST_START = 3.0  # burst widths; more of a burst than this is not made up from its remains
 
 
-def fill_dips(values: np.ndarray, ions: Lines, function: PhaseFunction, window: Window) -> None:
+def fill_dips(
+    values: np.ndarray, ions: Lines, humps: Humps, function: PhaseFunction, window: Window
+) -> None:
     """Add each ion's missing piece to an absorption spectrum with one zero fill."""
     start_weight, last = float(shape(window, np.zeros(1))[0]), values.size - 1
-    if start_weight < 1e-6 or not len(ions):
+    if start_weight < 1e-6:
         return
-    # A poorly measured damping is drawn towards the usual one.
-    trust = 1 / (1 + (ions.decay_sigma / 0.5) ** 2)
-    decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, 30)
-    x, grid = (np.arange(128) + 0.5) / 128, np.linspace(0, 30, 121)
-    area = np.interp(decay, grid, np.exp(-np.outer(grid, x)) @ shape(HALF_HANN, x) / x.size)
-    onset = (start_weight * ions.height / area / np.pi).astype(np.float32)
-    reach = np.minimum(onset / (ions.height / ions.snr) / FOLLOWED_TO_SIGMAS, LONGEST_REACH)
+    if len(ions):
+        # A poorly measured damping is drawn towards the usual one.
+        trust = 1 / (1 + (ions.decay_sigma / 0.5) ** 2)
+        decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, 30)
+        grid = np.linspace(0, 30, 121)
+        onset = ions.height / np.interp(decay, grid, damped_area(grid))
+        _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
+    if len(humps):
+        # A hump is filled as a comb of lines, with the height that it had when it was excited.
+        slope = function.slope(humps.position / last)
+        start = np.minimum(abs(2 * np.pi * humps.width * slope / last), LATEST_START)
+        onset = humps.onset * np.exp(-log_burst(start, humps.skew).real)
+        teeth = np.exp(-(COMB**2) / 2) * (1 + humps.skew[:, None] / 6 * (COMB**3 - 3 * COMB))
+        teeth *= start_weight * (onset / teeth.sum(axis=1))[:, None]
+        u = (humps.position[:, None] + humps.width[:, None] * COMB).ravel() / last
+        _fill(values, u, teeth.ravel(), np.repeat(onset / humps.noise, COMB.size), function)
+
+
+def _fill(
+    values: np.ndarray, u: np.ndarray, onset: np.ndarray, snr: np.ndarray, function: PhaseFunction
+) -> None:
+    last, onset = values.size - 1, (onset / np.pi).astype(np.float32)
+    reach = np.minimum(snr / np.pi / FOLLOWED_TO_SIGMAS, LONGEST_REACH)
     reach = (reach * min(1, MOST_POINTS / 2 / reach.sum())).astype(np.intp) + 16
     # The signal itself only comes through the receiver's filter some samples into the record.
-    slope = ((function.slope(ions.u) + FILTER_TURNS) * 2 * np.pi / last).astype(np.float32)
+    slope = ((function.slope(u) + FILTER_TURNS) * 2 * np.pi / last).astype(np.float32)
     bend = np.float32(function.coefficients[2] * 2 * np.pi / last**2)
-    position = ions.u * last + 1e-3
-    for part in split(0, len(ions), LINES_AT_ONCE):
+    position = u * last + 1e-3
+    for part in split(0, u.size, LINES_AT_ONCE):
         centre = np.rint(position[part]).astype(np.intp)
         first = np.maximum(centre - reach[part], 0)
         line, point = ranges(first, np.minimum(centre + reach[part], last) - first + 1)

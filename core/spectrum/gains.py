@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..phasing.function import PhaseFunction, unit_phasors
-from .local import around
+from ..phasing.survey import Survey
+from .local import around, nearest
 from .profiles import measure
 
 PEAKS = 200
 ISOLATION_POINTS = 12
+SAME_POINTS = 2
 LEAST_SNR = 10
 STRETCHES, STRETCH_REACH = 256, 64
 
@@ -27,6 +29,7 @@ def measure_gains(
     flat: np.ndarray | None,
     function: PhaseFunction,
     peaks: np.ndarray,
+    seen: Survey,
     bandwidth_hz: float,
 ) -> Gains | None:
     """Take medians over the tallest isolated ions.
@@ -38,6 +41,12 @@ def measure_gains(
     position = peaks["frequency_hz"] / bandwidth_hz * last
     gaps = abs(np.diff(position, prepend=np.inf, append=-np.inf))
     ions = (peaks["flag"] == 0) & (peaks["snr"] > LEAST_SNR)
+    if not len(seen.lines):
+        return None
+    # The width of a peak that overlaps others is theirs as much as its own.
+    line = nearest(seen.lines.u * last, position)
+    single = ~seen.lines.blended & (seen.lines.slope_sigma > 0) & (seen.images == 0)
+    ions &= single[line] & (abs(seen.lines.u[line] * last - position) < SAME_POINTS)
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
     if not chosen.size:

@@ -77,3 +77,8 @@ def ranges(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def nearest(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return, for each value, the index of the closest entry of a sorted, non-empty array."""
     return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)
+
+
+def within(places: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Tell which places lie in any of the ranges."""
+    return np.searchsorted(np.sort(low), places, "right") > np.searchsorted(np.sort(high), places)

@@ -1,19 +1,21 @@
 """The peak list of an absorption or a magnitude spectrum."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from ..acquisition import Acquisition
 from ..blocks import in_blocks
-from ..phasing.detection import MAX_PEAKS, Lines, first_point
+from ..phasing.detection import MAX_PEAKS, first_point
 from ..phasing.function import PhaseFunction, unit_phasors, wrap
 from ..phasing.survey import Survey
 from ..settings import Window
-from .artefacts import ION, classify
-from .local import around, maxima, nearest, spill
+from .artefacts import ION, classify, image_flags
+from .local import around, maxima, nearest, spill, within
 from .noise import Noise, detection_limit
 from .profiles import Profiles, measure
+from .unresolved import GAUSSIAN_WIDTH, peaks_in_humps
 from .windows import lobe_envelope, shape
 
 PEAK = np.dtype(
@@ -32,6 +34,7 @@ SAME_PEAK_POINTS = 1.5
 FIRST_LOBE_POINTS = 2.6
 SMOOTH_RIPPLE_POINTS = 80  # the baseline follows a ripple that is at least this long
 RIPPLE_LEFT = 0.12  # the share of the baseline's ripple that its correction may leave
+HUMP_RIPPLE_LEFT = 0.3  # likewise, of a hump's
 DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
 
 
@@ -40,17 +43,18 @@ def absorption_peaks(
     flat: np.ndarray,
     noise: Noise,
     function: PhaseFunction,
-    lines: Lines,
+    seen: Survey,
     flags: np.ndarray,
     acquisition: Acquisition,
     window: Window,
     ripple_points: float,
-) -> np.ndarray:
+) -> tuple[np.ndarray, int]:
     """List the maxima of `flat`, the absorption spectrum less its baseline, and the artefacts.
 
     An artefact has any phase, and may be no maximum at all. It is listed at its magnitude apex.
+    Also return how many of the peaks are whole clusters.
     """
-    last = flat.size - 1
+    last, lines, humps = flat.size - 1, seen.lines, seen.unresolved.humps
     start = first_point(acquisition, flat.size)
     limit = detection_limit(last - start)
     error = wrap(lines.turns - function.turns(lines.u))
@@ -66,6 +70,7 @@ def absorption_peaks(
     stands = flat[points] - valley > np.minimum(4 * sigma, 0.5 * flat[points])
     stands |= flat[points] > 0.6 * around(flat, points, 24).max(axis=1)
     points = points[stands & (flat[points] > 0.85 * limit * sigma)]
+    points = points[~within(points, *humps.extent)]
     points = np.sort(points[np.argsort(-flat[points])[:MAX_PEAKS]])
     found = measure(spectrum, points, function, flat)
     found = found[found.height > limit * noise.at(found.position)]
@@ -75,44 +80,83 @@ def absorption_peaks(
     lobes = spill(found.position, found.height, _lobes(window, round(ripple_points)), 0.5 * sigma)
     # A line that is out of phase shows its dispersion, whose tails fall only as 1/distance.
     turned = np.where(flags == ION, np.maximum(abs(error) - 2 * lines.sigma, 0), 0.25)
+    turned[within(lines.u * last, *humps.extent)] = 0
     amount = lines.height * np.sin(2 * np.pi * np.minimum(turned, 0.25)) + 1e-30
     # An artefact's dip is not filled either, and a damped one has wide lobes for its height.
     amount *= np.where(flags == ION, 1, 2 + 0.5 * lines.decay.clip(0, 10))
     followed = np.maximum(DISTANCES / 12, 1.0) if ripple_points > SMOOTH_RIPPLE_POINTS else 1.0
     tails = DISTANCES, 0.7 / np.maximum(DISTANCES, 1.0) / np.minimum(followed, 8.0)
     dispersion = spill(lines.u * last, amount, tails, noise.at(lines.u * last), found.position)
+    left = np.where(seen.hump_images > 0, 1, HUMP_RIPPLE_LEFT) * humps.onset / np.pi
+    ripples = DISTANCES, 1 / np.maximum(DISTANCES, 1.0)
+    dispersion += spill(humps.position, left, ripples, humps.noise, found.position)
     keep = found.height > 0.8 * limit * sigma + LOBE_MARGIN * lobes + 1.2 * dispersion
     errors = _local_error(spectrum, found.position, function)
+    confirmed = np.zeros(len(found), bool)
     if len(lines):
         line = nearest(lines.u * last, found.position)
         same = abs(lines.u[line] * last - found.position) < np.maximum(
             SAME_PEAK_POINTS, found.width / 2
         )
-        errors[same] = error[line[same]]
-        is_ion = same & (flags[line] == ION)
+        clear = same & ~lines.blended[line]
+        errors[clear] = error[line[clear]]
+        confirmed = is_ion = same & (flags[line] == ION)
         keep = np.where(same, is_ion & (keep | (found.height > LOBE_MARGIN * lobes)), keep)
-    ions = _table(found[keep], noise, errors[keep], ION, acquisition, last)
+    named = np.where(
+        confirmed, ION, image_flags(seen.image_at(found.position, acquisition.harmonic))
+    )
+    ions = _table(found[keep], noise, errors[keep], named[keep], acquisition, last)
 
-    artefact = flags != ION
+    artefact = (flags != ION) & ~within(lines.u * last, *humps.extent)
     others = measure(spectrum, np.rint(lines.u[artefact] * last).astype(np.intp))
     others = Profiles(
         lines.u[artefact] * last, lines.height[artefact] * _gain(window), others.width
     )
-    table = np.concatenate(
-        [ions, _table(others, noise, error[artefact], flags[artefact], acquisition, last)]
+    artefacts = _table(others, noise, error[artefact], flags[artefact], acquisition, last)
+    clusters, whole = _of_humps(seen, lambda a, b: flat[a:b], noise, function, acquisition)
+    table = np.concatenate([ions, artefacts, clusters])
+    return table[np.argsort(table["mz"], kind="stable")], whole
+
+
+def _of_humps(
+    seen: Survey,
+    read: Callable[[int, int], np.ndarray],
+    noise: Noise,
+    function: PhaseFunction | None,
+    acquisition: Acquisition,
+) -> tuple[np.ndarray, int]:
+    """The rows of the unresolved clusters, and how many of those are listed whole."""
+    humps, last = seen.unresolved.humps, seen.spectrum.size - 1
+    if not len(humps):
+        return np.zeros(0, PEAK), 0
+    error = np.full(len(humps), np.nan)
+    if function:
+        error = wrap(humps.turns - function.turns(humps.position / last))
+    image = seen.hump_images > 0
+    found, whole = peaks_in_humps(read, humps[~image], noise, detection_limit(last))
+    ions = _table(
+        found, noise, error[nearest(humps.position, found.position)], ION, acquisition, last
     )
-    return table[np.argsort(table["mz"], kind="stable")]
+    images = Profiles(humps.position, humps.height, GAUSSIAN_WIDTH * humps.width)[image]
+    flags = image_flags(seen.hump_images[image])
+    others = _table(images, noise, error[image], flags, acquisition, last)
+    return np.concatenate([ions, others]), int(whole.sum())
 
 
 def magnitude_peaks(
     spectrum: np.ndarray, noise: Noise, seen: Survey, acquisition: Acquisition
-) -> np.ndarray:
+) -> tuple[np.ndarray, int]:
     """List the lines of step 1, whose positions are free of their neighbours' tails."""
     last, lines = spectrum.size - 1, seen.lines
     found = measure(spectrum, np.rint(lines.u * last).astype(np.intp))
-    flags = classify(lines, seen.kinship, None, acquisition.bandwidth_hz)
+    flags = classify(seen, None, acquisition.bandwidth_hz)
     found = Profiles(lines.u * last, found.height, found.width)
-    return _table(found, noise.scaled(np.sqrt(2)), np.nan, flags, acquisition, last)[::-1]
+    noise, alone = noise.scaled(np.sqrt(2)), ~within(found.position, *seen.unresolved.humps.extent)
+    clusters, whole = _of_humps(seen, lambda a, b: abs(spectrum[a:b]), noise, None, acquisition)
+    table = np.concatenate(
+        [_table(found, noise, np.nan, flags, acquisition, last)[alone], clusters]
+    )
+    return table[np.argsort(table["mz"], kind="stable")], whole
 
 
 def _gain(window: Window) -> float:

@@ -37,6 +37,14 @@ def weights(window: Window, samples: int) -> np.ndarray:
     return values
 
 
+def damped_area(decay: np.ndarray, spread: np.ndarray | float = 0.0) -> np.ndarray:
+    """The half-Hann height of a signal that starts at 1, and goes as exp(−decay·x − spread·x²/2)."""
+    root = (np.arange(48) + 0.5) / 48  # dense at the start, where a quick signal is
+    x = root**3
+    level = np.exp(-decay[:, None] * x - np.asarray(spread)[..., None] * x**2 / 2)
+    return level @ (shape(HALF_HANN, x) * 3 * root**2 / root.size)
+
+
 def lobe_envelope(taper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return distances, in points at one zero fill, and the most that a unit peak reaches there.
 

@@ -18,7 +18,7 @@ from ..phasing.decide import Candidate, Decision, decide
 from ..phasing.function import PhaseFunction
 from ..phasing.survey import Survey, survey
 from ..phasing.verdict import Evidence
-from ..phasing.witnesses import Witnesses, choose_witnesses
+from ..phasing.witnesses import Testimony, Witnesses, choose_witnesses
 from ..settings import Settings
 from ..spectrum.local import nearest
 from ..tasks import Runner, split
@@ -76,13 +76,15 @@ def find_parameters(
     transient = sum(run("averaging rows", _demodulated_sum, tasks)) / source.scans
     assert isinstance(transient, np.ndarray)
     mean = survey(transient, acquisition)
-    lines = mean.unrelated
+    lines = mean.testimony.voices
     if diagonal.any():  # precursors were excited by the encoding pulses too, and have another phase
         apart = abs(traces.u[diagonal][nearest(traces.u[diagonal], lines.u)] - lines.u)
         lines = lines[apart > SAME_COLUMN_POINTS * lines.point_u]
     peaks = choose_witnesses(lines, acquisition.bandwidth_hz)
     refitted = [_with_new_constant(candidate, peaks) for candidate in candidates]
-    horizontal = decide(lines, peaks, acquisition, settings, refitted if peaks.clusters > 4 else [])
+    horizontal = decide(
+        Testimony(lines, peaks), acquisition, settings, refitted if peaks.clusters > 4 else []
+    )
 
     given = PhaseFunction(settings.vertical_phase) if settings.vertical_phase else None
     vertical, evidence = fit_vertical(demodulated(traces[~diagonal], modulation), modulation, given)

@@ -30,7 +30,9 @@ def by_hand(
 
     def witnesses() -> Witnesses:
         samples = transient(record)
-        return clearest(survey(samples, acquisition), samples, acquisition).peaks
+        known = record["phase"]["coefficients"] or record["acquisition"]["predicted_phase"]
+        expected = PhaseFunction.of(known) if known else None
+        return clearest(survey(samples, acquisition, expected), samples, acquisition).peaks
 
     peaks = shelf.get(record, "witnesses", witnesses)
     function = PhaseFunction.of(request.coefficients)
@@ -48,7 +50,7 @@ def by_hand(
             "origin": "manual",
             "coefficients": list(function.coefficients),
             "confirmed_u": evidence.confirmed_u,
-            "clusters": evidence.clusters,
+            "clusters": functions.worth(evidence.clusters, evidence.ladder),
             "fom": evidence.fom,
             "source": record["source"],
         }

@@ -46,7 +46,7 @@ class Journal:
                 if sound and with_arrays:
                     journal.total = saved.get("total", None)
                     columns = {k[5:]: saved[k] for k in saved if k.startswith("pool_")}
-                    journal.pool = Pool(**columns) if columns else None
+                    journal.pool = Pool.stored(columns) if columns else None
                 journal.state = state if sound else {}
         except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return cls(folder)

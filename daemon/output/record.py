@@ -83,6 +83,7 @@ def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Record:
         "confirmed_u": span and list(span),
         "peaks_used": evidence.peaks,
         "clusters": evidence.clusters,
+        "one_protein": evidence.ladder,
         "residual_deg": evidence.residual_deg if evidence.passed else None,
         "false_alarm": evidence.false_alarm,
     }
@@ -93,8 +94,21 @@ def describe_spectrum(spectrum: Spectrum, settings: Settings) -> Record:
     return {
         "points": spectrum.values.size - 1,
         "peaks": {"ions": int((flags == 0).sum()), "artefacts": int((flags != 0).sum())},
+        "unresolved_peaks": spectrum.unresolved,
+        "isotopes_resolved": not spectrum.overlapping,
         "gains": spectrum.gains and asdict(spectrum.gains) | {"window": settings.window},
     }
+
+
+def spectrum_notes(spectrum: Spectrum) -> list[str]:
+    if spectrum.unresolved:
+        return [
+            f"Isotopes are not resolved: {spectrum.unresolved} peaks are whole clusters, listed at "
+            "their average m/z. A longer transient would resolve them."
+        ]
+    if spectrum.overlapping:
+        return ["Isotopes are not resolved, or only partly: their peaks overlap."]
+    return []
 
 
 def describe_acquisition(acquisition: Acquisition) -> Record:

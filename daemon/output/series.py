@@ -10,6 +10,7 @@ from dataclasses import astuple
 import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
+from ...core.phasing.decide import expected_function
 from ...core.series import exchange
 from ...core.series.pooling import Pool, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
@@ -100,7 +101,13 @@ def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
     start = 0 if order.complete else max(pooled, default=-1) + 1
     wanted = np.linspace(start, source.scans - 1, min(count, source.scans - start)).astype(int)
     fresh = sorted(set(wanted.tolist()) - set(pooled))
-    tasks = [(source, fresh[p.start : p.stop]) for p in split(0, len(fresh), _block_size(order))]
+    expected = journal.function or expected_function(
+        source.acquisition, order.settings, order.candidates
+    )
+    tasks = [
+        (source, fresh[p.start : p.stop], expected)
+        for p in split(0, len(fresh), _block_size(order))
+    ]
     earlier = [] if journal.pool is None else [journal.pool]
     journal.pool = merge([*earlier, *run("pooling peaks", gather, tasks)])
     journal.state["pooled"] = (pooled + fresh)[-2 * SAMPLES_OF_SCANS[-1] :]

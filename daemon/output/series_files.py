@@ -14,6 +14,7 @@ from .order import Emit, Order, Product
 from .record import (
     Record,
     describe_spectrum,
+    spectrum_notes,
 )
 from .single import write_mean
 from .tables import SCANS, write_scans
@@ -35,13 +36,22 @@ def finish_series(order: Order, journal: Journal, emit: Emit) -> Product:
     assert journal.total is not None
     mean = (journal.total / max(journal.state["summed"], 1)).astype(np.float32)
     spectrum = render(
-        mean, survey(mean, source.acquisition), function, source.acquisition, order.settings
+        mean,
+        survey(mean, source.acquisition, function),
+        function,
+        source.acquisition,
+        order.settings,
     )
     overview = write_mean(order, spectrum, mean, function)
     write_scans(order.folder / SCANS, records, listed)
-    notes = [*fields["notes"], *_write_exchange(order, journal, listed, fields, emit)]
+    notes = [
+        *fields["notes"],
+        *spectrum_notes(spectrum),
+        *_write_exchange(order, journal, listed, fields, emit),
+    ]
     if refuted and function:
-        notes.append(f"{refuted} scans refute the function, and are magnitude. {SCANS} names them.")
+        some = "1 scan refutes" if refuted == 1 else f"{refuted} scans refute"
+        notes.append(f"{some} the function, and got magnitude. {SCANS} says which.")
     if source.spare_bytes:
         notes.append(f"The last scan is cut short ({source.spare_bytes} bytes), and was left out.")
     journal.copy_to(order.folder / KEPT_AS)

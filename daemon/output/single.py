@@ -11,7 +11,7 @@ from ...core.phasing.function import PhaseFunction
 from ...core.pipeline import Spectrum, phased_transient, process_transient
 from ...core.spectrum.decimate import decimate
 from .order import Arrays, Order, Product
-from .record import describe_decision, describe_spectrum
+from .record import describe_decision, describe_spectrum, spectrum_notes
 from .staging import flush
 from .tables import PEAKS, write_peaks
 
@@ -33,6 +33,7 @@ def make_single(order: Order) -> Product:
         overview = write_spectrum(order, spectrum, transient, decision.function)
         copied.result()
     fields = describe_decision(decision, acquisition) | describe_spectrum(spectrum, order.settings)
+    fields["notes"] += spectrum_notes(spectrum)
     if clipped:
         fields["notes"].append("The transient is clipped, so weak peaks may be mixing products.")
     return Product(fields, overview)

@@ -15,9 +15,15 @@ from .ledger import Row
 from .schema import functions, observations
 
 EARLIER_GENERATIONS = 2
+RIVALS = 2
 OBSERVATIONS_USED = 60
 CLUSTERS_TO_OBSERVE = 8
 AMPLE_CLUSTERS = 40
+RICH_CLUSTERS = 20  # a spectrum with this many may overturn any function
+LIKE_SHARE = 0.6  # of the clusters that confirmed a function, that a poorer one needs for that
+PROTEIN_CLUSTERS = (
+    4  # what one protein counts for: its charge states are evenly spaced, and err alike
+)
 LEAST_COVER = 0.7  # of the stored function's range, that a refinement must confirm to replace it
 
 
@@ -56,13 +62,20 @@ def candidates(
         offered = [Candidate(predicted, current["id"], predicted=True)] if predicted else []
     if not alike or alike["id"] != current["id"]:
         offered.append(_candidate(current))
+    rivals = [r for r in rows if r["state"] == "rival" and r["id"] > current["id"]][:RIVALS]
     earlier = [r for r in rows if r["state"] == "stale"][:EARLIER_GENERATIONS]
-    return offered + [_candidate(r) for r in earlier]
+    return offered + [_candidate(r) for r in rivals + earlier]
+
+
+def worth(clusters: int, one_protein: bool) -> int:
+    """How many independent clusters a spectrum's support amounts to."""
+    return min(clusters, PROTEIN_CLUSTERS) if one_protein else clusters
 
 
 def learn(db: sa.Connection, record: Mapping[str, Any]) -> bool:
-    """Take in an absorption result. Return whether the key's function changed."""
+    """Take in an absorption result. Return whether the key has a new function to offer."""
     phase, about = record["phase"], record["acquisition"]
+    phase = phase | {"clusters": worth(phase["clusters"], phase["one_protein"])}
     current = active(db, phase["key"])
     new = {
         "sequence": about["sequence"],
@@ -75,6 +88,10 @@ def learn(db: sa.Connection, record: Mapping[str, Any]) -> bool:
         "source": record["source"],
     }
     fate = _fate(db, current, phase) if phase["confirmed"] else None
+    if fate == "stale" and current and not _may_overturn(phase, current):
+        if phase["stored_refuted"]:
+            _keep_as_rival(db, new, current)
+        return bool(phase["stored_refuted"])
     if fate:
         current = install(db, new, fate)
     elif (
@@ -127,6 +144,27 @@ def _fate(db: sa.Connection, current: Row | None, phase: Mapping[str, Any]) -> s
     return "refined" if phase["origin"] == "refined" else "replaced"
 
 
+def _may_overturn(phase: Mapping[str, Any], current: Row) -> bool:
+    """A function gives way only to a spectrum about as rich as the one that confirmed it."""
+    return bool(phase["clusters"] >= min(LIKE_SHARE * current["clusters"], RICH_CLUSTERS))
+
+
+def _keep_as_rival(db: sa.Connection, function: Mapping[str, Any], current: Row) -> None:
+    """It is offered after the active function, and takes its place once a rich spectrum agrees."""
+    row = {**function, **{name: current[name] for name in ("key", "excitation_key")}}
+    generation = _last_generation(db, current["key"]) + 1
+    db.execute(
+        functions.insert(),
+        row | {"state": "rival", "pinned": False, "generation": generation, "created": now()},
+    )
+    ledger.redo_magnitudes(db, current["key"])
+
+
+def _last_generation(db: sa.Connection, key: str) -> int:
+    newest = sa.select(sa.func.max(functions.c.generation))
+    return db.scalar(newest.where(functions.c.key == key)) or 0
+
+
 def _is_as_good(phase: Mapping[str, Any], current: Row) -> bool:
     """A poor spectrum never changes a function that a rich one has set."""
     if not current["confirmed_u"]:
@@ -135,7 +173,7 @@ def _is_as_good(phase: Mapping[str, Any], current: Row) -> bool:
     covered = min(high, old_high) - max(low, old_low)
     return bool(
         covered >= LEAST_COVER * (old_high - old_low)
-        and phase["clusters"] >= min(0.6 * current["clusters"], AMPLE_CLUSTERS)
+        and phase["clusters"] >= min(LIKE_SHARE * current["clusters"], AMPLE_CLUSTERS)
         and phase["fom"] >= (current["fom"] or 0) - 0.04
     )
 
@@ -144,7 +182,7 @@ def install(db: sa.Connection, function: Mapping[str, Any], fate: str) -> Row:
     """Make a function its key's active one. `fate` is the state that the one before gets."""
     key = sequence_key(function["sequence"])
     of_key = functions.c.key == key
-    generation = db.scalar(sa.select(sa.func.max(functions.c.generation)).where(of_key)) or 0
+    before = active(db, key) if fate == "refined" else None
     db.execute(
         functions.update()
         .where(of_key, functions.c.state == "active")
@@ -152,7 +190,7 @@ def install(db: sa.Connection, function: Mapping[str, Any], fate: str) -> Row:
     )
     row = {"pinned": False, "created": now(), **function, "key": key, "state": "active"}
     row["excitation_key"] = excitation_key(function["sequence"])
-    row["generation"] = generation + (fate != "refined")
+    row["generation"] = before["generation"] if before else _last_generation(db, key) + 1
     db.execute(functions.insert(), row)
     if fate != "refined":
         ledger.redo_magnitudes(db, key)

@@ -61,10 +61,10 @@ def stages(folder, repeats):
     source, settings = open_source(folder), Settings()
     acquisition, transient = source.acquisition, source.read()
     spectrum = transform(transient, HALF_HANN)
-    seen = survey_spectrum(spectrum, acquisition, False)
+    seen = survey_spectrum(spectrum, transient, acquisition)
 
     def decided(*stored):
-        return decide(seen.unrelated, seen.peaks, acquisition, settings, stored).function
+        return decide(seen.testimony, acquisition, settings, stored).function
 
     function, floats = decided(), transient.astype(np.float32)
     values = render(transient, seen, function, acquisition, settings).values
@@ -74,7 +74,7 @@ def stages(folder, repeats):
         "Window, zero fill, transform, phase": lambda: absorption(
             transform(transient, HALF_HANN), function
         ),
-        "Find peaks and their phases": lambda: survey_spectrum(spectrum, acquisition, False),
+        "Find peaks and their phases": lambda: survey_spectrum(spectrum, transient, acquisition),
         "Check a stored function": lambda: decided(Candidate(function)),
         "Search for a function": decided,
         "Phase, baseline, peak list, gains": lambda: render(

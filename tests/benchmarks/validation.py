@@ -15,10 +15,12 @@ from icrphase.core import blocks
 from icrphase.core.phasing.survey import survey
 from icrphase.core.pipeline import render
 from icrphase.core.settings import Settings
-from tests import cases, measures
+from icrphase.core.simulate import samples
+from tests import altered, cases, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
+PROTEIN_SEEDS = range(10_000, 10_520)
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
 
@@ -47,9 +49,13 @@ def hostile_outcome(seed):
     return kind, outcome(case, stored)
 
 
+def workers():
+    return multiprocessing.get_context("spawn").Pool(initializer=one_thread)
+
+
 def grouped(work, tasks):
     found = defaultdict(list)
-    with multiprocessing.get_context("spawn").Pool(initializer=one_thread) as pool:
+    with workers() as pool:
         for task, (kind, error) in zip(tasks, pool.starmap(work, tasks, 1), strict=True):
             if error and error >= GOOD_DEG:
                 print(f"{work.__name__}{task}: {kind}, {error:.1f}°", file=sys.stderr)
@@ -92,6 +98,77 @@ def peaks():
             phased = sum(e is not None for e in errors) - wrong
             rows[kind].append(f"{phased}" + (f" (+{wrong} wrong)" if wrong else ""))
     show(["Phased, of 20; ions:", *counts], [[kind, *row] for kind, row in rows.items()])
+
+
+def protein_outcome(seed):
+    """From an empty store; and through the whole job, with a store that a calibrant has taught."""
+    protein = proteins.random_protein(seed)
+    case = protein.case
+    with scratch() as home, Lab(home) as lab:
+        protein.calibrant().write(lab.watch / "calibrant.d")
+        case.write(lab.watch / "protein.d")
+        taught = lab.process("calibrant.d")["phase"]["coefficients"]
+        record = lab.process("protein.d")
+        peaks = icrphase.load(record["output"]).peaks
+        kept = taught is None or lab.phases("list")[0]["coefficients"] == taught
+    terms, real = record["phase"]["coefficients"], protein.is_ion(peaks["frequency_hz"])
+    found = {
+        "seed": seed,
+        "kind": protein.resolution if real.any() else "no signal left",
+        "prior": protein.prior,
+        "empty": outcome(case),
+        "taught": terms and cases.error_deg(terms, case.truth, case.instrument),
+        "confirmed": record["phase"]["confirmed"],
+        "displaced": not kept,
+        "ions": int(real.sum()),
+        "flagged": int((real & (peaks["flag"] != "")).sum()),
+        "false": int((~real & (peaks["flag"] == "")).sum()),
+        "gain": (record["gains"] or {}).get("resolving_power", 0),
+    }
+    if (found["empty"] or 0) >= WRONG_DEG or (found["taught"] or 99) >= GOOD_DEG or not kept:
+        print(found, file=sys.stderr)
+    return found
+
+
+def intact(seeds=PROTEIN_SEEDS):
+    with workers() as pool:
+        found = pool.map(protein_outcome, seeds, 1)
+
+    def by(name, value, among):
+        kinds = sorted({f[name] for f in among})
+        return {kind: [f[value] for f in among if f[name] == kind] for kind in kinds}
+
+    true = [f for f in found if f["prior"] == "right"]
+    tally("Empty store, true method file", by("kind", "empty", true))
+    tally("Empty store, method file", by("prior", "empty", [f for f in found if f not in true]))
+    tally("After a calibrant", by("kind", "taught", found))
+    sums = {
+        k: sum(f[k] for f in found) for k in ("confirmed", "displaced", "ions", "flagged", "false")
+    }
+    print(sums, "largest gain:", max(f["gain"] for f in found), "\n", flush=True)
+
+
+def crowded_outcome(seed):
+    rng = np.random.default_rng([20, seed])
+    instrument = replace(measures.TWELVE_TESLA, samples=1 << 20 + seed % 3)
+    instrument = cases.misreported(instrument, ("right", "none")[seed % 2], rng)
+    ions = samples.mixture(rng, 20_000, 215, 1500)
+    flaws = cases.random_flaws(rng, instrument) | {"harmonics": ()}
+    return f"{1 << seed % 3}M samples", outcome(cases.make(instrument, ions, seed, **flaws))
+
+
+def crowded():
+    tally("20,000 ions", grouped(crowded_outcome, [(seed,) for seed in range(6)]))
+
+
+def altered_outcome(name, change, stored):
+    return f"{name}, {change[0]}" + ", stored" * stored, altered.error_deg(name, change, stored)
+
+
+def altered_real():
+    tasks = [(n, c, s) for n in altered.NAMES for c in altered.CHANGES for s in (False, True)]
+    if (SHARED / "data").is_dir():
+        tally("Altered real transient", grouped(altered_outcome, tasks))
 
 
 def papers():
@@ -185,7 +262,7 @@ def picture():
     figure.savefig(ROOT / "docs/images/magnitude-absorption.png", dpi=110)
 
 
-PARTS = (real, papers, picture, blind, hard, success, peaks, hostile)
+PARTS = (real, papers, picture, blind, hard, success, peaks, hostile, crowded, altered_real, intact)
 
 if __name__ == "__main__":
     for part in PARTS:

@@ -65,6 +65,14 @@ def test_five_peaks_confirm_a_stored_function_and_two_do_not():
     assert (two.origin, two.function, two.evidence.confirmed) == ("stored", TRUE, False)
 
 
+def test_one_line_that_noise_could_make_refutes_nothing():
+    ions = make(SMALL, scattered(SMALL, 3))
+    stray = samples.Ions(np.array([555.5]), np.array([9.0]))
+    faint = make(replace(SMALL, receiver_turns=0.6), stray, noise=0).transient
+    assert replace(ions, transient=ions.transient + faint).decide([TRUE]).function == TRUE
+    assert replace(ions, transient=ions.transient + 20 * faint).decide([TRUE]).function is None
+
+
 @pytest.mark.parametrize("count", [0, 3, 5])
 def test_a_wrong_stored_function_is_not_applied_to_a_few_peaks(count):
     wrong = true_function(replace(SMALL, delay_s=0.0037))

@@ -55,7 +55,7 @@ def test_each_scan_is_corrected_for_its_load_or_marked(lab):
     scans = table(lab.out / "lc/scans.csv")
     assert [s["status"] for s in scans] == ["absorption"] * 24 + [
         "magnitude"
-    ] and "1 scans refute" in str(result["notes"])
+    ] and "1 scan refutes" in str(result["notes"])
     loads = [truth.snr.sum() for truth in truths]
     corrections = [float(s["correction_deg"]) for s in scans[:24]]
     assert np.corrcoef(loads, corrections)[0, 1] > 0.85 and np.ptp(corrections) > 30

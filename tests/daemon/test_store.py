@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -11,6 +12,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 import icrphase
+from icrphase.core.simulate.samples import charge_states
 from icrphase.daemon.store import schema
 from icrphase.daemon.store.database import Database, StoreUnavailable
 from tests.cases import SMALL, error_deg, true_function
@@ -53,6 +55,31 @@ def test_a_stale_function_is_replaced_and_its_history_kept(lab):
         ("stale", first["coefficients"]),
     ]
     assert origin(lab.spectrum("c.d", seed=2)) == "stored" and stored(lab) == first["coefficients"]
+
+
+@pytest.mark.parametrize("poor", ["a protein", "twelve ions"])
+def test_only_a_rich_spectrum_overturns_a_rich_function(lab, poor):
+    good = lab.spectrum("a.d", ions=150)["phase"]["coefficients"]
+    moved = replace(MOVED, delay_s=0.003503)
+    charges = np.arange(30.0, 70)
+    ions = charge_states(40e3, charges, np.full(40, 500.0)) if poor == "a protein" else 12
+    truth = lab.acquire("poor.d", replace(moved, receiver_turns=0.6), ions, seed=1)
+    phase = lab.process("poor.d")["phase"]
+    assert phase["origin"] != "stored" and error_deg(phase["coefficients"], truth, SMALL) < 8
+    assert stored(lab) == good and origin(lab.spectrum("sparse.d", ions=5, seed=2)) == "stored"
+    truth = lab.acquire("rich.d", MOVED, ions=30, seed=3)
+    lab.process("rich.d")
+    assert error_deg(stored(lab), truth, SMALL) < 3
+
+
+def test_a_rival_serves_until_a_rich_spectrum_takes_its_side(lab):
+    good = lab.spectrum("a.d", ions=150)["phase"]["coefficients"]
+    rival = lab.spectrum("poor.d", MOVED, ions=15, seed=1)["phase"]["coefficients"]
+    assert lab.spectrum("sparse.d", MOVED, ions=6, seed=2)["phase"]["coefficients"] == rival
+    assert stored(lab) == good
+    truth = lab.acquire("rich.d", MOVED, seed=3)
+    lab.process("rich.d")
+    assert error_deg(stored(lab), truth, SMALL) < 3
 
 
 def test_a_poor_spectrum_never_degrades_a_good_function(lab):

@@ -1,0 +1,1 @@
+"""What oscillates in a transient. Nothing here knows of a phase function."""

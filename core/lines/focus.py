@@ -1,0 +1,57 @@
+"""The drift of a resolved isotope cluster, from the chirp that makes it sharpest.
+
+A drift turns the apexes of all its lines alike. A lone line shows that in its wings, but those of
+an isotope lie under its neighbours.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ..phasing.apex import apex_lag, gate
+from ..phasing.detection import Lines
+from ..spectrum.local import around, vertex
+from .blends import Chains
+
+FEWEST_LINES = 4
+MOST_CHAINS = 40
+REACH = 64  # points on each side of the tallest line
+BENDS_TURNS = np.arange(-1.5, 1.51, 0.1)  # what a steady drift has added by the transient's end
+SCATTER_TURNS = 0.004
+NOISE_TURNS = 0.6  # at a signal-to-noise of 1
+
+_TIME = np.arange(REACH) / REACH
+
+
+def with_cluster_skews(
+    lines: Lines, chains: Chains, chain: np.ndarray, spectrum: np.ndarray
+) -> Lines:
+    """Give each resolved cluster one skew, in place of those of its lines."""
+    clusters = np.flatnonzero((chains.lines >= FEWEST_LINES) & ~chains.blended)
+    if not clusters.size:
+        return lines
+    taken = clusters[np.argsort(-chains.height[clusters])[:MOST_CHAINS]]
+    rows = np.flatnonzero(np.isin(chain, taken) & (lines.height == chains.height[chain]))
+    skew, sigma = np.zeros(len(chains)), np.full(len(chains), np.inf)
+    points = np.rint(lines.u[rows] * (spectrum.size - 1)).astype(np.intp)
+    skew[chain[rows]] = _skews(spectrum, points, float(np.median(lines.decay[rows])))
+    sigma[chain[rows]] = SCATTER_TURNS + NOISE_TURNS / lines.snr[rows]
+    clustered = np.isin(chain, clusters)
+    return replace(
+        lines,
+        skew=np.where(clustered, skew[chain], lines.skew),
+        skew_sigma=np.where(clustered, sigma[chain], lines.skew_sigma),
+    )
+
+
+def _skews(spectrum: np.ndarray, points: np.ndarray, decay: float) -> np.ndarray:
+    cut = around(spectrum, points, REACH)[:, :-1] * np.sin(np.pi * np.arange(2 * REACH) / 2 / REACH)
+    signal = fft.ifft(fft.ifftshift(cut / abs(cut).max(axis=1, keepdims=True), axes=1))[:, :REACH]
+    signal = (signal * gate(_TIME)).astype(np.complex64)
+    chirps = np.exp(-2j * np.pi * np.outer(BENDS_TURNS, _TIME**2)).astype(np.complex64)
+    sharpness = np.log((abs(fft.fft(signal[:, None] * chirps, 2 * REACH)) ** 4).sum(axis=2))
+    rows, top = np.arange(points.size), sharpness[:, 1:-1].argmax(axis=1) + 1
+    shift = vertex(*(sharpness[rows, top + i].astype(float) for i in (-1, 0, 1)))[0]
+    bend = BENDS_TURNS[top] + shift * (BENDS_TURNS[1] - BENDS_TURNS[0])
+    return bend * apex_lag(decay)

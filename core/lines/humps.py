@@ -1,0 +1,222 @@
+"""Isotope clusters that the transient does not resolve.
+
+An apex says little where lines overlap, and overlapping lines all err alike. So such lines never
+testify. Their cluster does, as one hump, by the burst with which it starts the transient.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..acquisition import Acquisition
+from ..columns import Columns
+from ..phasing.detection import Lines, first_point
+from ..spectrum.local import around, maxima, vertex, within
+from ..spectrum.noise import Noise, detection_limit
+from ..spectrum.transform import transform
+from ..spectrum.windows import HALF_HANN, damped_area
+from .blends import Chains
+from .bursts import (
+    EXTENT_WIDTHS,
+    FOOT_POINTS,
+    LARGEST_DOUBT_TURNS,
+    Humps,
+    Slope,
+    halvings_to_fit,
+    shared_doubt,
+)
+from .ladder import Ladder, find_ladders
+from .lone import fit_lone
+from .rungs import fit_ladder
+
+RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
+LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
+HARMONIC_MASS_SHARE = 0.02
+ADDUCT_WIDTHS = 40.0
+RESOLVED_LINES = 4  # a chain of fewer is a multiplet, and no isotope cluster
+BROAD_DECAY = 8.0  # e-foldings; a line this broad may be a cluster
+HEADS = (16, 128)  # broad humps stand out in the spectra of these first parts of the transient
+SHORTEST_HEAD = 512  # samples
+FOOT_REACH = 24  # points of such a spectrum, within which a hump comes down to its foot
+MOST_SEEDS = 600
+MOST_LONE = 60
+CROWDED_LINES = 300  # among this many, a lone hump is more likely a multiplet, and is not sought
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """Every cluster that is not resolved, and the humps of those whose bursts could be fitted."""
+
+    clusters: Chains
+    humps: Humps
+    ladders: tuple[Ladder, ...] = ()  # resolved ones too
+    timed: tuple[Ladder, ...] = ()  # barely resolved: their lines hold only at the expected slope
+
+    def holds(self, position: np.ndarray) -> np.ndarray:
+        reach = EXTENT_WIDTHS * self.clusters.width + FOOT_POINTS
+        return within(position, self.clusters.position - reach, self.clusters.position + reach)
+
+
+def on_ladders(ladders: Sequence[Ladder], position: np.ndarray) -> np.ndarray:
+    marks = [ladder.holds(position, ADDUCT_WIDTHS) for ladder in ladders]
+    return np.any([np.zeros(position.size, bool), *marks], axis=0)
+
+
+@dataclass(frozen=True)
+class _Seeds(Columns):
+    position: np.ndarray
+    height: np.ndarray
+    blended: np.ndarray  # it shows by itself that it is no single line
+    sharp: np.ndarray  # it looks like one
+
+
+def find_unresolved(
+    transient: np.ndarray,
+    spectrum: np.ndarray,
+    noise: Noise,
+    lines: Lines,
+    chains: Chains,
+    acquisition: Acquisition,
+    slope: Slope | None,
+) -> Unresolved:
+    last = spectrum.size - 1
+    seeds = _seeds(transient, noise, lines, chains, first_point(acquisition, spectrum.size))
+    found = Unresolved(Chains.empty(), Humps.empty())
+    ladders: list[Ladder] = []
+    timed: list[Ladder] = []
+    for ladder in find_ladders(
+        seeds.position,
+        _heights(spectrum, seeds.position, 8.0),
+        seeds.sharp,
+        replace(acquisition, samples=last),
+    ):
+        is_image = any(_is_harmonic_of(ladder, known.mass_da) for known in ladders)
+        ladders.append(ladder)
+        if (
+            is_image
+            or _mostly(found.holds(ladder.position))
+            or ladder.isotope_points >= RESOLVED_POINTS
+        ):
+            continue
+        position = ladder.position
+        rungs = _clusters(position, position * ladder.relative_width, spectrum)
+        humps = fit_ladder(spectrum, noise, ladder, slope)
+        usable = len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS
+        if not usable and slope and ladder.isotope_points >= LEGIBLE_POINTS:
+            timed.append(ladder)
+            found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
+        elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
+            found = _with(found, humps, rungs)
+
+    lone = seeds[seeds.blended & ~found.holds(seeds.position)]
+    lone = lone[np.argsort(-lone.height)[: MOST_LONE if len(chains) < CROWDED_LINES else 0]]
+    points = np.rint(lone.position).astype(np.intp)
+    halvings = halvings_to_fit(spectrum, points)
+    for each in np.unique(halvings):
+        taken = points[halvings == each]
+        humps = fit_lone(spectrum, taken, noise.at(taken), int(each))
+        found = _with(found, humps[~found.holds(humps.position)], Chains.empty())
+    return Unresolved(
+        found.clusters, found.humps[np.argsort(found.humps.position)], tuple(ladders), tuple(timed)
+    )
+
+
+def as_lines(humps: Humps, last: int) -> Lines:
+    """`last` is the last point of the spectrum."""
+    none = np.zeros(len(humps))
+    return Lines(
+        u=humps.position / last,
+        turns=humps.turns,
+        sigma=humps.sigma,
+        height=humps.height,
+        snr=humps.height / humps.noise * np.sqrt(1 + humps.width),
+        decay=none,
+        decay_sigma=none + BROAD_DECAY,
+        skew=none,
+        skew_sigma=none + np.inf,
+        point_u=none + 1 / last,
+        doubt=humps.doubt,
+        width_u=humps.span / last,
+        slope=humps.slope,
+        slope_sigma=humps.slope_sigma,
+        blended=none > 0,
+        rung=np.isfinite(humps.slope_sigma),
+    )
+
+
+def _mostly(marks: np.ndarray) -> bool:
+    return bool(2 * marks.sum() > marks.size)
+
+
+def _heights(spectrum: np.ndarray, position: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+    points = position[:, None] + np.asarray(reach)[..., None] * np.linspace(-1, 1, 17)
+    return abs(spectrum.take(np.rint(points).astype(np.intp), mode="clip")).max(axis=1, initial=0)
+
+
+def _clusters(position: np.ndarray, width: np.ndarray, spectrum: np.ndarray) -> Chains:
+    ones = np.ones(position.size)
+    return Chains(position, width, _heights(spectrum, position, width), ones, ones)
+
+
+def _with(found: Unresolved, humps: Humps, rungs: Chains) -> Unresolved:
+    ones = np.ones(len(humps))
+    own = Chains(humps.position, humps.width, humps.height, ones, ones)
+    rungs = rungs[
+        ~within(rungs.position, humps.position - humps.width, humps.position + humps.width)
+    ]
+    return Unresolved(
+        Chains.joined([found.clusters, own, rungs]), Humps.joined([found.humps, humps])
+    )
+
+
+def _is_harmonic_of(ladder: Ladder, mass_da: float) -> bool:
+    return bool(abs(ladder.mass_da * np.array([2, 3]) / mass_da - 1).min() < HARMONIC_MASS_SHARE)
+
+
+def _seeds(transient: np.ndarray, noise: Noise, lines: Lines, chains: Chains, start: int) -> _Seeds:
+    """Places that may be clusters: broad peaks of the transient's first part, and chains."""
+    last = transient.size
+    broad = within(chains.position, *(lines.u[lines.decay > BROAD_DECAY] * last + [[-3], [3]]))
+    seeds = _Seeds(
+        chains.position,
+        chains.height,
+        chains.blended | broad,
+        ~chains.blended & ~broad & (chains.lines < 3),
+    )
+    reach = 2 * chains.width + FOOT_POINTS
+    resolved = ~seeds.blended & (chains.lines >= RESOLVED_LINES)
+    low, high = (chains.position - reach)[resolved], (chains.position + reach)[resolved]
+    for scale in HEADS:
+        if last // scale < SHORTEST_HEAD:
+            break
+        more = _unexplained(transient[: last // scale], last, noise, lines[~lines.blended], start)
+        more = more[~within(more.position, low, high)]
+        # The first head places a hump better than its lines do. The second only adds to them.
+        near = more.position - 2 * scale, more.position + 2 * scale
+        if scale == HEADS[0]:
+            seeds = seeds[~within(seeds.position, *near)]
+        else:
+            more = more[
+                ~within(more.position, seeds.position - 4 * scale, seeds.position + 4 * scale)
+            ]
+        seeds = _Seeds.joined([seeds, more])
+    seeds = seeds[np.argsort(-seeds.height)[:MOST_SEEDS]]
+    return seeds[np.argsort(seeds.position)]
+
+
+def _unexplained(head: np.ndarray, last: int, noise: Noise, sharp: Lines, start: int) -> _Seeds:
+    """Peaks of the transient's first part that its sharp lines do not account for."""
+    level, scale = np.abs(transform(head, HALF_HANN)), last / head.size
+    floor = (detection_limit(level.size) + 0.5) / np.sqrt(scale)
+    found = maxima(level, floor * noise.sigma.min())
+    found = found[found * scale > start]
+    beside = around(level, found, FOOT_REACH)
+    foot = np.maximum(beside[:, :FOOT_REACH].min(axis=1), beside[:, FOOT_REACH:].min(axis=1))
+    stands = level[found] - foot > floor * noise.at(found * scale)
+    found = found[stands & (level[found] >= around(level, found, 3).max(axis=1))]
+    onsets = np.r_[0, np.cumsum(sharp.height / damped_area(sharp.decay.clip(0)))]
+    first, end = (np.searchsorted(sharp.u * head.size, found + side) for side in (-4.0, 4.0))
+    found = found[(onsets[end] - onsets[first]) / (2 * scale) < 0.5 * level[found]]
+    shift = vertex(*(level[found + i].astype(float) for i in (-1, 0, 1)))[0]
+    return _Seeds(scale * (found + shift), level[found], found > 0, found < 0)

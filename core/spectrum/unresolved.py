@@ -1,0 +1,61 @@
+"""The peaks of a cluster whose isotopes overlap. Only a maximum that noise cannot make is one."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from ..lines.bursts import Humps
+from .local import vertex, within
+from .noise import Noise
+from .profiles import Profiles
+
+PROMINENCE = 1.25  # detection limits: noise also digs the valleys that a maximum is measured from
+LEAST_SHARE = 0.04  # of the cluster's top: the filling of its dip is not truer than this
+WHOLE_WIDTHS = 1.0  # a lone maximum this close to a hump's centre is that hump
+GAUSSIAN_WIDTH = 2.355  # at half height, in standard deviations
+
+
+def peaks_in_humps(
+    read: Callable[[int, int], np.ndarray], humps: Humps, noise: Noise, limit: float
+) -> tuple[Profiles, np.ndarray]:
+    """Return the peaks, and which of them are whole clusters. `read` gives a range's values.
+
+    A whole cluster stands at its centre of mass, which is its average m/z.
+    """
+    low, high = humps.extent
+    low, high = np.sort(low), np.sort(high)
+    first = np.r_[True, low[1:] > high[:-1]][: low.size]
+    parts, whole = [Profiles.empty()], [np.zeros(0, bool)]
+    for start, stop in zip(low[first], high[np.roll(first, -1)], strict=True):
+        own = humps[within(humps.position, np.array([start]), np.array([stop]))]
+        start = max(int(start), 0)
+        found = _maxima(read(start, int(stop) + 1), limit * noise.at(own.position[:1])[0])
+        found = Profiles(found.position + start, found.height, found.width)
+        away = abs(found.position - own.position[:, None]) / own.width[:, None]
+        alone = (away < 2 * WHOLE_WIDTHS).sum(axis=1) == 1
+        hump, peak = np.nonzero((away < WHOLE_WIDTHS) & alone[:, None])
+        taller = np.argsort(own.height[hump])  # of two humps under one maximum, the taller counts
+        hump, peak = hump[taller], peak[taller]
+        found.position[peak] = own.position[hump]
+        found.width[peak] = np.maximum(found.width[peak], GAUSSIAN_WIDTH * own.width[hump])
+        parts.append(found)
+        whole.append(np.isin(np.arange(len(found)), peak))
+    return Profiles.joined(parts), np.concatenate(whole)
+
+
+def _maxima(values: np.ndarray, least: float) -> Profiles:
+    from scipy import signal  # slow to import, and seldom needed
+
+    least = max(least, LEAST_SHARE * float(values.max(initial=0)))
+    points, _ = signal.find_peaks(values, least, prominence=PROMINENCE * least)
+    if not points.size and values.size > 2 and values[1:-1].max() > least:
+        points = values[1:-1].argmax(keepdims=True) + 1
+    if not points.size:
+        return Profiles.empty()
+    shift, height = vertex(*(values[points + i].astype(float) for i in (-1, 0, 1)))
+    # Between overlapping isotopes the spectrum stays up, so a width ends at their valleys.
+    valleys = [a + values[a:b].argmin() for a, b in pairwise(points)]
+    bounds = np.r_[0, valleys].astype(np.intp), np.r_[valleys, values.size - 1].astype(np.intp)
+    width = signal.peak_widths(values, points, 0.5, (values[points].astype(float), *bounds))[0]
+    return Profiles(points + shift, height, width)

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import icrphase
+from icrphase.core.phasing.function import PhaseFunction, wrap
+from icrphase.core.pipeline import process_transient
+from icrphase.core.settings import Settings
+from icrphase.core.simulate import samples
+from icrphase.core.simulate.instrument import Instrument
+from tests.cases import NO_SWEEP, make, scattered, true_function
+
+TOP_DOWN = Instrument(tesla=12.0, bandwidth_hz=937_500.0, samples=1 << 19, sweep_low_hz=92_000.0)
+SHARED_TRUTH = PhaseFunction((0.872, 1183.08, 10547.93))
+
+
+def protein(mass, instrument=TOP_DOWN, adducts=(), rungs=14, snr=200.0, **flaws):
+    charges = np.ceil(mass / 1400) + np.arange(rungs)
+    ions = samples.charge_states(mass, charges, np.full(rungs, snr))
+    for extra, share in adducts:
+        ions += samples.charge_states(mass + extra, charges, np.full(rungs, snr * share))
+    return make(instrument, ions, **flaws)
+
+
+@pytest.mark.parametrize("mass", [14e3, 20e3, 30e3, 46e3, 80e3, 150e3])
+def test_a_protein_is_phased_at_any_resolution_and_its_ions_are_not_flagged(mass):
+    case = protein(mass, drift_hz=0.8)
+    spectrum, decision, _ = process_transient(case.transient, case.acquisition, Settings())
+    assert decision.origin == "autophaser" and case.error_deg(decision.function) < 6
+    assert len(spectrum.peaks) >= 14 and np.mean(spectrum.peaks["flag"] > 0) < 0.02
+    assert spectrum.gains is None or spectrum.gains.resolving_power < 2.3
+
+
+def test_an_unresolved_cluster_is_one_ion_at_its_average_mass():
+    case = protein(120e3)
+    spectrum, _, _ = process_transient(case.transient, case.acquisition, Settings())
+    average = (120e3 + 5.4e-4 * 120e3 * samples.CARBON_13_STEP) / np.arange(99, 85, -1) + 1.007276
+    assert spectrum.peaks["mz"] == pytest.approx(average, rel=3e-6)
+    assert spectrum.unresolved == 14 and spectrum.gains is None
+
+
+@pytest.mark.parametrize("adducts", [[(22.0, 0.3)], [(16.0, 0.35), (38.0, 0.2)]])
+def test_adducts_do_not_turn_the_phase(adducts):
+    case = protein(60e3, adducts=adducts)
+    assert case.error_deg(case.decide().function) < 6
+
+
+def test_the_harmonics_of_unresolved_clusters_are_no_ions():
+    case = protein(90e3, harmonics=(0.0, 0.25))
+    spectrum, decision, _ = process_transient(case.transient, case.acquisition, Settings())
+    ions = spectrum.peaks[spectrum.peaks["flag"] == 0]
+    assert case.error_deg(decision.function) < 6 and len(ions) == 14
+
+
+@pytest.mark.parametrize("misreport", [NO_SWEEP, {"DE": 6500.0}, {"DE": 4.5}])
+def test_charge_states_alone_never_settle_on_a_wrong_delay(misreport):
+    case = protein(60e3, replace(TOP_DOWN, misreport=misreport), rungs=24, snr=500.0)
+    assert case.error_deg(case.decide().function) < 12
+
+
+def test_a_protein_that_cannot_testify_gets_the_stored_function_unconfirmed():
+    late = replace(TOP_DOWN, falling=False)  # the first burst is over before detection starts
+    case = protein(20e3, late)
+    assert "overlap too much" in case.decide().reason
+    decision = case.decide([true_function(late)])
+    assert decision.origin == "stored" and not decision.evidence.confirmed
+
+
+def test_a_protein_refutes_a_wrong_stored_function():
+    wrong = true_function(replace(TOP_DOWN, delay_s=0.0036))
+    case = protein(80e3)
+    decision = case.decide([wrong])
+    assert decision.refuted and case.error_deg(decision.function) < 6
+    one_charge_state = protein(80e3, rungs=1)
+    true = true_function(TOP_DOWN)
+    assert one_charge_state.decide([true]).function == true
+    assert one_charge_state.decide([true.plus([0.4])]).function is None
+
+
+def test_unrelated_ions_are_no_protein():
+    assert not make(TOP_DOWN, scattered(TOP_DOWN, 300)).decide().evidence.ladder
+
+
+@pytest.mark.parametrize("taught", [False, True])
+@pytest.mark.parametrize(("name", "rungs"), [("protein-46k.d", 12), ("protein-79k.d", 14)])
+def test_the_shared_proteins_are_right_and_leave_the_store_alone(
+    lab, real_data, name, rungs, taught
+):
+    if taught:
+        icrphase.process(real_data / "simulated/calibrant.d", lab.out, store=lab.store)
+    before = lab.phases("list")
+    [record] = icrphase.process(real_data / "simulated" / name, lab.out, store=lab.store)
+    peaks = icrphase.load(record["output"]).peaks
+    u = peaks["frequency_hz"] / record["acquisition"]["bandwidth_hz"]
+    apart = wrap(PhaseFunction(record["phase"]["coefficients"]).turns(u) - SHARED_TRUTH.turns(u))
+    assert 360 * abs(apart).max() < 5
+    assert len(peaks) >= rungs and record["peaks"]["artefacts"] == 0 and record["gains"] is None
+    assert not record["isotopes_resolved"] and "not resolved" in record["notes"][0]
+    assert not taught or lab.phases("list") == before
