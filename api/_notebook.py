@@ -11,13 +11,12 @@ import numpy as np
 from .core.bruker import xmass
 from .core.errors import BadSettings
 from .core.spectrum.artefacts import FLAGS
-from .core.spectrum.peaks import PEAK
+from .core.spectrum.table import PEAK
 from .core.twod.reader import Spectrum2D
-from .daemon.batch import Batch, gather_items
 from .daemon.config import load_config
-from .daemon.job import Workplace
-from .daemon.output.record import recorded_acquisition
-from .daemon.output.single import DATASET
+from .daemon.jobs.batch import Batch, gather_items
+from .daemon.jobs.job import Workplace
+from .daemon.output.dataset import DATASET
 from .daemon.output.staging import read_record
 from .daemon.output.tables import PEAKS, read_peaks
 from .daemon.store.database import Database
@@ -74,20 +73,19 @@ def process(
         phase=phase, demodulation_hz=demodulation_hz, folds=folds, vertical_phase=vertical_phase
     )
     items = gather_items([Path(path)], config.output, settings, force, resume=False)
-    return list(
-        Batch(Workplace(config, Database(config.store_file), config.output, "process")).run(items)
-    )
+    batch = Batch(Workplace(config, Database(config.store_file), config.output, "process"))
+    return [record.plain() for record in batch.run(items)]
 
 
 def load(folder: AnyPath) -> Spectrum:
     """Read an output folder, such as the `output` of a result record."""
-    if folder is None or not (record := read_record(Path(folder))):
+    if folder is None or not (record := read_record(Path(folder))) or not record.acquisition:
         raise BadSettings(f"{folder}: this is no output folder. A failed result has none.")
-    acquisition = recorded_acquisition(record)
+    acquisition = record.acquisition_again()
     values = xmass.read_spectrum(Path(folder) / DATASET)[::-1]
     hz = np.linspace(acquisition.bandwidth_hz, 0, values.size)
     inside = hz >= acquisition.lowest_hz
     listed = read_peaks(Path(folder) / PEAKS)
     peaks = listed.astype([*PEAK.descr[:-1], ("flag", "U16")])
     peaks["flag"] = np.array(FLAGS)[listed["flag"]]
-    return Spectrum(acquisition.calibration.mz(hz[inside]), values[inside], peaks, record)
+    return Spectrum(acquisition.calibration.mz(hz[inside]), values[inside], peaks, record.plain())

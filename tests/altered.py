@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft
 
 from icrphase.core.bruker.folder import open_source
+from icrphase.core.fourier.turns import wrap
 from icrphase.core.phasing.decide import Candidate
-from icrphase.core.phasing.function import wrap
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from tests.world import SHARED
@@ -27,7 +27,7 @@ CHANGES = (
 @cache
 def whole(name):
     source = open_source(SHARED / f"data/{name}.d")
-    spectrum, decision, _ = process_transient(source.read(), source.acquisition, Settings())
+    spectrum, decision = process_transient(source.read(), source.acquisition, Settings())
     return source, decision.function, spectrum.peaks[spectrum.peaks["flag"] == 0]
 
 
@@ -53,7 +53,7 @@ def altered(name, kind, amount):
 
 
 def error_deg(name, change, stored):
-    """None for magnitude, or else the RMS distance from the truth, weighted by the peaks' heights."""
+    """None for magnitude, or else the RMS distance from the truth, weighted by height."""
     transient, acquisition, peaks = altered(name, *change)
     true = whole(name)[1]
     candidates = [Candidate(true)] * stored

@@ -7,9 +7,11 @@ import numpy as np
 
 from icrphase.core.bruker.method import Method
 from icrphase.core.bruker.parameters import interpret
+from icrphase.core.fourier.turns import wrap
+from icrphase.core.lines.survey import survey
 from icrphase.core.phasing.decide import Candidate
-from icrphase.core.phasing.function import PhaseFunction, wrap
-from icrphase.core.pipeline import examine
+from icrphase.core.phasing.examine import examine, expected_function, slope_of
+from icrphase.core.phasing.function import PhaseFunction
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.folder import method_parameters, transient_bytes, write_method
@@ -36,8 +38,9 @@ class Case:
         return interpret(method, self.instrument.steps_hz() if has_sweep else None)
 
     def decide(self, stored=(), **settings):
-        candidates = [Candidate(function) for function in stored]
-        return examine(self.transient, self.acquisition, Settings(**settings), candidates)[1]
+        candidates, chosen = [Candidate(function) for function in stored], Settings(**settings)
+        slope = slope_of(expected_function(self.acquisition, chosen, candidates))
+        return examine(survey(self.transient, self.acquisition, slope), chosen, candidates)[0]
 
     def write(self, folder):
         write_method(folder, self.instrument, "test")

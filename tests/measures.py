@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from icrphase.core.phasing.survey import survey
-from icrphase.core.pipeline import process_transient, render
+from icrphase.core.lines.survey import survey
+from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
+from icrphase.core.spectrum.render import render
 from tests.cases import make, scattered
 
 # Qi and co-workers (2012), Table S2: CnHm, and the two ions with C3 exchanged for SH4.
@@ -25,9 +26,7 @@ def ppm_errors(listed_mz, true_mz):
 
 
 def run(case, **settings):
-    spectrum, decision, _ = process_transient(
-        case.transient, case.acquisition, Settings(**settings)
-    )
+    spectrum, decision = process_transient(case.transient, case.acquisition, Settings(**settings))
     assert decision.function, decision.reason
     return spectrum
 
@@ -52,7 +51,7 @@ def crude_oil(seed=0):
     peaks = peaks[peaks["flag"] == 0]
     acquisition = case.acquisition
     seen = survey(case.transient, acquisition)
-    magnitude = render(case.transient, seen, None, acquisition, Settings())
+    magnitude = render(seen, None, Settings())
     own = abs(ppm_errors(ions.mz, peaks["mz"]))
     strong = ions.mz[ions.snr > 60]
     return case, {

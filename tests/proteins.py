@@ -56,7 +56,9 @@ def random_protein(seed):
     ions = samples.charge_states(mass, charges, snr, floor, seed % 2)
     adducts = rng.choice(ADDUCTS_DA, rng.choice([0, 0, 0, 1, 2]), replace=False)
     for extra in adducts:
-        ions += samples.charge_states(mass + extra, charges, snr * rng.uniform(0.05, 0.4), floor, seed % 2)
+        ions += samples.charge_states(
+            mass + extra, charges, snr * rng.uniform(0.05, 0.4), floor, seed % 2
+        )
     flaws = random_flaws(rng, instrument)
     if rng.random() < 0.5:
         flaws |= {"harmonics": (), "pickup": ()}

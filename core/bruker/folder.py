@@ -4,6 +4,7 @@ import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Source:
         return self.acquisition.encoding is not None and self.transient.name.lower() == "ser"
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> Literal["spectrum", "lc", "imaging", "2d"]:
         if self.scans == 1:
             return "spectrum"
         if self.acquisition.encoding:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..acquisition import Calibration
 
-TERMS_BY_CALMET = {0: 2, 4: 2, 1: 3, 5: 3}
+TERMS_BY_CALMET: dict[float | None, int] = {0: 2, 4: 2, 1: 3, 5: 3}
 NAMES = {2: "two-term", 3: "three-term"}
 
 
@@ -16,7 +16,7 @@ def choose_law(
     stated: Calibration, calmet: float | None, band_hz: tuple[float, float]
 ) -> tuple[Calibration, str | None]:
     """Return the law, and a note if the method is ambiguous about it within `band_hz`."""
-    named = TERMS_BY_CALMET.get(calmet)  # type: ignore[arg-type]
+    named = TERMS_BY_CALMET.get(calmet)
     implied = 3 if stated.ml3 else 2
     if named in (None, implied) or not (stated.ml2 or stated.ml3):
         return stated, None

@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 
 from ..columns import Columns
-from ..phasing.apex import gate
-from ..phasing.detection import REACH, Lines
-from ..spectrum.local import around, kernel
+from ..fourier.local import around, kernel
+from .apex import gate
+from .detection import REACH
+from .table import Lines
 
 FLANK_POINTS = np.array([4.0, 5.0])  # a resolved line is down to a tenth here
 FLANK_LEVEL = 0.5  # of its height; isotopes that beat under 3.5 times in the transient reach it

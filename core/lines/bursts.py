@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft
 
 from ..columns import Columns
-from ..spectrum.local import around
+from ..fourier.local import around
 
 SAMPLES = 32  # of the baseband signal in a stretch
 NODES = 80  # of the quadrature that limits a model to the band of the samples

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ..phasing.apex import apex_lag, gate
-from ..phasing.detection import Lines
-from ..spectrum.local import around, vertex
+from ..fourier.local import around, vertex
+from .apex import apex_lag, gate
 from .blends import Chains
+from .table import Lines
 
 FEWEST_LINES = 4
 MOST_CHAINS = 40

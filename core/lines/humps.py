@@ -11,11 +11,10 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..columns import Columns
-from ..phasing.detection import Lines, first_point
-from ..spectrum.local import around, maxima, vertex, within
-from ..spectrum.noise import Noise, detection_limit
-from ..spectrum.transform import transform
-from ..spectrum.windows import HALF_HANN, damped_area
+from ..fourier.local import around, maxima, vertex, within
+from ..fourier.noise import Noise, detection_limit
+from ..fourier.transform import transform
+from ..fourier.windows import HALF_HANN, damped_area
 from .blends import Chains
 from .bursts import (
     EXTENT_WIDTHS,
@@ -26,9 +25,11 @@ from .bursts import (
     halvings_to_fit,
     shared_doubt,
 )
+from .detection import first_point
 from .ladder import Ladder, find_ladders
 from .lone import fit_lone
 from .rungs import fit_ladder
+from .table import Lines
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope

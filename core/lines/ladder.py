@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..acquisition import Acquisition
-from ..spectrum.local import nearest
+from ..fourier.local import nearest
 
 FEWEST_RUNGS = 4
 EVEN = 0.04  # of the spacing: how far a rung may be from its place

@@ -6,7 +6,7 @@ function that is far out. Its place and width serve the baseline and the peak li
 
 import numpy as np
 
-from ..spectrum.windows import damped_area
+from ..fourier.windows import damped_area
 from .bursts import FLANK_WIDTHS, SAMPLES, Humps, Stretch, stretch
 
 PACES = np.geomspace(1.2, 20, 22)  # burst widths in a stretch; 0, a damped line, is tried besides

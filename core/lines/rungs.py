@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from ..spectrum.noise import Noise
-from ..spectrum.windows import damped_area
+from ..fourier.noise import Noise
+from ..fourier.windows import damped_area
 from .bursts import FLANK_WIDTHS, MOST_HALVINGS, SAMPLES, Humps, Slope, Stretch, log_burst, stretch
 from .ladder import FEWEST_RUNGS, Ladder
 
@@ -72,7 +72,7 @@ class _Rungs:
 
     def only(self, rows: np.ndarray) -> "_Rungs":
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+        return replace(self, **arrays)
 
     def paces(self, terms: np.ndarray) -> np.ndarray:
         return self.pace * np.exp(np.clip(terms[LOG_PACE], -2, 2)) * self.ratio

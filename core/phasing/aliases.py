@@ -12,51 +12,51 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ..fourier.turns import wrap
 from ..lines.ladder import rung_spacing
-from .function import PhaseFunction, wrap
+from .agreement import CLUSTER_WEIGHT, agrees
+from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
 from .tune import scores
 from .witnesses import Witnesses
 
 HARMFUL_TURNS = 13 / 360  # RMS over the isotopes
 MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the one before
-MOST_ALIASES = 6000
+MOST_ALIASES = 6000  # bounds the time
+ROUNDING = 2.0  # ln of the likelihood ratio by which true aliases differ
 
 
 @dataclass(frozen=True)
 class Aliases:
-    functions: list[PhaseFunction]  # the likeliest, and then the one that was asked about
-    risks: np.ndarray  # for each of the two, the probability that it is harmfully wrong
+    likeliest: PhaseFunction
+    risk: float  # the probability that it is harmfully wrong
 
 
 def weigh_aliases(
     peaks: Witnesses, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
     """Return None if the peaks are no ladder of humps. `boxes` are the prior."""
-    fits = abs(wrap(peaks.turns - function.turns(peaks.u))) < np.maximum(0.1, 2.5 * peaks.sigma)
+    fits = agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))
     humps = peaks[fits & (peaks.width_u > 0) & (peaks.slope_sigma > 0)].best_of_each_cluster(1)
     if not (spacing := rung_spacing(humps.u)):
         return None
     changes = _changes(humps, function, spacing, bandwidth_hz)
     slopes = changes[:, 1:2] + 2 * changes[:, 2:] * humps.u
     residual = wrap(peaks.turns - function.turns(peaks.u) - polynomial.polyval(peaks.u, changes.T))
-    likelihood = scores(residual.astype(np.float32), peaks.sigma**2, peaks.share(2)).max(axis=0)
+    likelihood = scores(
+        residual.astype(np.float32), peaks.sigma**2, peaks.share(CLUSTER_WEIGHT)
+    ).max(axis=0)
     # The ladder's own phases are the same under all of them, but for rounding.
-    likelihood = np.minimum(likelihood - likelihood.max() + 2, 0)
+    likelihood = np.minimum(likelihood - likelihood.max() + ROUNDING, 0)
     # The measured slopes lie on one straight line, so the worst of them speaks for all.
     miss = (function.slope(humps.u) + slopes - humps.slope) / humps.slope_sigma
     likelihood = likelihood - 0.5 * (miss**2).max(axis=1)
     likelihood += np.log(_prior(function, changes, boxes) + 1e-30)
     belief = np.exp(likelihood - likelihood.max())
     belief /= belief.sum()
-    flank = humps.width_u
-
-    def risk(index: int) -> float:
-        apart = np.sqrt(np.mean(((slopes - slopes[index]) * flank) ** 2, axis=1))
-        return float(belief[apart > HARMFUL_TURNS].sum())
-
     best = int(belief.argmax())
-    return Aliases([function.plus(changes[best]), function], np.array([risk(best), risk(0)]))
+    apart = np.sqrt(np.mean(((slopes - slopes[best]) * humps.width_u) ** 2, axis=1))
+    return Aliases(function.plus(changes[best]), float(belief[apart > HARMFUL_TURNS].sum()))
 
 
 def _changes(

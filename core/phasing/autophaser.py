@@ -1,10 +1,10 @@
 """The Autophaser algorithm of Kilgour, Wills, Qi and O'Connor (2013).
 
-1. Peak detection                        detection.py
+1. Peak detection                        ../lines/detection.py
 2. Initial fit to a narrow region        initial.py    ┐
 3. Extension of the initial fit          extension.py  ├ each with the iterative tune, tune.py
 4. Fit of the complete spectrum          complete.py   ┘
-5. Peak-symmetry adjustment              symmetry.py
+5. Peak-symmetry adjustment              ../lines/symmetry.py
 6. Baseline correction                   ../spectrum/baseline.py
 
 This module runs steps 2 to 4, first where the method file says that the function is, and then in
@@ -17,20 +17,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..acquisition import Acquisition
+from . import rules
 from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
 from .prior import Box, blind_boxes, drift_box, predicted_boxes
 from .tune import Fit, tune
-from .verdict import AMPLE_CLUSTERS, CLUSTERS_TO_CONFIRM, RIVAL_MARGIN, Evidence, judge_search
+from .verdict import AMPLE_CLUSTERS, NO_PEAK, Evidence, judge_search
 from .witnesses import Witnesses
 
-FEWEST_PEAKS = 6
+FEWEST_PEAKS = 6  # twice the terms of a parabola
 QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
-THOROUGH_CELLS = 6e7
-STRONGEST = 30
+THOROUGH_CELLS = 6e7  # about a second
+STRONGEST = 30  # peaks that the thorough round starts from
 UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
-LARGEST_ALIAS_RISK = 0.01
 AMBIGUOUS_LADDER = "the isotopes are not resolved, and several functions fit the charge states"
 
 
@@ -50,9 +50,9 @@ def autophase(
         return fit, evidence
     if not (aliases := weigh_aliases(peaks, fit.function, boxes, acquisition.bandwidth_hz)):
         return fit, evidence
-    if aliases.risks[0] > LARGEST_ALIAS_RISK:
-        return fit, replace(evidence, confirmed_u=None, objection=AMBIGUOUS_LADDER, ambiguous=True)
-    likeliest = aliases.functions[0]
+    if rules.has_harmful_alias(aliases):
+        return fit, evidence.refused(AMBIGUOUS_LADDER, ambiguous=True)
+    likeliest = aliases.likeliest
     tuned = tune(peaks, likeliest, drift_box(likeliest, float(np.median(peaks.u))))
     fit = replace(tuned, log_evidence=fit.log_evidence)
     return fit, judge_search(peaks, fit, [])
@@ -60,8 +60,8 @@ def autophase(
 
 def too_few(peaks: Witnesses) -> Evidence | None:
     if not len(peaks):
-        return Evidence(objection="no peak stands clear of the noise")
-    if len(peaks) < FEWEST_PEAKS or peaks.clusters < CLUSTERS_TO_CONFIRM:
+        return Evidence(objection=NO_PEAK)
+    if len(peaks) < FEWEST_PEAKS or peaks.clusters < rules.CLUSTERS_TO_CONFIRM:
         found = f"{len(peaks)} usable, in {peaks.clusters} separate places"
         return Evidence(objection=f"too few peaks to find a phase function ({found})")
     return None
@@ -93,7 +93,7 @@ def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit
 
 def _rank(evidence: Evidence) -> float:
     """A function that passes is still no answer if a far likelier one has been refused."""
-    return evidence.log_evidence + (RIVAL_MARGIN if evidence.passed else 0)
+    return evidence.log_evidence + (rules.RIVAL_MARGIN if evidence.passed else 0)
 
 
 def _passes(

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..fourier.turns import wrap
 from .extension import extend
-from .function import PhaseFunction, wrap
+from .function import PhaseFunction
 from .initial import Guesses
 from .prior import Box
 from .tune import Fit, tune

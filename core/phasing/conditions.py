@@ -12,7 +12,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..acquisition import Conditions
-from .function import PhaseFunction, wrap
+from ..fourier.turns import wrap
+from .function import PhaseFunction
 from .tune import SCATTERS_TURNS, log_mean, scores
 from .witnesses import Witnesses
 

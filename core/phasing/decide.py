@@ -8,33 +8,33 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..lines.bursts import shared_doubt
+from ..lines.table import Lines
 from ..settings import Settings
+from . import rules
 from .autophaser import QUICK_CELLS, autophase, search, too_few
 from .complete import rms_difference
 from .conditions import follow_shift
-from .detection import Lines
 from .function import PhaseFunction
-from .prior import drift_box, predicted_function
+from .prior import drift_box
 from .qi import qi_phase
+from .testimony import Testimony
 from .tune import Fit, tune
 from .verdict import (
     AMPLE_CLUSTERS,
+    NO_PEAK,
     OVERLAP,
-    RIVAL_MARGIN,
     Evidence,
     given_evidence,
-    is_far_from_humps,
     judge_given,
     judge_search,
-    leaves_ions_unsure,
 )
-from .witnesses import Testimony, Witnesses
+from .witnesses import Witnesses
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
 LADDER_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all be this far off
-SHARED_DOUBTS = 3.0
+SHARED_DOUBTS = 3.0  # times the error that peaks may share, is no sign of a change
 REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
-SHIFT_REACH_TURNS = 0.5
+SHIFT_REACH_TURNS = 0.5  # a shift of more than this needs a search
 
 
 @dataclass(frozen=True)
@@ -65,21 +65,12 @@ class Decision:
             return f"The given phase function is refused: {cause}. Check its coefficients."
         stale = "The stored function does not fit, and " if self.refuted else ""
         text = stale + cause if stale else cause[0].upper() + cause[1:]
-        if cause.startswith("no peak"):
+        if cause == NO_PEAK:
             return f"{text}. Check the sample and the ion source."
         return (
             f"{text}. Acquire a sample with more ions, such as a calibrant, with the same "
             "method: this spectrum is then processed again."
         )
-
-
-def expected_function(
-    acquisition: Acquisition, settings: Settings, candidates: Sequence[Candidate]
-) -> PhaseFunction | None:
-    """The function that is likeliest before the spectrum is seen, but for its constant."""
-    if settings.phase:
-        return PhaseFunction(settings.phase)
-    return candidates[0].function if candidates else predicted_function(acquisition)
 
 
 def decide(
@@ -108,8 +99,8 @@ def decide(
         fit, evidence = autophase(peaks, acquisition, thorough)
         if recalled and recalled.function and not _outdoes(peaks, fit, evidence, recalled.function):
             return recalled
-    if fit and evidence.passed and leaves_ions_unsure(testimony, fit):
-        evidence = replace(evidence, confirmed_u=None, objection=OVERLAP, ambiguous=True)
+    if fit and evidence.passed and rules.leaves_ions_unsure(testimony, fit):
+        evidence = evidence.refused(OVERLAP, ambiguous=True)
     fitted = fit.function if fit else None
     if not evidence.passed:
         return Decision(evidence, fitted=fitted, refuted=refuted)
@@ -128,7 +119,7 @@ def _without_testimony(
     else:
         return Decision(Evidence(objection=OVERLAP))
     assert decision.function
-    if is_far_from_humps(lines, decision.function):
+    if rules.is_far_from_humps(lines, decision.function):
         manual = "manual" if settings.phase else None
         return Decision(Evidence(objection=OVERLAP), origin=manual, refuted=not manual)
     return decision
@@ -145,7 +136,7 @@ def _outdoes(peaks: Witnesses, fit: Fit | None, evidence: Evidence, held: PhaseF
         fit
         and evidence.passed
         and rms_difference(peaks, fit.function, held) > _least_change(peaks)
-        and given_evidence(peaks, fit.function) > given_evidence(peaks, held) + RIVAL_MARGIN
+        and given_evidence(peaks, fit.function) > given_evidence(peaks, held) + rules.RIVAL_MARGIN
     )
 
 

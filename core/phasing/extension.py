@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from .function import PhaseFunction, wrap
+from ..fourier.turns import wrap
+from .function import PhaseFunction
 from .initial import SEARCH_SCATTER_TURNS, Guesses
 from .prior import HIGHER_TERM_TURNS, Box
 from .tune import ARTEFACT_SHARE, polynomial_about

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..blocks import in_blocks
+from ..fourier.turns import unit_phasors
 
 CACHE_UP_TO_POINTS = (1 << 23) + 1  # larger tables would cost more memory than they save time
 
@@ -37,19 +38,6 @@ class PhaseFunction:
 
     def plus(self, coefficients: Any) -> "PhaseFunction":
         return PhaseFunction.of(polynomial.polyadd(self.coefficients, coefficients))
-
-
-def wrap(turns: Any) -> Any:
-    """Bring a phase into −½ to ½ turn."""
-    return turns - np.rint(turns)
-
-
-def unit_phasors(turns: np.ndarray) -> np.ndarray:
-    """Return e^(2πi·turns) in single precision. Whole turns are removed in double precision."""
-    angle = wrap(turns).astype(np.float32) * np.float32(2 * np.pi)
-    phasors = np.empty(angle.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
-    return phasors
 
 
 def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..blocks import in_blocks
-from .function import unit_phasors, wrap
+from ..fourier.turns import unit_phasors, wrap
 from .prior import Box
 from .tune import ARTEFACT_SHARE, CLUSTER_WORTH, ion_odds
 from .witnesses import Witnesses

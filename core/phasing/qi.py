@@ -8,10 +8,11 @@ spectrum.
 import numpy as np
 
 from ..acquisition import Acquisition
+from ..fourier.turns import wrap
+from ..lines.table import Lines
 from .autophaser import too_few
 from .complete import fit_spectrum
-from .detection import Lines
-from .function import PhaseFunction, wrap
+from .function import PhaseFunction
 from .initial import tune_guesses
 from .prior import LONGEST_DELAY_S, SWEEP_TIMES_S, Box
 from .tune import Fit

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import i0e
 
-from .function import PhaseFunction, wrap
+from ..fourier.turns import wrap
+from .function import PhaseFunction
 from .prior import Box
 from .witnesses import Witnesses
 

@@ -7,20 +7,17 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..bruker.folder import Source
+from ..lines.survey import survey
+from ..lines.table import Lines
 from ..phasing.decide import Candidate, Decision, decide
-from ..phasing.detection import Lines
+from ..phasing.examine import slope_of
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import drift_box
-from ..phasing.survey import survey
+from ..phasing.rules import FALSE_ALARM_SEARCHED
+from ..phasing.testimony import Testimony, choose_witnesses, hear
 from ..phasing.tune import tune
-from ..phasing.verdict import (
-    FALSE_ALARM_SEARCHED,
-    Evidence,
-    given_evidence,
-    judge_given,
-    judge_search,
-)
-from ..phasing.witnesses import Testimony, Witnesses, choose_witnesses
+from ..phasing.verdict import Evidence, given_evidence, judge_given, judge_search
+from ..phasing.witnesses import Witnesses
 from ..settings import Settings
 from .scans import corrected
 
@@ -38,7 +35,7 @@ class Pool(Lines):
     def stored(cls, columns: Mapping[str, np.ndarray]) -> "Pool":
         """Read the columns of a journal. One that knows no humps holds only single lines."""
         none = np.zeros(len(columns["u"]))
-        single = dict.fromkeys(("doubt", "width_u", "slope"), none)
+        single: dict[str, np.ndarray] = dict.fromkeys(("doubt", "width_u", "slope"), none)
         single |= {"slope_sigma": none + np.inf, "blended": none > 0, "rung": none > 0}
         return cls(**single | dict(columns))
 
@@ -47,9 +44,8 @@ def gather(source: Source, scans: Sequence[int], expected: PhaseFunction | None)
     """Return the lines that can testify, from each of `scans`."""
     parts = []
     for scan in scans:
-        seen = survey(source.read(scan), source.acquisition, expected)
-        voices = seen.testimony.voices
-        lines = voices[np.isin(voices.u, seen.peaks.strongest(LINES_PER_SCAN).u)]
+        heard = hear(survey(source.read(scan), source.acquisition, slope_of(expected)))
+        lines = heard.voices[np.isin(heard.voices.u, heard.peaks.strongest(LINES_PER_SCAN).u)]
         parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
     return Pool.joined(parts)
 

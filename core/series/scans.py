@@ -7,14 +7,16 @@ from numpy.polynomial import polynomial
 from scipy import fft
 
 from ..bruker.folder import Source
+from ..lines.survey import survey
 from ..phasing.conditions import follow_shift
+from ..phasing.examine import slope_of
 from ..phasing.function import PhaseFunction, factors
-from ..phasing.survey import survey
+from ..phasing.testimony import hear
 from ..phasing.verdict import agreeing, given_evidence, judge_given
 from ..phasing.witnesses import Witnesses
-from ..pipeline import Spectrum, render
 from ..settings import Settings
-from ..spectrum.peaks import PEAK
+from ..spectrum.render import Spectrum, render
+from ..spectrum.table import PEAK
 
 CORRECTION_REACH_TURNS = 0.25
 CORRECTION_CLUSTERS = 3
@@ -64,16 +66,17 @@ def process_block(
     centroids = Settings(window=settings.window)
     for record, scan in zip(records, scans, strict=True):
         transient = source.read(scan)
-        seen = survey(transient, acquisition, function)
-        own = function and corrected(seen.peaks, function)
-        if function and own and len(seen.peaks):  # a blank scan refutes nothing
-            evidence = judge_given(seen.peaks, own)
-            middle = np.median(seen.peaks.u)
+        seen = survey(transient, acquisition, slope_of(function))
+        heard = hear(seen).peaks
+        own = function and corrected(heard, function)
+        if function and own and len(heard):  # a blank scan refutes nothing
+            evidence = judge_given(heard, own)
+            middle = np.median(heard.u)
             turns = (own.turns(middle) - function.turns(middle) + 0.5) % 1 - 0.5
             record["fom"], record["confirmed"] = evidence.fom or 0, evidence.confirmed
             record["correction_deg"] = 360 * turns
             own = own if evidence.passed else None
-        peaks = render(transient, seen, own, acquisition, centroids).peaks
+        peaks = render(seen, own, centroids).peaks
         heights = peaks["intensity"][peaks["flag"] == 0]
         record["tic"], record["base_peak"] = heights.sum(dtype=float), heights.max(initial=0)
         record["absorption"], record["peaks"] = own is not None, peaks.size
@@ -99,5 +102,5 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     function = (
         PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
     )
-    seen = survey(transient, source.acquisition, function)
-    return render(transient, seen, function, source.acquisition, settings)
+    seen = survey(transient, source.acquisition, slope_of(function))
+    return render(seen, function, settings)

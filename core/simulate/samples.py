@@ -68,7 +68,7 @@ def charge_states(
     """
     heavy = 5.4e-4 * mass  # the mean number of heavy isotopes
     isotopes = np.arange(int(heavy + 4 * np.sqrt(heavy)) + 2)
-    pattern = np.cumprod(np.r_[1, heavy / isotopes[1:]])
+    pattern: np.ndarray = np.cumprod(np.r_[1, heavy / isotopes[1:]])
     if averagine:
         isotopes = np.arange(2 * isotopes.size)
         waves = [np.fft.fft(shares, isotopes.size) ** round(n * mass) for n, shares in AVERAGINE]

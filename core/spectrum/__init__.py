@@ -1,1 +1,1 @@
-"""From a transient to a spectrum and its peak list."""
+"""The spectrum under a function: its baseline, peak list, artefacts and gains."""

@@ -1,92 +1,157 @@
-"""Which lines are not ions. A flag needs two signs, never a poor phase from noise alone."""
+"""Which lines are not ions. A flag needs two signs, never a poor phase from noise alone.
+
+Each reason for a flag is a named rule. `error` is a line's phase less the function's, in turns.
+"""
 
 import numpy as np
 
-from ..phasing.detection import Lines
-from ..phasing.function import wrap
-from ..phasing.harmonics import Kinship
-from ..phasing.survey import Survey
-from .local import spill
+from ..fourier.local import spill
+from ..fourier.turns import wrap
+from ..lines.survey import Survey
+from ..lines.table import Lines
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
 
-OFF_TURNS = 25 / 360
-FAR_OFF_TURNS = 60 / 360
-SIDEBAND_HZ = 60.0
-SIDEBAND_HEIGHT = 0.15
-DWARFING_PARENT = 3.0
+OFF_TURNS, OFF_SIGMAS = 25 / 360, 3.0  # few real ions are this far from the function
+FAR_OFF_TURNS, FAR_OFF_SIGMAS = 60 / 360, 4.5  # half of the height is lost; no noise does that
+CERTAIN_SIGMAS = 8.0
+SLIGHTLY_OFF_TURNS, SLIGHTLY_OFF_SIGMAS = 0.02, 2.0  # enough, if the place alone all but proves it
+SIDEBAND_REACH_HZ = 60.0  # magnetron and mains frequencies lie below this
+SIDEBAND_HEIGHT = 0.15  # of its neighbour; a deeper modulation would ruin the spectrum
+DWARFING_PARENT = 3.0  # times the line's height
 POINTS_PER_PARENT = 12  # that its four multiples cover, with their tolerance
-CHANCE = 0.001
+CHANCE = 0.001  # that an ion stands at a multiple of a taller line
+STEADY_SIGMAS, STEADY_DECAY = 3.0, 0.08  # in e-foldings: within this of none, a line is steady
+FEWEST_IONS = 5  # that show how ions decay here
+SLOW_QUANTILE, SLOW_SHARE, SLOW_DOUBTS = 0.25, 0.7, 1.5  # well below the slow ions is no ion
+FAMILY_STRENGTH, FAMILY_COHERENCE = 2.5, 0.6  # Rayleigh's statistic and mean: a family has one lag
+FAMILY_SIGMAS = 2.5
+FEWEST_IMAGES = 3  # that must be off, to show that the clusters have harmonics
 
 
-def classify(seen: Survey, error_turns: np.ndarray | None, bandwidth_hz: float) -> np.ndarray:
-    """Return an index into FLAGS for each line. `error_turns` is None in magnitude mode.
-
-    Overlap explains any phase and any damping, so only its place can tell against a blended line.
-    """
+def classify(seen: Survey, error: np.ndarray | None) -> np.ndarray:
+    """Return an index into FLAGS for each line. `error` is None in magnitude mode."""
     lines = seen.lines
-    flags = _by_own_signs(lines, seen.kinship, error_turns, bandwidth_hz)
-    image = image_flags(seen.images)
-    if error_turns is None:
-        off = lines.blended.copy()
+    flags = np.zeros(len(lines), np.uint8)
+    kind, image = np.where(seen.kinship.folded, FOLDED, HARMONIC), image_flags(seen.images)
+    if error is None:
+        harmonic = is_faint_at_a_multiple(seen) | is_dwarfed_and_follows_parent(seen)
+        in_image = is_among_off_images(seen, lines.blended)
     else:
-        off = abs(error_turns) > np.maximum(OFF_TURNS, 3 * lines.sigma)
-    if 2 * np.count_nonzero(off[image != ION]) > max(np.count_nonzero(image), 4):
-        off[:] = True  # there are harmonics, and some of them are in phase by chance
-    flags = np.where(off & (image != ION), image, flags)
-    return np.where(lines.blended, image, flags).astype(np.uint8)
+        flags[is_far_off(lines, error)] = OUT_OF_PHASE
+        flags[is_steady_and_far_off(lines, error) | is_steadier_than_ions(seen, error)] = PICKUP
+        flags[is_sideband(seen, error)] = SIDEBAND
+        harmonic = is_off_at_a_multiple(seen, error) | follows_parent(seen, error)
+        harmonic |= is_alone_at_a_multiple(seen, error)
+        in_image = is_off_in_an_image(seen, error) | is_among_off_images(seen, _off(lines, error))
+    flags = np.select([in_image, harmonic], [image, kind], flags)
+    return np.where(is_excused_by_overlap(lines), image, flags).astype(np.uint8)
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:
     return np.select([images > 1, images > 0], [FOLDED, HARMONIC], ION).astype(np.uint8)
 
 
-def _by_own_signs(
-    lines: Lines, kin: Kinship, error_turns: np.ndarray | None, bandwidth_hz: float
-) -> np.ndarray:
-    flags = np.zeros(len(lines), np.uint8)
-    related = kin.parent >= 0
-    kind = np.where(kin.folded, FOLDED, HARMONIC)
-    dwarfed = related & (lines.height[kin.parent] > DWARFING_PARENT * lines.height)
-    # In a sparse spectrum, a match of frequencies is itself unlikely to be chance.
+def is_excused_by_overlap(lines: Lines) -> np.ndarray:
+    """Overlap explains any phase and any damping, so only its place can tell against it."""
+    return lines.blended
+
+
+def is_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
+    return _far_off(lines, error)
+
+
+def is_steady_and_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
+    return _far_off(lines, error) & (abs(lines.decay) < _decay_doubt(lines))
+
+
+def is_steadier_than_ions(seen: Survey, error: np.ndarray) -> np.ndarray:
+    lines, doubt = seen.lines, _decay_doubt(seen.lines)
+    ions = ~_off(lines, error) & (seen.kinship.parent < 0) & ~lines.blended
+    slow = np.quantile(lines.decay[ions], SLOW_QUANTILE) if ions.sum() >= FEWEST_IONS else 0.0
+    return (abs(lines.decay) < doubt) & (lines.decay < SLOW_SHARE * slow - SLOW_DOUBTS * doubt)
+
+
+def is_sideband(seen: Survey, error: np.ndarray) -> np.ndarray:
+    lines, reach_u = seen.lines, SIDEBAND_REACH_HZ / seen.acquisition.bandwidth_hz
+    level = reach_u * np.array([0, 1, 1.01]), np.array([1, 0.999, 0])  # level, and then nothing
+    beside = spill(lines.u, lines.height, level, lines.height / 2)
+    return _far_off(lines, error) & (lines.height < SIDEBAND_HEIGHT * beside)
+
+
+def is_off_at_a_multiple(seen: Survey, error: np.ndarray) -> np.ndarray:
+    """In a dense spectrum some ions match a multiple by chance, so the phase must speak too."""
+    lines = seen.lines
+    telling = _dwarfed(seen) | (abs(error) > CERTAIN_SIGMAS * lines.sigma)
+    return (seen.kinship.parent >= 0) & (_far_off(lines, error) | (_off(lines, error) & telling))
+
+
+def follows_parent(seen: Survey, error: np.ndarray) -> np.ndarray:
+    return _has_its_familys_lag(seen, (seen.kinship.parent >= 0) & _off(seen.lines, error))
+
+
+def is_alone_at_a_multiple(seen: Survey, error: np.ndarray) -> np.ndarray:
+    """In a sparse spectrum, only a sharp phase that agrees well outweighs such a place."""
+    sigma = seen.lines.sigma
+    off = abs(error) > SLIGHTLY_OFF_SIGMAS * sigma + SLIGHTLY_OFF_TURNS
+    return _no_coincidence(seen) & (off | (sigma > SLIGHTLY_OFF_TURNS))
+
+
+def is_off_in_an_image(seen: Survey, error: np.ndarray) -> np.ndarray:
+    return (seen.images > 0) & _off(seen.lines, error)
+
+
+def is_among_off_images(seen: Survey, unlike_ions: np.ndarray) -> np.ndarray:
+    """The clusters do have harmonics, and this one looks like an ion by chance."""
+    image = seen.images > 0
+    off = np.count_nonzero(unlike_ions[image])
+    return image & (off >= FEWEST_IMAGES and 2 * off > image.sum())
+
+
+def is_faint_at_a_multiple(seen: Survey) -> np.ndarray:
+    height = seen.lines.height
+    return _no_coincidence(seen) & (height[seen.kinship.parent] > DWARFING_PARENT**2 * height)
+
+
+def is_dwarfed_and_follows_parent(seen: Survey) -> np.ndarray:
+    return _dwarfed(seen) & _has_its_familys_lag(seen, _dwarfed(seen))
+
+
+def _off(lines: Lines, error: np.ndarray) -> np.ndarray:
+    return abs(error) > np.maximum(OFF_TURNS, OFF_SIGMAS * lines.sigma)
+
+
+def _far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
+    return abs(error) > np.maximum(FAR_OFF_TURNS, FAR_OFF_SIGMAS * lines.sigma)
+
+
+def _decay_doubt(lines: Lines) -> np.ndarray:
+    return STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
+
+
+def _dwarfed(seen: Survey) -> np.ndarray:
+    height, parent = seen.lines.height, seen.kinship.parent
+    return (parent >= 0) & (height[parent] > DWARFING_PARENT * height)
+
+
+def _no_coincidence(seen: Survey) -> np.ndarray:
+    lines = seen.lines
     taller = len(lines) - np.searchsorted(np.sort(lines.height), DWARFING_PARENT * lines.height)
-    unlikely = dwarfed & (taller * POINTS_PER_PARENT * lines.point_u < CHANCE)
-    if error_turns is None:
-        faint = unlikely & (lines.height[kin.parent] > DWARFING_PARENT**2 * lines.height)
-        return np.where(faint | (dwarfed & _follows_parent(lines, kin, dwarfed)), kind, flags)
-    error = abs(error_turns)
-    off = error > np.maximum(OFF_TURNS, 3 * lines.sigma)
-    far_off = error > np.maximum(FAR_OFF_TURNS, 4.5 * lines.sigma)
-    ions = ~off & ~related & ~lines.blended
-    doubt = 3 * lines.decay_sigma + 0.08
-    slowest = np.quantile(lines.decay[ions], 0.25) if ions.sum() >= 5 else 0.0
-    steady = abs(lines.decay) < doubt
-    unlike_ions = steady & (lines.decay < 0.7 * slowest - 1.5 * doubt)
-    reach = np.array([0, SIDEBAND_HZ, 1.01 * SIDEBAND_HZ]) / bandwidth_hz, np.array([1, 0.999, 0])
-    beside = spill(lines.u, lines.height, reach, 0.5 * lines.height)
-
-    flags[far_off] = OUT_OF_PHASE
-    flags[(far_off & steady) | unlike_ions] = PICKUP
-    flags[far_off & (lines.height < SIDEBAND_HEIGHT * beside)] = SIDEBAND
-    # In a dense spectrum some ions match a multiple by chance, so the phase must speak too.
-    clearly_off = far_off | (off & (dwarfed | (error > 8 * lines.sigma)))
-    harmonic = related & (clearly_off | _follows_parent(lines, kin, related & off))
-    harmonic |= unlikely & ((error > 2 * lines.sigma + 0.02) | (lines.sigma > 0.02))
-    return np.where(harmonic, kind, flags).astype(np.uint8)
+    return _dwarfed(seen) & (taller * POINTS_PER_PARENT * lines.point_u < CHANCE)
 
 
-def _follows_parent(lines: Lines, kin: Kinship, sure: np.ndarray) -> np.ndarray:
+def _has_its_familys_lag(seen: Survey, sure: np.ndarray) -> np.ndarray:
     """A harmonic has its multiple of the parent's phase, plus a constant that `sure` ones show."""
+    lines, kin = seen.lines, seen.kinship
     follows = np.zeros(len(lines), bool)
     lag = np.where(kin.mirrored, -1, 1) * lines.turns - kin.multiple * lines.turns[kin.parent]
     for multiple in np.unique(kin.multiple[sure]):
         family = (kin.multiple == multiple) & (kin.parent >= 0)
         mean = np.mean(np.exp(2j * np.pi * lag[family & sure]))
-        if np.count_nonzero(family & sure) * abs(mean) ** 2 > 2.5 and abs(mean) > 0.6:
+        strength = np.count_nonzero(family & sure) * abs(mean) ** 2
+        if strength > FAMILY_STRENGTH and abs(mean) > FAMILY_COHERENCE:
             sigma = np.hypot(lines.sigma, multiple * lines.sigma[kin.parent])
-            near = abs(wrap(lag - np.angle(mean) / (2 * np.pi))) < np.maximum(
-                OFF_TURNS, 2.5 * sigma
-            )
-            follows |= family & near
+            apart = abs(wrap(lag - np.angle(mean) / (2 * np.pi)))
+            follows |= family & (apart < np.maximum(OFF_TURNS, FAMILY_SIGMAS * sigma))
     return follows

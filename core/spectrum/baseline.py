@@ -12,10 +12,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..blocks import BLOCK, in_blocks
+from ..fourier.local import ranges
+from ..fourier.noise import Noise
 from ..lines.blends import Chains
-from ..phasing.detection import Lines
-from .local import ranges
-from .noise import Noise
+from ..lines.table import Lines
 
 BLOCKS_PER_RIPPLE = 12
 SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21]) / 231  # nine points, cubic

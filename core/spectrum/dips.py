@@ -7,14 +7,14 @@ ripples. In a short transient they are as narrow as peaks, and no smoothing coul
 
 import numpy as np
 
+from ..fourier.local import ranges
+from ..fourier.windows import damped_area, shape
 from ..lines.bursts import Humps, log_burst
-from ..phasing.detection import Lines
+from ..lines.table import Lines
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
 from ..settings import Window
 from ..tasks import split
-from .local import ranges
-from .windows import damped_area, shape
 
 FOLLOWED_TO_SIGMAS = 0.5
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..phasing.function import PhaseFunction, unit_phasors
-from ..phasing.survey import Survey
-from .local import around, nearest
+from ..fourier.local import around, nearest
+from ..fourier.turns import unit_phasors
+from ..lines.survey import Survey
+from .artefacts import ION
+from .phased import Phased
 from .profiles import measure
 
-PEAKS = 200
-ISOLATION_POINTS = 12
-SAME_POINTS = 2
-LEAST_SNR = 10
-STRETCHES, STRETCH_REACH = 256, 64
+PEAKS = 200  # more do not move a median
+ISOLATION_POINTS = 12  # a neighbour further off does not widen the magnitude peak
+SAME_POINTS = 2  # a peak this close to a line is that line
+LEAST_SNR = 10  # below this, noise decides a width
+STRETCHES, STRETCH_REACH = 256, 64  # in which the noise is measured, and their points on each side
+NOISE_BAND = (0.7, 0.9)  # of the bandwidth; always included, since it is seldom crowded
 
 
 @dataclass(frozen=True)
@@ -24,38 +27,26 @@ class Gains:
     peaks: int
 
 
-def measure_gains(
-    spectrum: np.ndarray,
-    flat: np.ndarray | None,
-    function: PhaseFunction,
-    peaks: np.ndarray,
-    seen: Survey,
-    bandwidth_hz: float,
-) -> Gains | None:
+def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | None:
     """Take medians over the tallest isolated ions.
 
-    Widths are those of `flat`, the spectrum less its baseline, if that is what is written.
+    Widths are those of the spectrum less its `baseline`, if that is what is written.
     Heights never are: filling a dip makes a peak taller, and no more certain.
     """
-    last = spectrum.size - 1
-    position = peaks["frequency_hz"] / bandwidth_hz * last
+    seen, spectrum, function = phased.seen, phased.spectrum, phased.function
+    last, flat = seen.last, phased.flat if baseline else None
+    position = peaks["frequency_hz"] / seen.acquisition.bandwidth_hz * last
     gaps = abs(np.diff(position, prepend=np.inf, append=-np.inf))
-    ions = (peaks["flag"] == 0) & (peaks["snr"] > LEAST_SNR)
-    if not len(seen.lines):
-        return None
-    # The width of a peak that overlaps others is theirs as much as its own.
-    line = nearest(seen.lines.u * last, position)
-    single = ~seen.lines.blended & (seen.lines.slope_sigma > 0) & (seen.images == 0)
-    ions &= single[line] & (abs(seen.lines.u[line] * last - position) < SAME_POINTS)
+    ions = (peaks["flag"] == ION) & (peaks["snr"] > LEAST_SNR) & ~cannot_show_gain(seen, position)
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
     if not chosen.size:
         return None
     points = np.rint(position[chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]]).astype(np.intp)
-    phased, magnitude = measure(spectrum, points, function), measure(spectrum, points)
+    absorbed, magnitude = measure(spectrum, points, function), measure(spectrum, points)
 
     # The noise of both is taken in the same stretches: the quietest of those across the band.
-    low, high = min(position.min(), 0.7 * last), max(position.max(), 0.9 * last)
+    low, high = min(position.min(), NOISE_BAND[0] * last), max(position.max(), NOISE_BAND[1] * last)
     centres = np.linspace(low, high, STRETCHES).astype(np.intp)
     values = around(spectrum, centres, STRETCH_REACH)
     power = np.mean(abs(values) ** 2, axis=1)
@@ -65,7 +56,16 @@ def measure_gains(
     noise = float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
     return Gains(
         float(np.median(magnitude.width / measure(spectrum, points, function, flat).width)),
-        float(np.median(phased.height / magnitude.height)) * noise,
+        float(np.median(absorbed.height / magnitude.height)) * noise,
         noise,
         points.size,
     )
+
+
+def cannot_show_gain(seen: Survey, position: np.ndarray) -> np.ndarray:
+    """The width of a peak that overlaps others is theirs as much as its own."""
+    if not len(lines := seen.lines):
+        return np.ones(position.size, bool)
+    line = nearest(lines.u * seen.last, position)
+    single = ~lines.blended & (lines.slope_sigma > 0) & (seen.images == 0)
+    return ~single[line] | (abs(lines.u[line] * seen.last - position) >= SAME_POINTS)

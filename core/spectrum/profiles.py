@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from ..columns import Columns
-from ..phasing.function import PhaseFunction, unit_phasors
-from .local import around, kernel, vertex
+from ..fourier.local import around, kernel, vertex
+from ..fourier.turns import unit_phasors
+from ..phasing.function import PhaseFunction
 
 STEP = 0.25
 SPAN = 6  # points on each side that are interpolated; wider peaks need no interpolation

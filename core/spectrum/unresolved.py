@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..fourier.local import vertex, within
+from ..fourier.noise import Noise
 from ..lines.bursts import Humps
-from .local import vertex, within
-from .noise import Noise
 from .profiles import Profiles
 
 PROMINENCE = 1.25  # detection limits: noise also digs the valleys that a maximum is measured from
@@ -50,7 +50,7 @@ def _maxima(values: np.ndarray, least: float) -> Profiles:
     least = max(least, LEAST_SHARE * float(values.max(initial=0)))
     points, _ = signal.find_peaks(values, least, prominence=PROMINENCE * least)
     if not points.size and values.size > 2 and values[1:-1].max() > least:
-        points = values[1:-1].argmax(keepdims=True) + 1
+        points = np.array([values[1:-1].argmax() + 1])
     if not points.size:
         return Profiles.empty()
     shift, height = vertex(*(values[points + i].astype(float) for i in (-1, 0, 1)))

@@ -14,13 +14,14 @@ from scipy import fft
 
 from ..bruker.folder import Source
 from ..errors import BadAcquisition
+from ..fourier.local import nearest
+from ..lines.survey import Survey, survey
 from ..phasing.decide import Candidate, Decision, decide
 from ..phasing.function import PhaseFunction
-from ..phasing.survey import Survey, survey
+from ..phasing.testimony import Testimony, choose_witnesses, hear
 from ..phasing.verdict import Evidence
-from ..phasing.witnesses import Testimony, Witnesses, choose_witnesses
+from ..phasing.witnesses import Witnesses
 from ..settings import Settings
-from ..spectrum.local import nearest
 from ..tasks import Runner, split
 from .axes import Modulation, count_folds
 from .traces import ROWS_PER_TASK, demodulated, find_demodulation, on_diagonal, read_traces
@@ -37,8 +38,7 @@ class Parameters:
     horizontal: Decision
     vertical: PhaseFunction | None
     vertical_evidence: Evidence
-    mean_transient: np.ndarray  # the fragments of all precursors together
-    mean: Survey
+    mean: Survey  # the fragments of all precursors together
     reason: str | None  # why the spectrum is magnitude
 
 
@@ -76,7 +76,7 @@ def find_parameters(
     transient = sum(run("averaging rows", _demodulated_sum, tasks)) / source.scans
     assert isinstance(transient, np.ndarray)
     mean = survey(transient, acquisition)
-    lines = mean.testimony.voices
+    lines = hear(mean).voices
     if diagonal.any():  # precursors were excited by the encoding pulses too, and have another phase
         apart = abs(traces.u[diagonal][nearest(traces.u[diagonal], lines.u)] - lines.u)
         lines = lines[apart > SAME_COLUMN_POINTS * lines.point_u]
@@ -98,9 +98,7 @@ def find_parameters(
         reason = f"Fragment dimension: {horizontal.reason}"
     elif not vertical:
         reason = f"Precursor dimension: {evidence.objection}. Check the encoding pulses."
-    return Parameters(
-        modulation, nominal_hz, horizontal, vertical, evidence, transient, mean, reason
-    )
+    return Parameters(modulation, nominal_hz, horizontal, vertical, evidence, mean, reason)
 
 
 def _demodulated_sum(source: Source, rows: range, modulation: Modulation) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..spectrum.local import vertex
+from ..fourier.local import vertex
 from .axes import Modulation
 
 FLAGS_2D = ("", "diagonal", "harmonic")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadSettings, import_extra
-from ..spectrum.local import nearest
+from ..fourier.local import nearest
 from .overview import extremes
 
 FILE_NAME = "spectrum2d.h5"

@@ -7,10 +7,10 @@ from scipy import fft, ndimage
 
 from ..bruker.folder import Source
 from ..columns import Columns
-from ..phasing.detection import first_point
-from ..spectrum.local import maxima, vertex
-from ..spectrum.transform import transform
-from ..spectrum.windows import HALF_HANN
+from ..fourier.local import maxima, vertex
+from ..fourier.transform import transform
+from ..fourier.windows import HALF_HANN
+from ..lines.detection import first_point
 from ..tasks import Runner, split
 from .axes import Modulation
 

@@ -15,11 +15,11 @@ from scipy import fft
 
 from ..bruker.folder import Source
 from ..errors import import_extra
-from ..phasing.detection import first_point
+from ..fourier.transform import transform
+from ..fourier.windows import shape as window_shape
+from ..lines.detection import first_point
 from ..phasing.function import PhaseFunction, factors
 from ..settings import Settings, Window
-from ..spectrum.transform import transform
-from ..spectrum.windows import shape as window_shape
 from ..tasks import Runner, split
 from .axes import Modulation
 from .overview import Overview

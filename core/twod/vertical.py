@@ -9,12 +9,14 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..phasing.apex import gate
-from ..phasing.function import PhaseFunction, wrap
+from ..fourier.local import vertex
+from ..fourier.turns import wrap
+from ..fourier.windows import HALF_HANN, shape
+from ..lines.apex import gate
+from ..phasing.agreement import TOLERANCE_TURNS
+from ..phasing.function import PhaseFunction
 from ..phasing.tune import log_mean, scores
-from ..phasing.verdict import FALSE_ALARM_GIVEN, TOLERANCE_TURNS, Evidence
-from ..spectrum.local import vertex
-from ..spectrum.windows import HALF_HANN, shape
+from ..phasing.verdict import FALSE_ALARM_GIVEN, Evidence
 from .axes import Modulation
 
 LONGEST_PULSE_S = 0.005

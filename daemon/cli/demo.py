@@ -40,7 +40,7 @@ def simulate(
     if unknown := set(sample or ()) - set(KINDS):
         raise BadSettings(f"Unknown sample '{unknown.pop()}'. Choose from {', '.join(KINDS)}.")
     stop = stop_on_signals()
-    from ..player import play
+    from ..service.player import play
 
     for path in play(folder, sample or KINDS[:3], count, interval, stop, seed, samples):
         print(path, flush=True)
@@ -60,8 +60,8 @@ def demo(
 
     from ..config import Config
     from ..logs import set_up_logs
-    from ..player import play
-    from ..service import Service
+    from ..service.main import Service
+    from ..service.player import play
     from .display import say
 
     needs = {"lc": "psims", "imaging": "pyimzml", "2d": "h5py"}

@@ -48,11 +48,12 @@ def process(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from ..batch import Batch, gather_items
     from ..config import load_config
-    from ..crew import ClusterCrew, Crew, LocalCrew
-    from ..job import Workplace
+    from ..jobs.batch import Batch, gather_items
+    from ..jobs.crew import ClusterCrew, Crew, LocalCrew
+    from ..jobs.job import Workplace
     from ..logs import set_up_logs
+    from ..output.record import Record
     from ..store.database import Database
     from .display import say, show_results
 
@@ -108,7 +109,7 @@ def process(
                 )
 
         batch = Batch(place, crew, show_stage)
-        for record in batch.run(items):
+        for record in map(Record.plain, batch.run(items)):
             bars.advance(whole)
             bars.update(part, visible=False)
             records.append(record)

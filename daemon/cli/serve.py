@@ -56,7 +56,7 @@ def run(
     stop = stop_on_signals()
     from ..config import load_config
     from ..logs import set_up_logs
-    from ..service import Service
+    from ..service.main import Service
 
     config = load_config(flags.pop("config_file"), **flags)
     set_up_logs(config.log_file or config.store_file.with_suffix(".log"))

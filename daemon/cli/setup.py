@@ -46,9 +46,9 @@ def doctor(
 ) -> None:
     """Check folders, rights, ports, store and versions, and process a simulated acquisition."""
     from ..config import load_config
-    from ..doctor import checks
+    from ..jobs.worker import WorkerLost
+    from ..service.doctor import checks
     from ..store.database import Database
-    from ..worker import WorkerLost
     from .display import show_table
     from .status import ask_daemon
 

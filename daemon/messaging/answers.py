@@ -1,7 +1,6 @@
 """From a request to its reply. Every failure becomes a reply too."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
@@ -10,10 +9,10 @@ from ...core.errors import BadSettings, IcrphaseError
 from ...core.spectrum.artefacts import FLAGS
 from ...core.twod.overview import extremes
 from ...core.twod.reader import Spectrum2D, picture
-from ..job import Workplace
+from ..jobs.job import Workplace
 from ..logs import log
+from ..output.dataset import Arrays
 from ..output.journal import KEPT_AS, Journal
-from ..output.order import Arrays
 from ..output.record import Record
 from ..output.tables import PEAKS, PEAKS_2D
 from ..store import functions, ledger
@@ -22,7 +21,7 @@ from . import requests as r
 from . import series
 from .by_hand import by_hand
 from .shelf import Shelf
-from .wire import pack
+from .wire import Fields, pack
 from .zoom import residuals, zoom
 
 SCAN_POINTS = 20_000
@@ -30,7 +29,7 @@ SCAN_POINTS = 20_000
 
 class Desk:
     def __init__(
-        self, place: Workplace, status: Callable[[], Record], growing: Mapping[str, Record]
+        self, place: Workplace, status: Callable[[], Fields], growing: Mapping[str, Record]
     ) -> None:
         self._place, self._status, self._growing = place, status, growing
         self._shelf = Shelf()
@@ -56,14 +55,17 @@ class Desk:
             text = f"The request failed: {error!r}"[:400]
         return pack({"ok": False, "error": text}, {})
 
-    def _reply(self, request: r.Request) -> tuple[Record, Arrays]:
+    def _reply(self, request: r.Request) -> tuple[Fields, Arrays]:
         store = self._place.store
         match request:
             case r.Status():
                 return {"status": self._status()}, {}
             case r.Results():
                 found = store.read(ledger.recent, request.limit, request.search, request.offset)
-                return {"results": found, "growing": list(dict(self._growing).values())}, {}
+                return {
+                    "results": found,
+                    "growing": [record.plain() for record in dict(self._growing).values()],
+                }, {}
             case r.Functions():
                 return {
                     "functions": [describe(row) for row in store.read(functions.all_active)]
@@ -74,11 +76,11 @@ class Desk:
 
     def _about(
         self, request: r.About | r.Zoom | r.ByHand | r.IonImage | r.Map | r.Cross, record: Record
-    ) -> tuple[Record, Arrays]:
+    ) -> tuple[Fields, Arrays]:
         shelf = self._shelf
         match request:
             case r.About(request="result"):
-                return {"result": record}, {}
+                return {"result": record.plain()}, {}
             case r.About(request="chromatogram"):
                 return {}, series.chromatogram(record, self._journal(record))
             case r.IonImage():
@@ -88,7 +90,7 @@ class Desk:
                 what = number, str(journal.state["decision"]), journal.state["digest"]
                 view = shelf.get(record, what, lambda: series.scan_view(record, journal, number))
                 return {"flags": FLAGS}, zoom(request, record, shelf, view)
-        if not record["output"]:
+        if not record.output:
             raise BadSettings("This result has no spectrum.")
         match request:
             case r.Zoom():
@@ -98,23 +100,19 @@ class Desk:
             case r.About(request="residuals"):
                 return {"flags": FLAGS}, residuals(record, shelf)
             case r.About():
-                name = PEAKS_2D if record["kind"] == "2d" else PEAKS
-                return {}, {"csv": np.fromfile(Path(record["output"]) / name, np.uint8)}
-        return {}, _two_d(request, shelf.get(record, "2d", lambda: Spectrum2D(record["output"])))
+                name = PEAKS_2D if record.kind == "2d" else PEAKS
+                return {}, {"csv": np.fromfile(record.folder / name, np.uint8)}
+        return {}, _two_d(request, shelf.get(record, "2d", lambda: Spectrum2D(record.folder)))
 
     def _record(self, job_id: str) -> Record:
         if growing := self._growing.get(job_id):
             return growing
         if not (row := self._place.store.read(ledger.find, job_id)):
             raise BadSettings(f"There is no result with the id {job_id}.")
-        return row["record"]
+        return row.record
 
     def _journal(self, record: Record) -> Journal:
-        folder = (
-            Path(record["output"]) / KEPT_AS
-            if record["output"]
-            else self._place.journal(record["source"])
-        )
+        folder = record.folder / KEPT_AS if record.output else self._place.journal(record.source)
         if not (journal := Journal.load(folder, with_arrays=False)).state:
             raise BadSettings("This result has no scans yet.")
         return journal

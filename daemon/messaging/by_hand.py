@@ -1,38 +1,41 @@
 """Phasing by hand. A function that is set by hand passes the same verdict as any other."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import sqlalchemy as sa
 
 from ...core.errors import BadSettings
+from ...core.fourier.turns import wrap
+from ...core.lines.survey import survey
 from ...core.phasing.autophaser import QUICK_CELLS, search, too_few
-from ...core.phasing.function import PhaseFunction, wrap
+from ...core.phasing.function import PhaseFunction
 from ...core.phasing.prior import drift_box
-from ...core.phasing.survey import clearest, survey
+from ...core.phasing.testimony import clearest
 from ...core.phasing.tune import tune
 from ...core.phasing.verdict import judge_given
 from ...core.phasing.witnesses import Witnesses
-from ..output.order import Arrays
-from ..output.record import Record, recorded_acquisition
+from ..output.dataset import Arrays
+from ..output.record import Record
 from ..store import functions, ledger
 from ..store.database import Database
 from .requests import ByHand
 from .shelf import Shelf, transient
+from .wire import Fields
 
 TUNE_REACH_TURNS = 30.0
 
 
 def by_hand(
     request: ByHand, record: Record, shelf: Shelf, store: Database
-) -> tuple[Record, Arrays]:
-    acquisition = recorded_acquisition(record)
+) -> tuple[Fields, Arrays]:
+    acquisition, about, phase = record.acquisition_again(), record.acquisition, record.phase
+    assert about and phase
+    known = phase.coefficients or about.predicted_phase
 
     def witnesses() -> Witnesses:
-        samples = transient(record)
-        known = record["phase"]["coefficients"] or record["acquisition"]["predicted_phase"]
-        expected = PhaseFunction.of(known) if known else None
-        return clearest(survey(samples, acquisition, expected), samples, acquisition).peaks
+        slope = PhaseFunction.of(known).slope if known else None
+        return clearest(survey(transient(record), acquisition, slope)).peaks
 
     peaks = shelf.get(record, "witnesses", witnesses)
     function = PhaseFunction.of(request.coefficients)
@@ -42,19 +45,19 @@ def by_hand(
     if request.request == "store":
         if not evidence.passed:
             raise BadSettings(f"Not stored: {evidence.objection}.")
-        if record["kind"] == "2d":
+        if record.kind == "2d":
             raise BadSettings("Not stored: the constant term of a 2D run holds for that run alone.")
         entry = {
-            "sequence": record["acquisition"]["sequence"],
-            "conditions": record["acquisition"]["conditions"],
+            "sequence": about.sequence,
+            "conditions": asdict(about.conditions),
             "origin": "manual",
             "coefficients": list(function.coefficients),
             "confirmed_u": evidence.confirmed_u,
             "clusters": functions.worth(evidence.clusters, evidence.ladder),
             "fom": evidence.fom,
-            "source": record["source"],
+            "source": record.source,
         }
-        store.write(_keep, record, entry)
+        store.write(_keep, record, phase.key, entry)
         store.back_up()
     fields = {
         "coefficients": function.coefficients,
@@ -79,11 +82,10 @@ def _tuned(peaks: Witnesses, start: PhaseFunction) -> PhaseFunction:
     return tune(peaks, start, box).function
 
 
-def _keep(db: sa.Connection, record: Record, entry: Record) -> None:
-    key = record["phase"]["key"]
+def _keep(db: sa.Connection, record: Record, key: str, entry: Fields) -> None:
     if (current := functions.active(db, key)) and current["pinned"]:
         raise BadSettings(
             f"Not stored: the function is pinned. See `icrphase phases pin {key} --off`."
         )
     functions.install(db, entry, "replaced")
-    ledger.amend(db, record["id"], redo=True, redo_phase=entry["coefficients"])
+    ledger.amend(db, record.id, redo=True, redo_phase=entry["coefficients"])

@@ -7,7 +7,7 @@ from typing import Any
 import zmq
 
 from ...core.errors import IcrphaseError
-from ..output.order import Arrays
+from ..output.dataset import Arrays
 from .keys import secure_client
 from .wire import unpack
 

@@ -8,12 +8,11 @@ import numpy as np
 from ...core.bruker.folder import list_folder, open_source
 from ...core.bruker.scanlist import SCAN, read_scan_list
 from ...core.errors import BadAcquisition, BadSettings
+from ...core.fourier.transform import transform
 from ...core.series.scans import scan_spectrum
-from ...core.settings import Settings
-from ...core.spectrum.transform import transform
 from ...core.tasks import split
+from ..output.dataset import Arrays
 from ..output.journal import Journal
-from ..output.order import Arrays
 from ..output.record import Record
 from ..output.tables import SCANS
 
@@ -42,11 +41,11 @@ def scan_view(record: Record, journal: Journal, number: int) -> ScanView:
     """Profiles are not kept, so this one is made again from the source."""
     if number > journal.done:
         raise BadSettings(f"The run has {journal.done} scans.")
-    source = open_source(Path(record["source"]))
+    source = open_source(Path(record.source))
     digested = journal.state["digested"]
     if source.scans < digested or source.digest(digested) != journal.state["digest"]:
         raise BadAcquisition(f"{source.folder} has changed since it was processed.")
-    settings = Settings(**record["settings"])
+    settings = record.settings_again()
     spectrum = scan_spectrum(source, number - 1, journal.records()[number - 1], settings)
     magnitude = np.abs(transform(source.read(number - 1), settings.taper, settings.zero_fill))
     return ScanView(spectrum.values, magnitude, spectrum.peaks)
@@ -73,8 +72,8 @@ def ion_image(record: Record, journal: Journal, mz: float, ppm: float) -> Arrays
 
 
 def _listed(record: Record, journal: Journal) -> np.ndarray:
-    if not record["output"]:
-        return read_scan_list(list_folder(Path(record["source"])).scan_list, journal.done)
-    with (Path(record["output"]) / SCANS).open() as file:
+    if not record.output:
+        return read_scan_list(list_folder(Path(record.source)).scan_list, journal.done)
+    with (record.folder / SCANS).open() as file:
         rows = [line.split(",", 4)[1:4] for line in file][1:]
     return np.array([(float(t or "nan"), int(x or -1), int(y or -1), 0) for t, x, y in rows], SCAN)

@@ -14,7 +14,7 @@ from zmq.auth.asyncio import AsyncioAuthenticator
 from ...core.errors import BadSettings
 from ..addresses import CannotListen, is_loopback, join_address, split_address
 from ..config import Config
-from ..output.order import Arrays
+from ..output.dataset import Arrays
 from .keys import secure_server
 from .pace import Pace
 from .wire import pack

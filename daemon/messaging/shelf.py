@@ -3,17 +3,15 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...core.bruker import xmass
 from ...core.bruker.folder import Source
-from ...core.settings import Settings
-from ...core.spectrum.transform import transform
-from ..output.record import Record, recorded_acquisition
-from ..output.single import DATASET
+from ...core.fourier.transform import transform
+from ..output.dataset import DATASET
+from ..output.record import Record
 from ..output.tables import PEAKS, read_peaks
 
 T = TypeVar("T")
@@ -29,7 +27,7 @@ class Shelf:
 
     def get(self, record: Record, what: Hashable, make: Callable[[], T]) -> T:
         """Twenty viewers that ask for a new spectrum at once have it made once."""
-        key = record["id"], record.get("finished"), what
+        key = record.id, record.finished, what
         with self._lock:
             if key in self._items:
                 self._items.move_to_end(key)
@@ -48,13 +46,13 @@ class Shelf:
             return value
 
     def written(self, record: Record) -> np.ndarray:
-        return self.get(record, "1r", lambda: xmass.read_spectrum(Path(record["output"]) / DATASET))
+        return self.get(record, "1r", lambda: xmass.read_spectrum(record.folder / DATASET))
 
     def peaks(self, record: Record) -> np.ndarray:
-        return self.get(record, "peaks", lambda: read_peaks(Path(record["output"]) / PEAKS))
+        return self.get(record, "peaks", lambda: read_peaks(record.folder / PEAKS))
 
     def unphased(self, record: Record) -> np.ndarray:
-        settings = Settings(**record["settings"])
+        settings = record.settings_again()
         return self.get(
             record,
             "complex",
@@ -64,7 +62,7 @@ class Shelf:
 
 def transient(record: Record) -> np.ndarray:
     """The output's own `fid`, at its true scale."""
-    dataset = Path(record["output"]) / DATASET
-    samples = Source(dataset, recorded_acquisition(record), dataset / "fid", 1, 0, None).read()
+    dataset = record.folder / DATASET
+    samples = Source(dataset, record.acquisition_again(), dataset / "fid", 1, 0, None).read()
     exponent = xmass.read_exponent(dataset / "acqus", "NC")
     return np.ldexp(samples.astype(np.float32), exponent) if exponent else samples

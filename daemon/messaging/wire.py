@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+Fields = dict[str, Any]
+
 
 def pack(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> list[bytes]:
     little = {name: a.astype(a.dtype.newbyteorder("<"), copy=False) for name, a in arrays.items()}

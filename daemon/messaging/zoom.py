@@ -5,8 +5,8 @@ import numpy as np
 from ...core.errors import BadSettings
 from ...core.phasing.function import PhaseFunction, factors
 from ...core.spectrum.decimate import decimate, pixel_edges
-from ..output.order import Arrays
-from ..output.record import Record, recorded_acquisition
+from ..output.dataset import Arrays
+from ..output.record import Record
 from . import series
 from .requests import Zoom
 from .shelf import Shelf
@@ -16,12 +16,14 @@ RESIDUALS = 3000
 
 
 def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | None) -> Arrays:
-    acquisition = recorded_acquisition(record)
+    acquisition = record.acquisition_again()
     bandwidth, law = (
         acquisition.bandwidth_hz,
         acquisition.calibration if request.axis == "mz" else None,
     )
-    least, most = record["acquisition"]["mz_range"] if law else (acquisition.lowest_hz, bandwidth)
+    least, most = (
+        law.mz([bandwidth, acquisition.lowest_hz]) if law else (acquisition.lowest_hz, bandwidth)
+    )
     low = least if request.low is None else request.low
     high = most if request.high is None else request.high
     if not low < high:

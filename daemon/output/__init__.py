@@ -1,1 +1,1 @@
-"""What is written for each kind of acquisition, and how it appears in one step."""
+"""The result record, the files of an output, and how its folder appears whole."""

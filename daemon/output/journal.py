@@ -17,7 +17,8 @@ import numpy as np
 from ...core.phasing.function import PhaseFunction
 from ...core.series.pooling import Pool
 from ...core.series.scans import RECORD, Block
-from ...core.spectrum.peaks import PEAK
+from ...core.spectrum.table import PEAK
+from .record import Verdict
 from .staging import PREFIX, flush
 
 KEPT_AS = "series"  # its name inside a finished output
@@ -57,9 +58,16 @@ class Journal:
         return int(self.state.get("done", 0))
 
     @property
+    def verdict(self) -> Verdict | None:
+        return Verdict(**self.state["decision"]) if self.state["decision"] else None
+
+    @verdict.setter
+    def verdict(self, verdict: Verdict) -> None:
+        self.state["decision"] = verdict.plain()
+
+    @property
     def function(self) -> PhaseFunction | None:
-        decision = self.state["decision"]
-        coefficients = decision and decision["phase"]["coefficients"]
+        coefficients = self.verdict.phase.coefficients if self.verdict else None
         return PhaseFunction(tuple(coefficients)) if coefficients else None
 
     def restart(self, **state: Any) -> None:

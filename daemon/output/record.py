@@ -1,137 +1,229 @@
-"""The result record: `result.json`, the `--json` line and the `result` message."""
+"""The result record: `result.json`, the `--json` line and the `result` message.
+
+These classes are the contract, and docs/result.schema.json is made from them. A field that was
+never set is not written, so a record of an earlier release comes back as it was. A new field needs
+a default. describe.py is the one place that builds a record.
+"""
 
 import hashlib
 import os
-from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
 
-from ...core import VERSION
-from ...core.acquisition import Acquisition, Calibration
-from ...core.phasing.decide import Decision
-from ...core.phasing.prior import predicted_boxes
-from ...core.phasing.verdict import Evidence
-from ...core.pipeline import Spectrum
+from ...core.acquisition import Acquisition, Calibration, Conditions
 from ...core.settings import Settings
 
-Record = dict[str, Any]
 RECORD_VERSION = 1
+
+Status = Literal["absorption", "magnitude", "failed", "acquiring"]
+Kind = Literal["spectrum", "lc", "imaging", "2d"]
 
 
 def job_id(source: Path | str, root: Path) -> str:
     return hashlib.sha256(os.fsencode(source) + b"\0" + os.fsencode(root)).hexdigest()[:16]
 
 
-def blank(source: Path, root: Path, name: Path) -> Record:
-    return {
-        "version": RECORD_VERSION,
-        "source": str(source),
-        "output": None,
-        "status": "failed",
-        "reason": None,
-        "seconds": 0.0,
-        "phase": None,
-        "id": job_id(source, root),
-        "name": name.as_posix(),
-        "icrphase": VERSION,
-    }
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True)
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON holds it. Not by pydantic's JSON mode, which refuses some file names."""
+        return _listed(self.model_dump(exclude_unset=True))
 
 
-def describe_settings(settings: Settings) -> Record:
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(settings).items()}
+def _listed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _listed(item) for name, item in value.items()}
+    return [_listed(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def describe_decision(decision: Decision, acquisition: Acquisition) -> Record:
-    """The fields `status`, `reason`, `notes` and `phase`."""
-    function, evidence, candidate = decision.function, decision.evidence, decision.candidate
-    notes = []
-    if function and not evidence.confirmed:
-        notes.append(
-            f"Too few peaks ({evidence.peaks}) to confirm or refute the function. It was applied "
-            "unconfirmed."
+class Support(Part):
+    """What the peaks say of the function."""
+
+    fom: float | None
+    """The mean cosine of the phase residuals, weighted by capped heights."""
+    confirmed: bool
+    confirmed_mz: list[float] | None
+    """Outside this range the function is extrapolated."""
+    confirmed_u: list[float] | None
+    peaks_used: int
+    clusters: int
+    one_protein: bool = False
+    """The peaks are the charge states of one protein, and say little about other ions."""
+    residual_deg: float | None
+    false_alarm: float
+    """A bound on the chance that random phases would have fitted as well."""
+
+
+class Phase(Support):
+    """The phase function: φ = 2π Σ cₖ uᵏ with u = f / SW_h."""
+
+    origin: Literal["autophaser", "stored", "refined", "qi", "manual"] | None
+    key: str
+    """Names the pulse sequence."""
+    coefficients: list[float] | None
+    """In turns, lowest order first. Null for magnitude."""
+    predicted: bool
+    stored_id: int | None
+    stored_refuted: bool
+    drift_deg: float | None
+    fitted: list[float] | None
+    """What this spectrum alone would choose."""
+
+    def unapplied(self) -> "Phase":
+        return self.model_copy(update={"origin": None, "coefficients": None, "confirmed": False})
+
+
+class Verdict(Part):
+    """The part of a record that a series keeps in its journal."""
+
+    status: Status
+    reason: str | None
+    notes: list[str]
+    phase: Phase
+
+
+class Gains(Part):
+    """Over the magnitude spectrum under the same window, as medians over isolated peaks."""
+
+    resolving_power: float
+    signal_to_noise: float
+    noise: float
+    peaks: int
+    window: str
+
+
+class PeakCounts(Part):
+    ions: int
+    artefacts: int
+
+
+class SeriesFacts(Part):
+    scans: int
+    absorption: int
+    magnitude: int
+    cut_last_scan: bool
+
+
+class TwoDFacts(Part):
+    window: str
+    rows: int
+    rows_planned: int
+    shape: list[int]
+    demodulation_hz: float
+    nominal_demodulation_hz: float | None
+    nyquist_hz: float
+    folds: int
+    vertical_phase: list[float] | None
+    vertical_fom: float | None
+    vertical_peaks_used: int
+    vertical_residual_deg: float | None
+    vertical_false_alarm: float
+    overridden: list[str]
+    peaks: int
+
+
+class RecordedSettings(Part):
+    """What is needed to repeat the processing."""
+
+    window: str
+    window_2d: str
+    zero_fill: int
+    baseline: bool
+    method: str
+    phase: list[float] | None
+    phid: bool
+    profile: bool
+    demodulation_hz: float | None
+    folds: int | None
+    vertical_phase: list[float] | None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "RecordedSettings":
+        return cls(**asdict(settings))
+
+    def again(self) -> Settings:
+        known = {field.name for field in fields(Settings)}
+        return Settings(**{name: value for name, value in self.plain().items() if name in known})
+
+
+class AcquisitionFacts(Part):
+    bandwidth_hz: float
+    samples: int
+    lowest_hz: float
+    mz_range: list[float]
+    harmonic: int
+    big_endian: bool
+    calibration: Calibration
+    conditions: Conditions
+    predicted_phase: list[float] | None
+    sequence: dict[str, bool | int | float | str]
+    """All that the key is made of."""
+
+    def again(self) -> Acquisition:
+        """Enough of the acquisition to transform an output's own `fid` again."""
+        return Acquisition(
+            self.bandwidth_hz,
+            self.samples,
+            self.calibration,
+            lowest_hz=self.lowest_hz,
+            harmonic=self.harmonic,
+            big_endian=self.big_endian,
+            sequence=self.sequence,
         )
-    if function and decision.refuted:
-        notes.append("The stored function did not fit this spectrum, so a new one was found.")
-    return {
-        "status": "absorption" if function else "magnitude",
-        "reason": decision.reason,
-        "notes": notes,
-        "phase": {
-            "origin": decision.origin if function else None,
-            "key": acquisition.key,
-            "coefficients": list(function.coefficients) if function else None,
-            **describe_evidence(evidence, acquisition),
-            "predicted": bool(function and candidate and candidate.predicted),
-            "stored_id": candidate.id if candidate else None,
-            "stored_refuted": decision.refuted,
-            "drift_deg": decision.drift_deg,
-            "fitted": list(decision.fitted.coefficients) if decision.fitted else None,
-        },
-    }
 
 
-def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Record:
-    span = evidence.confirmed_u if evidence.passed else None
-    hz = np.array(span or ())[::-1] * acquisition.bandwidth_hz
-    return {
-        "fom": evidence.fom if evidence.passed else None,
-        "confirmed": span is not None,
-        "confirmed_mz": span and acquisition.calibration.mz(hz).tolist(),
-        "confirmed_u": span and list(span),
-        "peaks_used": evidence.peaks,
-        "clusters": evidence.clusters,
-        "one_protein": evidence.ladder,
-        "residual_deg": evidence.residual_deg if evidence.passed else None,
-        "false_alarm": evidence.false_alarm,
-    }
+class Record(Part):
+    """The result of one acquisition. Later releases may add fields."""
 
+    version: int
+    source: str
+    output: str | None
+    """Null if it failed."""
+    status: Status
+    """`acquiring` is only seen in the list of series that are still growing."""
+    reason: str | None
+    """Why it is not absorption, and what to do."""
+    seconds: float
+    """The whole job, from the first read to the finished folder."""
+    phase: Phase | None
+    id: str
+    """Its name in requests."""
+    name: str
+    icrphase: str
+    """The version that made it."""
+    finished: str | None = None
+    notes: list[str] = Field(default_factory=list)
+    kind: Kind | None = None
+    sample: str | None = None
+    digest: str | None = None
+    """A fingerprint of the source."""
+    points: int | None = None
+    """The length of `1r`."""
+    peaks: PeakCounts | None = None
+    isotopes_resolved: bool | None = None
+    unresolved_peaks: int | None = None
+    """Listed peaks that are whole isotope clusters."""
+    gains: Gains | None = None
+    series: SeriesFacts | None = None
+    two_d: TwoDFacts | None = None
+    settings: RecordedSettings | None = None
+    acquisition: AcquisitionFacts | None = None
+    files: list[str] = Field(default_factory=list)
+    """Those in the output folder that are icrphase's own."""
 
-def describe_spectrum(spectrum: Spectrum, settings: Settings) -> Record:
-    flags = spectrum.peaks["flag"]
-    return {
-        "points": spectrum.values.size - 1,
-        "peaks": {"ions": int((flags == 0).sum()), "artefacts": int((flags != 0).sum())},
-        "unresolved_peaks": spectrum.unresolved,
-        "isotopes_resolved": not spectrum.overlapping,
-        "gains": spectrum.gains and asdict(spectrum.gains) | {"window": settings.window},
-    }
+    @property
+    def folder(self) -> Path:
+        assert self.output
+        return Path(self.output)
 
+    def acquisition_again(self) -> Acquisition:
+        assert self.acquisition
+        return self.acquisition.again()
 
-def spectrum_notes(spectrum: Spectrum) -> list[str]:
-    if spectrum.unresolved:
-        return [
-            f"Isotopes are not resolved: {spectrum.unresolved} peaks are whole clusters, listed at "
-            "their average m/z. A longer transient would resolve them."
-        ]
-    if spectrum.overlapping:
-        return ["Isotopes are not resolved, or only partly: their peaks overlap."]
-    return []
-
-
-def describe_acquisition(acquisition: Acquisition) -> Record:
-    limits_hz = [acquisition.bandwidth_hz, acquisition.lowest_hz]
-    boxes = predicted_boxes(acquisition)
-    return {
-        "bandwidth_hz": acquisition.bandwidth_hz,
-        "samples": acquisition.samples,
-        "lowest_hz": acquisition.lowest_hz,
-        "mz_range": acquisition.calibration.mz(limits_hz).tolist(),
-        "harmonic": acquisition.harmonic,
-        "big_endian": acquisition.big_endian,
-        "calibration": asdict(acquisition.calibration),
-        "conditions": asdict(acquisition.conditions),
-        "predicted_phase": list(boxes[0].base.coefficients) if boxes else None,
-        "sequence": dict(acquisition.sequence),
-    }
-
-
-def recorded_acquisition(record: Mapping[str, Any]) -> Acquisition:
-    """Enough of the acquisition to transform an output's own `fid` again."""
-    about = record["acquisition"]
-    plain = ("bandwidth_hz", "samples", "lowest_hz", "harmonic", "big_endian", "sequence")
-    return Acquisition(
-        calibration=Calibration(**about["calibration"]), **{k: about[k] for k in plain}
-    )
+    def settings_again(self) -> Settings:
+        assert self.settings
+        return self.settings.again()

@@ -15,9 +15,9 @@ import socket
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ..host import is_running
+from .record import Record
 
 PREFIX = ".icrphase-"
 RESULT = "result.json"
@@ -60,12 +60,11 @@ def _clear(stage: Path) -> None:
     shutil.rmtree(stage, ignore_errors=True)
 
 
-def read_record(folder: Path) -> dict[str, Any] | None:
+def read_record(folder: Path) -> Record | None:
     try:
-        record = json.loads((folder / RESULT).read_bytes())
+        return Record.model_validate(json.loads((folder / RESULT).read_bytes()))
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
-    return record if isinstance(record, dict) and "source" in record else None
 
 
 def choose_target(root: Path, name: Path, source: Path, digest: str, known: str | None) -> Path:
@@ -83,8 +82,8 @@ def choose_target(root: Path, name: Path, source: Path, digest: str, known: str 
         if (owner := read_record(option)) is None:
             if str(option) == known:
                 return option
-        elif owner["source"] == str(source) or (
-            owner.get("digest") == digest and not os.path.exists(owner["source"])
+        elif owner.source == str(source) or (
+            owner.digest == digest and not os.path.exists(owner.source)
         ):
             return option
     return next(o for o in options if not o.exists() or (o.is_dir() and not any(o.iterdir())))
@@ -96,8 +95,8 @@ def flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def commit(new: Path, target: Path, record: dict[str, Any]) -> None:
-    (new / RESULT).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n")
+def commit(new: Path, target: Path, record: Record) -> None:
+    (new / RESULT).write_text(json.dumps(record.plain(), indent=2, allow_nan=False) + "\n")
     flush(new / RESULT)
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists():
@@ -111,7 +110,7 @@ def commit(new: Path, target: Path, record: dict[str, Any]) -> None:
 
 def _carry_over(old: Path, new: Path) -> None:
     """Keep what a user, or DataAnalysis, has saved in an output folder."""
-    ours = set((read_record(old) or {}).get("files", ()))
+    ours = set(record.files if (record := read_record(old)) else ())
     for path in sorted(old.rglob("*")):
         relative = path.relative_to(old)
         twin = new / relative

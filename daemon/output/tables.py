@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.spectrum.artefacts import FLAGS
-from ...core.spectrum.peaks import PEAK
+from ...core.spectrum.table import PEAK
 from ...core.twod.peaks import FLAGS_2D
 
 PEAKS = "peaks.csv"

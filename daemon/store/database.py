@@ -32,10 +32,6 @@ class StoreUnavailable(IcrphaseError):
     """The store cannot be used at the moment, or not by this version."""
 
 
-def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
-
-
 class Database:
     def __init__(self, path: Path) -> None:
         self.path = path

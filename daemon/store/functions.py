@@ -1,6 +1,7 @@
 """The library of phase functions: what is offered to a spectrum, and what is learned from it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,8 +10,9 @@ from ...core.acquisition import Acquisition, Conditions, excitation_key, sequenc
 from ...core.phasing.conditions import Observation, predict
 from ...core.phasing.decide import Candidate
 from ...core.phasing.function import PhaseFunction
+from ..output.describe import now
+from ..output.record import Phase, Record
 from . import ledger
-from .database import now
 from .ledger import Row
 from .schema import functions, observations
 
@@ -72,81 +74,79 @@ def worth(clusters: int, one_protein: bool) -> int:
     return min(clusters, PROTEIN_CLUSTERS) if one_protein else clusters
 
 
-def learn(db: sa.Connection, record: Mapping[str, Any]) -> bool:
+def learn(db: sa.Connection, record: Record) -> bool:
     """Take in an absorption result. Return whether the key has a new function to offer."""
-    phase, about = record["phase"], record["acquisition"]
-    phase = phase | {"clusters": worth(phase["clusters"], phase["one_protein"])}
-    current = active(db, phase["key"])
+    phase, about = record.phase, record.acquisition
+    assert phase and about
+    phase = phase.model_copy(update={"clusters": worth(phase.clusters, phase.one_protein)})
+    current = active(db, phase.key)
     new = {
-        "sequence": about["sequence"],
-        "origin": phase["origin"],
-        "coefficients": phase["coefficients"],
-        "conditions": about["conditions"],
-        "confirmed_u": phase["confirmed_u"],
-        "clusters": phase["clusters"],
-        "fom": phase["fom"],
-        "source": record["source"],
+        "sequence": about.sequence,
+        "origin": phase.origin,
+        "coefficients": phase.coefficients,
+        "conditions": asdict(about.conditions),
+        "confirmed_u": phase.confirmed_u,
+        "clusters": phase.clusters,
+        "fom": phase.fom,
+        "source": record.source,
     }
-    fate = _fate(db, current, phase) if phase["confirmed"] else None
+    fate = _fate(db, current, phase) if phase.confirmed else None
     if fate == "stale" and current and not _may_overturn(phase, current):
-        if phase["stored_refuted"]:
+        if phase.stored_refuted:
             _keep_as_rival(db, new, current)
-        return bool(phase["stored_refuted"])
+        return bool(phase.stored_refuted)
     if fate:
         current = install(db, new, fate)
     elif (
         current
-        and phase["origin"] == "stored"
-        and phase["stored_id"] == current["id"]
-        and phase["clusters"] > current["clusters"]
+        and phase.confirmed
+        and phase.origin == "stored"
+        and phase.stored_id == current["id"]
+        and phase.clusters > current["clusters"]
         and _is_as_good(phase, current)
     ):
         support = {name: new[name] for name in ("confirmed_u", "clusters", "fom")}
         db.execute(functions.update().where(functions.c.id == current["id"]).values(**support))
     if current:
-        sound = phase["confirmed"] and phase["clusters"] >= CLUSTERS_TO_OBSERVE
+        sound = phase.confirmed and phase.clusters >= CLUSTERS_TO_OBSERVE
         db.execute(
             observations.insert(),
             {
-                "key": phase["key"],
+                "key": phase.key,
                 "generation": current["generation"],
-                "origin": phase["origin"],
-                "fom": phase["fom"],
-                "drift_deg": phase["drift_deg"],
-                "conditions": about["conditions"],
-                "fitted": phase["fitted"]
-                if sound and (fate or not phase["stored_refuted"])
-                else None,
-                "confirmed_u": phase["confirmed_u"],
+                "origin": phase.origin,
+                "fom": phase.fom,
+                "drift_deg": phase.drift_deg,
+                "conditions": asdict(about.conditions),
+                "fitted": phase.fitted if sound and (fate or not phase.stored_refuted) else None,
+                "confirmed_u": phase.confirmed_u,
                 "created": now(),
             },
         )
     return fate is not None
 
 
-def _fate(db: sa.Connection, current: Row | None, phase: Mapping[str, Any]) -> str | None:
+def _fate(db: sa.Connection, current: Row | None, phase: Phase) -> str | None:
     """What becomes of the current function: None if it stays."""
     if current is None:
         return "replaced"
-    if current["pinned"] or current["coefficients"] == phase["coefficients"]:
+    if current["pinned"] or current["coefficients"] == phase.coefficients:
         return None
-    if phase["stored_refuted"]:
+    if phase.stored_refuted:
         return "stale"
     used = (
-        db.execute(functions.select().where(functions.c.id == phase["stored_id"]))
-        .mappings()
-        .first()
+        db.execute(functions.select().where(functions.c.id == phase.stored_id)).mappings().first()
     )
     if used and used["generation"] != current["generation"]:
         return "stale"  # an earlier function fits again, and the current one does not
-    if phase["origin"] == "stored" or not _is_as_good(phase, current):
+    if phase.origin == "stored" or not _is_as_good(phase, current):
         return None
-    return "refined" if phase["origin"] == "refined" else "replaced"
+    return "refined" if phase.origin == "refined" else "replaced"
 
 
-def _may_overturn(phase: Mapping[str, Any], current: Row) -> bool:
+def _may_overturn(phase: Phase, current: Row) -> bool:
     """A function gives way only to a spectrum about as rich as the one that confirmed it."""
-    return bool(phase["clusters"] >= min(LIKE_SHARE * current["clusters"], RICH_CLUSTERS))
+    return bool(phase.clusters >= min(LIKE_SHARE * current["clusters"], RICH_CLUSTERS))
 
 
 def _keep_as_rival(db: sa.Connection, function: Mapping[str, Any], current: Row) -> None:
@@ -165,16 +165,17 @@ def _last_generation(db: sa.Connection, key: str) -> int:
     return db.scalar(newest.where(functions.c.key == key)) or 0
 
 
-def _is_as_good(phase: Mapping[str, Any], current: Row) -> bool:
+def _is_as_good(phase: Phase, current: Row) -> bool:
     """A poor spectrum never changes a function that a rich one has set."""
     if not current["confirmed_u"]:
         return True
-    (low, high), (old_low, old_high) = phase["confirmed_u"], current["confirmed_u"]
+    assert phase.confirmed_u and phase.fom is not None
+    (low, high), (old_low, old_high) = phase.confirmed_u, current["confirmed_u"]
     covered = min(high, old_high) - max(low, old_low)
     return bool(
         covered >= LEAST_COVER * (old_high - old_low)
-        and phase["clusters"] >= min(LIKE_SHARE * current["clusters"], AMPLE_CLUSTERS)
-        and phase["fom"] >= (current["fom"] or 0) - 0.04
+        and phase.clusters >= min(LIKE_SHARE * current["clusters"], AMPLE_CLUSTERS)
+        and phase.fom >= (current["fom"] or 0) - 0.04
     )
 
 

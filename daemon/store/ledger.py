@@ -2,52 +2,65 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
+from ..output.record import Record
 from .schema import jobs, watches
 
 Row = Mapping[Any, Any]
 
 
-def enter(db: sa.Connection, record: Mapping[str, Any], root: Path, name: Path, stamp: str) -> None:
+@dataclass(frozen=True)
+class Entry:
+    record: Record
+    redo: bool
+    redo_phase: list[float] | None  # the function that it is to be done with, if set by hand
+
+
+def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str) -> None:
     turn = (db.scalar(sa.select(sa.func.max(jobs.c.turn))) or 0) + 1
-    key = record["phase"]["key"] if record["phase"] else None
+    key = record.phase.key if record.phase else None
     shown = (
         name,
-        record.get("sample"),
-        record["status"],
+        record.sample,
+        record.status,
         key,
-        record["reason"],
-        record["finished"],
+        record.reason,
+        record.finished,
     )
     db.execute(
         jobs.insert().prefix_with("OR REPLACE"),
         {
-            "id": record["id"],
+            "id": record.id,
             "turn": turn,
-            "source": record["source"],
+            "source": record.source,
             "root": str(root),
             "name": str(name),
             "stamp": stamp,
-            "status": record["status"],
+            "status": record.status,
             "key": key,
             "words": _searchable(" ".join(str(part) for part in shown if part)),
             "redo": False,
-            "record": record,
+            "record": record.plain(),
         },
     )
 
 
-def find(db: sa.Connection, job_id: str) -> Row | None:
-    return db.execute(jobs.select().where(jobs.c.id == job_id)).mappings().first()
+def find(db: sa.Connection, job_id: str) -> Entry | None:
+    return next(iter(_entries(db, jobs.c.id == job_id)), None)
 
 
-def with_stamp(db: sa.Connection, root: Path, stamp: str) -> Sequence[Row]:
-    query = jobs.select().where(jobs.c.stamp == stamp, jobs.c.root == str(root))
-    return db.execute(query).mappings().all()
+def with_stamp(db: sa.Connection, root: Path, stamp: str) -> list[Entry]:
+    return _entries(db, jobs.c.stamp == stamp, jobs.c.root == str(root))
+
+
+def _entries(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Entry]:
+    rows = db.execute(jobs.select().where(*conditions))
+    return [Entry(Record(**row.record), row.redo, row.redo_phase) for row in rows]
 
 
 def amend(db: sa.Connection, job_id: str, **values: Any) -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ..config import Config
 from ..health import Health
+from ..jobs.tree import acquired_at, activity, is_acquisition_name, stamp, walk
 from ..logs import log
 from ..output.staging import PREFIX
 from .events import Events
-from .tree import acquired_at, activity, is_acquisition_name, stamp, walk
 from .waiting import Waiting
 
 TICK_S = 0.25

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import psutil
 
+from icrphase.daemon.jobs.tree import stamp
 from icrphase.daemon.output.record import job_id
 from icrphase.daemon.store import ledger
 from icrphase.daemon.store.database import Database
-from icrphase.daemon.watch.tree import stamp
 from tests.benchmarks import scratch, show
 from tests.cases import SMALL
 from tests.world import Lab, until

@@ -19,14 +19,15 @@ from scipy import fft
 
 from icrphase.core.bruker import xmass
 from icrphase.core.bruker.folder import open_source
+from icrphase.core.fourier.transform import transform
+from icrphase.core.fourier.windows import HALF_HANN
+from icrphase.core.lines.survey import survey
 from icrphase.core.phasing.decide import Candidate, decide
 from icrphase.core.phasing.function import absorption
-from icrphase.core.phasing.survey import survey_spectrum
-from icrphase.core.pipeline import render
+from icrphase.core.phasing.testimony import hear
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum.transform import transform
-from icrphase.core.spectrum.windows import HALF_HANN
+from icrphase.core.spectrum.render import render
 from tests.benchmarks import peak_mb, scratch, seconds, show
 from tests.measures import TWELVE_TESLA
 from tests.world import ROOT, Lab, until
@@ -61,25 +62,23 @@ def stages(folder, repeats):
     source, settings = open_source(folder), Settings()
     acquisition, transient = source.acquisition, source.read()
     spectrum = transform(transient, HALF_HANN)
-    seen = survey_spectrum(spectrum, transient, acquisition)
+    seen = survey(transient, acquisition, None, spectrum)
 
     def decided(*stored):
-        return decide(seen.testimony, acquisition, settings, stored).function
+        return decide(hear(seen), acquisition, settings, stored).function
 
     function, floats = decided(), transient.astype(np.float32)
-    values = render(transient, seen, function, acquisition, settings).values
+    values = render(seen, function, settings).values
     work = {
         "Floor: `scipy.fft.rfft`": lambda: fft.rfft(floats, 2 * floats.size),
         "Read": lambda: open_source(folder).read(),
         "Window, zero fill, transform, phase": lambda: absorption(
             transform(transient, HALF_HANN), function
         ),
-        "Find peaks and their phases": lambda: survey_spectrum(spectrum, transient, acquisition),
+        "Find peaks and their phases": lambda: survey(transient, acquisition, None, spectrum),
         "Check a stored function": lambda: decided(Candidate(function)),
         "Search for a function": decided,
-        "Phase, baseline, peak list, gains": lambda: render(
-            transient, seen, function, acquisition, settings
-        ),
+        "Phase, baseline, peak list, gains": lambda: render(seen, function, settings),
         "Write `1r`": lambda: xmass.write_spectrum(folder.parent / "written", values, True),
     }
     return {name: seconds(call, repeats) for name, call in work.items()}

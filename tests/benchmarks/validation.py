@@ -12,10 +12,10 @@ import numpy as np
 
 import icrphase
 from icrphase.core import blocks
-from icrphase.core.phasing.survey import survey
-from icrphase.core.pipeline import render
+from icrphase.core.lines.survey import survey
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
+from icrphase.core.spectrum.render import render
 from tests import altered, cases, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
@@ -235,13 +235,7 @@ def picture():
     matplotlib.use("Agg")
     case, _ = measures.crude_oil()
     acquisition = case.acquisition
-    magnitude = render(
-        case.transient,
-        survey(case.transient, acquisition),
-        None,
-        acquisition,
-        Settings(zero_fill=3),
-    )
+    magnitude = render(survey(case.transient, acquisition), None, Settings(zero_fill=3))
     figure, panels = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
     shown = (
         ("Magnitude", magnitude, "#d9822b"),

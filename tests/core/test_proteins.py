@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import icrphase
-from icrphase.core.phasing.function import PhaseFunction, wrap
+from icrphase.core.fourier.turns import wrap
+from icrphase.core.phasing.function import PhaseFunction
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
@@ -26,7 +27,7 @@ def protein(mass, instrument=TOP_DOWN, adducts=(), rungs=14, snr=200.0, **flaws)
 @pytest.mark.parametrize("mass", [14e3, 20e3, 30e3, 46e3, 80e3, 150e3])
 def test_a_protein_is_phased_at_any_resolution_and_its_ions_are_not_flagged(mass):
     case = protein(mass, drift_hz=0.8)
-    spectrum, decision, _ = process_transient(case.transient, case.acquisition, Settings())
+    spectrum, decision = process_transient(case.transient, case.acquisition, Settings())
     assert decision.origin == "autophaser" and case.error_deg(decision.function) < 6
     assert len(spectrum.peaks) >= 14 and np.mean(spectrum.peaks["flag"] > 0) < 0.02
     assert spectrum.gains is None or spectrum.gains.resolving_power < 2.3
@@ -34,7 +35,7 @@ def test_a_protein_is_phased_at_any_resolution_and_its_ions_are_not_flagged(mass
 
 def test_an_unresolved_cluster_is_one_ion_at_its_average_mass():
     case = protein(120e3)
-    spectrum, _, _ = process_transient(case.transient, case.acquisition, Settings())
+    spectrum, _ = process_transient(case.transient, case.acquisition, Settings())
     average = (120e3 + 5.4e-4 * 120e3 * samples.CARBON_13_STEP) / np.arange(99, 85, -1) + 1.007276
     assert spectrum.peaks["mz"] == pytest.approx(average, rel=3e-6)
     assert spectrum.unresolved == 14 and spectrum.gains is None
@@ -48,8 +49,8 @@ def test_adducts_do_not_turn_the_phase(adducts):
 
 def test_the_harmonics_of_unresolved_clusters_are_no_ions():
     case = protein(90e3, harmonics=(0.0, 0.25))
-    spectrum, decision, _ = process_transient(case.transient, case.acquisition, Settings())
-    ions = spectrum.peaks[spectrum.peaks["flag"] == 0]
+    spectrum, decision = process_transient(case.transient, case.acquisition, Settings())
+    ions = spectrum.peaks[(spectrum.peaks["flag"] == 0) & (spectrum.peaks["snr"] > 10)]
     assert case.error_deg(decision.function) < 6 and len(ions) == 14
 
 

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from icrphase.core.fourier.transform import plain_transform, transform
+from icrphase.core.fourier.windows import weights
 from icrphase.core.phasing.function import PhaseFunction, absorption, plain_absorption
-from icrphase.core.pipeline import phased_transient
 from icrphase.core.settings import WINDOWS, Window
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.artefacts import FLAGS
 from icrphase.core.spectrum.decimate import decimate
-from icrphase.core.spectrum.transform import plain_transform, transform
-from icrphase.core.spectrum.windows import weights
+from icrphase.core.spectrum.render import phased_transient
 from tests import measures
 from tests.cases import SMALL, make, scattered, true_function
 

@@ -10,9 +10,9 @@ import time
 
 import pytest
 
-from icrphase.daemon import service
 from icrphase.daemon.config import load_config
 from icrphase.daemon.output import staging
+from icrphase.daemon.service import main as service
 from icrphase.daemon.watch import events
 from tests import faults
 from tests.world import fingerprint, until

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import icrphase
 from icrphase.core.errors import BadSettings
 from icrphase.daemon.config import load_config
-from icrphase.daemon.job import Workplace
+from icrphase.daemon.jobs.job import Workplace
 from icrphase.daemon.messaging.answers import Desk
 from icrphase.daemon.messaging.client import NoAnswer, ask, connect
 from icrphase.daemon.messaging.pace import Pace

@@ -110,7 +110,7 @@ def test_folders_that_change_are_followed(lab):
 
 @pytest.mark.parametrize("flag", ["publish", "query", "http"])
 def test_a_port_in_use_gets_a_clear_message(lab, flag, monkeypatch):
-    monkeypatch.setattr("icrphase.daemon.service.lower_priority", lambda: None)
+    monkeypatch.setattr("icrphase.daemon.service.main.lower_priority", lambda: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         lab.where[flag] = lab.where[flag].replace(":0", f":{taken.getsockname()[1]}")

@@ -10,18 +10,15 @@ from dataclasses import astuple
 import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
-from ...core.phasing.decide import expected_function
-from ...core.series import exchange
+from ...core.formats import exchange
+from ...core.phasing.examine import expected_function
 from ...core.series.pooling import Pool, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
 from ...core.tasks import Runner, split
-from .journal import KEPT_AS, Journal
+from ..output.describe import describe_decision, describe_evidence
+from ..output.journal import KEPT_AS, Journal
+from ..output.record import RecordedSettings
 from .order import Emit, Order, Product
-from .record import (
-    describe_decision,
-    describe_evidence,
-    describe_settings,
-)
 from .series_files import finish_series
 
 BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
@@ -51,7 +48,7 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
 
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
-    source, settings = order.source, describe_settings(order.settings)
+    source = order.source
     # A journal that names no law holds masses by the constants as they were written.
     law = list(astuple(source.acquisition.calibration))
     stated = list(astuple(source.acquisition.stated_calibration or source.acquisition.calibration))
@@ -62,7 +59,7 @@ def _open(order: Order) -> Journal:
             continue  # `process` was asked for a finished run: it is done anew
         if (
             0 < known <= source.scans
-            and journal.state["settings"] == settings
+            and RecordedSettings(**journal.state["settings"]).again() == order.settings
             and journal.state["digest"] == source.digest(known)
             and journal.state.get("law", stated) == law
         ):
@@ -72,6 +69,7 @@ def _open(order: Order) -> Journal:
             break
     else:
         journal = Journal(order.journal)
+        settings = RecordedSettings.of(order.settings).plain()
         journal.restart(settings=settings, pooled=[], searched=0, decided_at=0, decision=None)
     journal.state |= {
         "source": str(source.folder),
@@ -89,7 +87,10 @@ def _holds_for_whole_run(order: Order, journal: Journal, run: Runner) -> bool:
     pool = _pool_more(order, journal, run, SAMPLES_OF_SCANS[0])
     if not function or refuted or not (evidence := review(pool, source.acquisition, function)):
         return False
-    journal.state["decision"]["phase"] |= describe_evidence(evidence, source.acquisition)
+    assert journal.verdict
+    support = describe_evidence(evidence, source.acquisition).plain()
+    phase = journal.verdict.phase.model_copy(update=support)
+    journal.verdict = journal.verdict.model_copy(update={"phase": phase})
     journal.state["decided_at"] = source.scans
     journal.checkpoint()
     return True
@@ -137,7 +138,7 @@ def _search(order: Order, journal: Journal, run: Runner) -> None:
             break
     state["decided_at"] = source.scans if order.complete else 0
     if decision.function or not before:
-        state["decision"] = describe_decision(decision, source.acquisition)
+        journal.verdict = describe_decision(decision, source.acquisition)
         if decision.function != before:
             journal.restart()
 

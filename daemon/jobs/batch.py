@@ -10,20 +10,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.bruker.folder import Source, open_source
-from ..core.errors import BadSettings, IcrphaseError
-from ..core.settings import Settings
+from ...core.bruker.folder import Source, open_source
+from ...core.errors import BadSettings, IcrphaseError
+from ...core.settings import Settings
+from ..host import full_path
+from ..logs import log
+from ..output import staging
+from ..output.journal import sweep_journals
+from ..output.record import Record
+from ..store import ledger
 from .crew import Crew, runner_on
-from .host import full_path
-from .job import Job, Workplace, do_job, existing_output, record_failure
-from .logs import log
-from .output import staging
-from .output.execute import execute
-from .output.journal import sweep_journals
-from .output.order import Emit, Order, Product, ignore
-from .output.record import Record, describe_settings, job_id
-from .store import ledger
-from .watch.tree import is_acquisition_name, stamp, walk
+from .execute import execute
+from .job import Job, Workplace, do_job, plan, record_failure
+from .order import Emit, Order, Product, ignore
+from .tree import is_acquisition_name, stamp, walk
 
 HELD_FILE_WAITS_S = (0.2, 1.0)
 LONE_TRIES = 3  # spectra of a new key that search one at a time before the rest go ahead
@@ -84,14 +84,14 @@ class Batch:
             each = threads.map if self._crew else map
             try:
                 for record in each(self._process, items, [None, *items]):
-                    if record["status"] == "magnitude":
-                        held[record["source"]] = record
+                    if record.status == "magnitude":
+                        held[record.source] = record
                     else:
                         yield record
                 if self._learned:
                     for record in each(self._process, self._earlier_magnitudes()):
-                        if record["source"] in held:
-                            held[record["source"]] = record
+                        if record.source in held:
+                            held[record.source] = record
             except BaseException:
                 threads.shutdown(wait=False, cancel_futures=True)
                 if self._crew:
@@ -106,8 +106,8 @@ class Batch:
         store, items = self._place.store, []
         for row in store.read(ledger.to_redo, self._place.root):
             entry = store.read(ledger.find, row["id"])
-            if entry and entry["status"] == "magnitude" and Path(row["source"]).is_dir():
-                settings = Settings(**entry["record"]["settings"])
+            if entry and entry.record.status == "magnitude" and Path(row["source"]).is_dir():
+                settings = entry.record.settings_again()
                 items.append(Item(Path(row["source"]), Path(row["name"]), False, settings))
         return items
 
@@ -141,19 +141,25 @@ class Batch:
         place = self._place
         job = replace(job, stamp=stamp(job.folder))
         source = open_source(job.folder)
-        if item.skip_if_done and (record := existing_output(place, job, source)):
-            row = place.store.read(ledger.find, job_id(job.folder, place.root))
-            if row and not row["redo"] and record["settings"] == describe_settings(job.settings):
-                self.skipped += 1
-                return record
+        planned = plan(place, job, source)
+        done, entry = planned.done, planned.entry
+        if (
+            item.skip_if_done
+            and done
+            and entry
+            and not entry.redo
+            and done.settings_again() == job.settings
+        ):
+            self.skipped += 1
+            return done
         waiting_since = time.perf_counter()
         with self._turn(source):
             item.admitted.set()
             job = replace(job, started=job.started + time.perf_counter() - waiting_since)
-            outcome = do_job(place, job, source, self._carry_out)
+            outcome = do_job(place, job, planned, self._carry_out)
             assert outcome.record
             self._learned |= outcome.learned
-            phased = outcome.record["status"] == "absorption"
+            phased = outcome.record.status == "absorption"
             self._tries[source.acquisition.key] += LONE_TRIES if phased else 1
         return outcome.record
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import fft
 
 from ..columns import Columns
-from ..spectrum.local import ranges, vertex
-from ..spectrum.windows import HALF_HANN, shape
+from ..fourier.local import ranges, vertex
+from ..fourier.windows import HALF_HANN, shape
 
 RISE = 0.1  # of the transient's length
 STEP = 0.25

@@ -37,8 +37,23 @@ def weights(window: Window, samples: int) -> np.ndarray:
     return values
 
 
+def starts_abruptly(window: Window) -> bool:
+    return bool(shape(window, np.zeros(1))[0] > 1e-6)
+
+
+def height_gain(window: Window) -> float:
+    """The height of a steady tone under this window, against that under the half-Hann."""
+    return 2 * float(shape(window, np.linspace(0, 1, 512)).mean())
+
+
+def noise_gain(window: Window) -> float:
+    """Likewise, the noise."""
+    x = np.arange(4096) / 4096
+    return float(np.linalg.norm(shape(window, x)) / np.linalg.norm(shape(HALF_HANN, x)))
+
+
 def damped_area(decay: np.ndarray, spread: np.ndarray | float = 0.0) -> np.ndarray:
-    """The half-Hann height of a signal that starts at 1, and goes as exp(−decay·x − spread·x²/2)."""
+    """The half-Hann height of the signal exp(−decay·x − spread·x²/2)."""
     root = (np.arange(48) + 0.5) / 48  # dense at the start, where a quick signal is
     x = root**3
     level = np.exp(-decay[:, None] * x - np.asarray(spread)[..., None] * x**2 / 2)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lines.blends import Chains
-from ..spectrum.local import nearest, ranges
-from .detection import Lines
+from ..fourier.local import nearest, ranges, within
+from .blends import Chains
+from .table import Lines
 
 MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}  # by the harmonic that is detected
 TOLERANCE_POINTS = 0.7
@@ -80,3 +80,14 @@ def cluster_images(
         fits |= ~np.broadcast_to(strict, len(lines))[line]
         unfolded[line[fits]] = source[parent[fits]]
     return unfolded
+
+
+def images_at(u: np.ndarray, parents: Chains, last: int, harmonic: int) -> np.ndarray:
+    """Like cluster_images, for any places, and only for the two strongest harmonics."""
+    found = np.zeros(u.size)
+    for multiple in MULTIPLES[harmonic][1::-1]:
+        source, width = multiple * parents.position / last, multiple * parents.width / last
+        for part in (source <= 1, source > 1):
+            image, reach = 1 - abs(source[part] % 2 - 1), IMAGE_WIDTHS * width[part]
+            found[within(u, image - reach, image + reach)] = source[part].max(initial=0)
+    return found

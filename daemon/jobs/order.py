@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...core.bruker.folder import Source
 from ...core.phasing.decide import Candidate
 from ...core.settings import Settings
+from ..output.dataset import Arrays
+from ..output.describe import Findings
 
-Arrays = dict[str, np.ndarray]
 # Takes a topic ("progress" or "scan"), its fields and its arrays.
 Emit = Callable[[str, dict[str, Any], Arrays], None]
 
@@ -30,7 +29,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Product:
-    fields: dict[str, Any] | None  # of the result record; None if a series is not finished
+    findings: Findings | None  # None if a series is not finished
     overview: Arrays = field(default_factory=dict)
     behind: bool = False  # a series has scans waiting
 

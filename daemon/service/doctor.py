@@ -11,25 +11,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import VERSION
-from ..core.bruker.folder import open_source
-from ..core.errors import IcrphaseError
-from ..core.simulate.folder import write_acquisition
-from ..core.simulate.instrument import Instrument
-from ..core.simulate.samples import scattered
-from .config import Config
-from .host import is_on_network
-from .job import Job, Workplace, check_room, do_job
-from .messaging.server import Sockets
-from .output import staging
-from .output.execute import execute
-from .output.tables import PEAKS, read_peaks
-from .store import functions, ledger
-from .store.database import Database
-from .store.schema import REVISION
-from .viewer.server import WebServer
-from .watch.tree import walk
-from .worker import Worker
+from ...core import VERSION
+from ...core.bruker.folder import open_source
+from ...core.errors import IcrphaseError
+from ...core.simulate.folder import write_acquisition
+from ...core.simulate.instrument import Instrument
+from ...core.simulate.samples import scattered
+from ..config import Config
+from ..host import is_on_network
+from ..jobs.execute import execute
+from ..jobs.job import Job, Workplace, check_room, do_job, plan
+from ..jobs.tree import walk
+from ..jobs.worker import Worker
+from ..messaging.server import Sockets
+from ..output import staging
+from ..output.tables import PEAKS, read_peaks
+from ..store import functions, ledger
+from ..store.database import Database
+from ..store.schema import REVISION
+from ..viewer.server import WebServer
 
 PACKAGES = ("numpy", "scipy", "pyzmq", "sqlalchemy", "watchdog", "plotly")
 EXTRAS = ("psims", "pyimzML", "h5py", "distributed")
@@ -105,12 +105,15 @@ def _trial(config: Config) -> str:
         place = Workplace(trial, Database(home / "store.sqlite"), home / "out", "process")
         job = Job(home / "trial.d", Path("trial.d"), "", trial.settings(), time.perf_counter())
         record = do_job(
-            place, job, open_source(job.folder), lambda order: worker.call(execute, order)
+            place,
+            job,
+            plan(place, job, open_source(job.folder)),
+            lambda order: worker.call(execute, order),
         ).record
         assert record
-        listed = read_peaks(Path(record["output"]) / PEAKS)["mz"]
+        listed = read_peaks(record.folder / PEAKS)["mz"]
     found = int((abs(listed / ions.mz[:, None] - 1).min(axis=1, initial=1) < 1e-6).sum())
-    outcome = f"{record['status']}, with {found} of {ions.mz.size} ions within 1 ppm"
-    if record["status"] != "absorption" or found < 0.9 * ions.mz.size:
+    outcome = f"{record.status}, with {found} of {ions.mz.size} ions within 1 ppm"
+    if record.status != "absorption" or found < 0.9 * ions.mz.size:
         raise IcrphaseError(outcome)
     return outcome

@@ -1,74 +1,62 @@
 """The outputs of a series whose scans are all in its journal."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
-from ...core.phasing.survey import survey
-from ...core.pipeline import render
-from ...core.series import exchange
+from ...core.formats import exchange
+from ...core.lines.survey import survey
+from ...core.phasing.examine import slope_of
 from ...core.series.scans import scan_spectrum
-from .journal import KEPT_AS, Journal
+from ...core.spectrum.render import render
+from ..output.dataset import write_spectrum, write_transient
+from ..output.describe import describe_spectrum, overruled
+from ..output.journal import KEPT_AS, Journal
+from ..output.record import Phase, SeriesFacts
+from ..output.tables import SCANS, write_scans
 from .order import Emit, Order, Product
-from .record import (
-    Record,
-    describe_spectrum,
-    spectrum_notes,
-)
-from .single import write_mean
-from .tables import SCANS, write_scans
 
 
 def finish_series(order: Order, journal: Journal, emit: Emit) -> Product:
     source, function, records = order.source, journal.function, journal.records()
-    listed = read_scan_list(source.scan_list, source.scans)
-    fields: Record = journal.state["decision"]
-    refuted = int((~records["absorption"]).sum()) if function else 0
-    if function and refuted > np.isfinite(records["fom"]).sum() / 2:
-        fields = fields | {
-            "status": "magnitude",
-            "reason": f"{refuted} of {source.scans} scans refute the run's function. {SCANS} says "
-            "which scans are absorption. Check that the method did not change during the run.",
-            "phase": fields["phase"] | {"origin": None, "coefficients": None, "confirmed": False},
-        }
-        function = None
-    assert journal.total is not None
+    listed, verdict = read_scan_list(source.scan_list, source.scans), journal.verdict
+    assert verdict and journal.total is not None
+    phased = int(records["absorption"].sum())
+    refuted = source.scans - phased if function else 0
+    if refuted > np.isfinite(records["fom"]).sum() / 2:
+        reason = (
+            f"{refuted} of {source.scans} scans refute the run's function. {SCANS} says which "
+            "scans are absorption. Check that the method did not change during the run."
+        )
+        verdict, function = overruled(verdict, reason), None
     mean = (journal.total / max(journal.state["summed"], 1)).astype(np.float32)
     spectrum = render(
-        mean,
-        survey(mean, source.acquisition, function),
-        function,
-        source.acquisition,
-        order.settings,
+        survey(mean, source.acquisition, slope_of(function)), function, order.settings
     )
-    overview = write_mean(order, spectrum, mean, function)
+    write_transient(order.folder, mean, source.acquisition)
+    overview = write_spectrum(order.folder, spectrum, source.acquisition)
     write_scans(order.folder / SCANS, records, listed)
-    notes = [
-        *fields["notes"],
-        *spectrum_notes(spectrum),
-        *_write_exchange(order, journal, listed, fields, emit),
-    ]
+    notes = _write_exchange(order, journal, listed, verdict.phase, emit)
     if refuted and function:
         some = "1 scan refutes" if refuted == 1 else f"{refuted} scans refute"
         notes.append(f"{some} the function, and got magnitude. {SCANS} says which.")
     if source.spare_bytes:
         notes.append(f"The last scan is cut short ({source.spare_bytes} bytes), and was left out.")
     journal.copy_to(order.folder / KEPT_AS)
-    series = {
-        "scans": source.scans,
-        "absorption": int(records["absorption"].sum()),
-        "magnitude": int((~records["absorption"]).sum()),
-        "cut_last_scan": bool(source.spare_bytes),
-    }
-    return Product(
-        fields | describe_spectrum(spectrum, order.settings) | {"notes": notes, "series": series},
-        overview,
+    series = SeriesFacts(
+        scans=source.scans,
+        absorption=phased,
+        magnitude=source.scans - phased,
+        cut_last_scan=bool(source.spare_bytes),
     )
+    findings = describe_spectrum(verdict, spectrum, order.settings).noting(*notes)
+    return Product(replace(findings, series=series), overview)
 
 
 def _write_exchange(
-    order: Order, journal: Journal, listed: np.ndarray, fields: Record, emit: Emit
+    order: Order, journal: Journal, listed: np.ndarray, phase: Phase, emit: Emit
 ) -> list[str]:
     """Write mzML or imzML, and return notes on what the scan list lacked."""
     source, settings, name = order.source, order.settings, order.target.name
@@ -84,7 +72,7 @@ def _write_exchange(
             lacking
         )
     processing = {k: getattr(settings, k) for k in ("window", "zero_fill", "baseline")}
-    processing |= {f"phase {k}": fields["phase"][k] for k in ("origin", "key", "coefficients")}
+    processing |= {f"phase {k}": getattr(phase, k) for k in ("origin", "key", "coefficients")}
     exchange.write_mzml(
         order.folder / f"{name}.mzML",
         scans,

@@ -15,26 +15,27 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ..core import VERSION
-from ..core.errors import BadSettings, IcrphaseError
-from .addresses import reachable
-from .config import Config
+from ...core import VERSION
+from ...core.errors import BadSettings, IcrphaseError
+from ..addresses import reachable
+from ..config import Config
+from ..health import Health
+from ..host import lower_priority, notify_supervisor
+from ..jobs.job import Workplace
+from ..jobs.tree import activity
+from ..jobs.worker import Worker
+from ..logs import log
+from ..messaging.answers import Desk
+from ..messaging.server import Sockets
+from ..output import staging
+from ..output.dataset import Arrays
+from ..output.describe import now
+from ..output.journal import sweep_journals
+from ..store import ledger
+from ..store.database import Database
+from ..viewer.server import WebServer
+from ..watch.watcher import Watcher
 from .dispatch import Dispatcher
-from .health import Health
-from .host import lower_priority, notify_supervisor
-from .job import Workplace
-from .logs import log
-from .messaging.answers import Desk
-from .messaging.server import Sockets
-from .output import staging
-from .output.journal import sweep_journals
-from .output.order import Arrays
-from .store import ledger
-from .store.database import Database, now
-from .viewer.server import WebServer
-from .watch.tree import activity
-from .watch.watcher import Watcher
-from .worker import Worker
 
 HOUSEKEEPING_S = 2.0
 BACKUP_S = 600.0

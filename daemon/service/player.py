@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.simulate import samples, series, twod
-from ..core.simulate.folder import transient_bytes, write_method
-from ..core.simulate.instrument import Instrument
-from ..core.simulate.signal import Imperfections, record
+from ...core.simulate import samples, series, twod
+from ...core.simulate.folder import transient_bytes, write_method
+from ...core.simulate.instrument import Instrument
+from ...core.simulate.signal import Imperfections, record
 
 SCAN_PAUSE_S = 0.3
 

@@ -1,13 +1,14 @@
 """Carry out an order. This is what runs in a worker."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...core.tasks import Runner, run_here
+from ..output.dataset import flush_all
 from .order import Emit, Order, Product, ignore
 from .series import advance_series
 from .single import make_single
-from .staging import flush
 from .twod import make_2d
 
 
@@ -26,9 +27,6 @@ def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Produc
             product = make_2d(order, reporting)
         case _:
             product = advance_series(order, reporting, emit)
-    if product.fields is not None:
-        files = sorted(path for path in order.folder.rglob("*") if path.is_file())
-        for path in files:
-            flush(path)
-        product.fields["files"] = [path.relative_to(order.folder).as_posix() for path in files]
-    return product
+    if product.findings is None:
+        return product
+    return replace(product, findings=replace(product.findings, files=flush_all(order.folder)))

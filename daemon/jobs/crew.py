@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
-from ..core.errors import IcrphaseError, import_extra
-from ..core.tasks import Runner
-from .config import Config
-from .logs import log
+from ...core.errors import IcrphaseError, import_extra
+from ...core.tasks import Runner
+from ..config import Config
+from ..logs import log
 from .worker import TRIES, Worker, WorkerLost
 
 CONNECT_TIMEOUT_S = 15

@@ -14,10 +14,11 @@ from typing import Any
 
 import psutil
 
-from ..core import blocks
-from ..core.errors import IcrphaseError
-from ..core.pipeline import warm_up
-from .output.order import Arrays, Emit, ignore
+from ...core import blocks
+from ...core.errors import IcrphaseError
+from ...core.pipeline import warm_up
+from ..output.dataset import Arrays
+from .order import Emit, ignore
 
 POLL_S = 0.1
 START_S = 60.0  # on a busy PC, a worker of low priority can be slow to start
@@ -102,7 +103,7 @@ def _serve(pipe: Any, threads: int | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     blocks.THREADS = threads or blocks.THREADS
-    importlib.import_module(".output.execute", __package__)  # now, and not in the first job
+    importlib.import_module(".execute", __package__)  # now, and not in the first job
     warm_up()
 
     def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:

@@ -13,17 +13,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..core.bruker.folder import Source
-from ..core.errors import BadSettings, Incomplete
-from ..core.settings import Settings
-from .config import Config
-from .logs import log
-from .output import staging
-from .output.journal import LIVE_PREFIX
-from .output.order import Order, Product
-from .output.record import Record, blank, describe_acquisition, describe_settings, job_id
-from .store import functions, ledger
-from .store.database import Database, now
+from ...core.bruker.folder import Source
+from ...core.errors import BadSettings, Incomplete
+from ...core.settings import Settings
+from ..config import Config
+from ..logs import log
+from ..output import staging
+from ..output.describe import Subject, failed_record, finished_record
+from ..output.journal import LIVE_PREFIX
+from ..output.record import Record, job_id
+from ..store import functions, ledger
+from ..store.database import Database
+from .order import Order, Product
 
 IDLE_WORKER_BYTES = 120 << 20
 _placing = threading.Lock()  # between choosing a name and taking it
@@ -47,6 +48,24 @@ class Job:
     stamp: str  # of its files before they were read
     settings: Settings
     started: float  # by time.perf_counter
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def subject(self, root: Path) -> Subject:
+        return Subject(self.folder, root, self.name)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the ledger and the disk say of a job. Each is asked once."""
+
+    source: Source
+    digest: str
+    entry: ledger.Entry | None
+    target: Path
+    done: Record | None  # of an output that is already there, and made from these very data
 
 
 @dataclass(frozen=True)
@@ -72,54 +91,49 @@ def check_room(root: Path, config: Config, needed: int = 0) -> None:
         raise OSError(errno.ENOSPC, cause, str(root))
 
 
-def existing_output(place: Workplace, job: Job, source: Source) -> Record | None:
-    """The record of an output that is already there, and made from these very data."""
-    digest = output_digest(source)
-    record = staging.read_record(_target(place, job, digest)) or {}
-    return (
-        record if record.get("digest") == digest and record["source"] == str(job.folder) else None
+def plan(place: Workplace, job: Job, source: Source) -> Plan:
+    digest, entry = (
+        output_digest(source),
+        place.store.read(ledger.find, job_id(job.folder, place.root)),
     )
+    target = _target(place, job, digest, entry)
+    record = staging.read_record(target)
+    done = record and record.digest == digest and record.source == str(job.folder)
+    return Plan(source, digest, entry, target, record if done else None)
 
 
 def do_job(
     place: Workplace,
     job: Job,
-    source: Source,
+    planned: Plan,
     carry_out: Callable[[Order], Product],
     complete: bool = True,
     slice_s: float | None = None,
 ) -> Outcome:
-    acquisition, digest = source.acquisition, output_digest(source)
+    source, digest, target = planned.source, planned.digest, planned.target
+    acquisition = source.acquisition
     transient_bytes = 4 * acquisition.samples
     _check_memory(place.config, job, transient_bytes)
     check_room(place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill))
     candidates = place.store.read(functions.candidates, acquisition, source.kind == "2d")
     journal = place.journal(job.folder)
     with staging.staged(place.root) as folder:
-        target = _target(place, job, digest)
         product = carry_out(
             Order(source, job.settings, candidates, folder, target, journal, complete, slice_s)
         )
-        if product.fields is None:
+        if product.findings is None:
             return Outcome(None, product)
         if source.digest() != digest.partition("-")[0]:
             raise Incomplete(f"{source.transient}: the transient changed while it was processed.")
-        record = blank(job.folder, place.root, job.name) | product.fields
-        record |= {
-            "kind": source.kind,
-            "sample": acquisition.sample,
-            "digest": digest,
-            "settings": describe_settings(job.settings),
-            "acquisition": describe_acquisition(acquisition),
-        }
-        record["notes"] = [*record["notes"], *acquisition.notes]
+        described = job.subject(place.root), source, job.settings, product.findings, digest
+        record = finished_record(*described, target, job.seconds)
         # A 2D run's c0 is its own, and a given function is stored only on request.
-        teaches = record["status"] == "absorption" and not (source.is_2d_run or job.settings.phase)
+        teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
         with _placing:
-            target = _target(place, job, digest)
+            target = _target(place, job, digest, planned.entry)  # another job may have taken it
             _follow_rename(place, job, target)
-            record |= _closing(job) | {"output": str(target)}
+            record = finished_record(*described, target, job.seconds)
             staging.commit(folder, target, record)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
     shutil.rmtree(journal, ignore_errors=True)
@@ -131,14 +145,10 @@ def record_failure(
     place: Workplace, job: Job, error: Exception | str, lasting: bool = True
 ) -> Record:
     """A failure that is not `lasting` is tried again at the next start."""
-    record = blank(job.folder, place.root, job.name) | _closing(job) | {"reason": str(error)}
+    record = failed_record(job.subject(place.root), str(error), job.seconds)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp if lasting else "")
     _log(record)
     return record
-
-
-def _closing(job: Job) -> Record:
-    return {"seconds": round(time.perf_counter() - job.started, 4), "finished": now()}
 
 
 def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
@@ -152,26 +162,27 @@ def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
         )
 
 
-def _target(place: Workplace, job: Job, digest: str) -> Path:
-    row = place.store.read(ledger.find, job_id(job.folder, place.root))
-    known = row["record"]["output"] if row else None
+def _target(place: Workplace, job: Job, digest: str, entry: ledger.Entry | None) -> Path:
+    known = entry.record.output if entry else None
     return staging.choose_target(place.root, job.name, job.folder, digest, known)
 
 
 def _follow_rename(place: Workplace, job: Job, target: Path) -> None:
     """If these very files were processed under a name that is gone, their output moves along."""
-    for row in place.store.read(ledger.with_stamp, place.root, job.stamp) if job.stamp else ():
-        if row["source"] != str(job.folder) and not os.path.exists(row["source"]):
-            old = Path(row["record"]["output"] or target)
-            if not target.exists() and (staging.read_record(old) or {}).get("id") == row["id"]:
+    for entry in place.store.read(ledger.with_stamp, place.root, job.stamp) if job.stamp else ():
+        earlier = entry.record
+        if earlier.source != str(job.folder) and not os.path.exists(earlier.source):
+            old = Path(earlier.output or target)
+            there = None if target.exists() else staging.read_record(old)
+            if there and there.id == earlier.id:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 old.rename(target)
-            place.store.write(ledger.remove, row["id"])
+            place.store.write(ledger.remove, earlier.id)
 
 
 def _log(record: Record) -> None:
-    facts = {"source": record["source"], "status": record["status"], "seconds": record["seconds"]}
-    if record["status"] == "absorption":
-        log.info("processed", **facts, origin=record["phase"]["origin"], key=record["phase"]["key"])
+    facts = {"source": record.source, "status": record.status, "seconds": record.seconds}
+    if record.phase and record.status == "absorption":
+        log.info("processed", **facts, origin=record.phase.origin, key=record.phase.key)
     else:
-        log.warning("processed", **facts, reason=record["reason"])
+        log.warning("processed", **facts, reason=record.reason)

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .detection import Lines
+from .table import Lines
 
 SCATTER_TURNS = 0.004  # keeps the strongest peaks from deciding alone
 LARGEST_SIGMA_TURNS = 0.1

@@ -9,23 +9,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.bruker.folder import Source
-from ..core.errors import BadAcquisition, IcrphaseError, Incomplete
-from .health import Health
-from .host import notify_supervisor
-from .job import Job, Workplace, check_room, do_job, existing_output, record_failure
-from .logs import log
-from .output import staging
-from .output.execute import execute
-from .output.order import Arrays, Emit, Order, Product
-from .output.record import Record, blank, describe_acquisition, describe_settings, job_id
-from .store import ledger
-from .store.database import StoreUnavailable
-from .watch.completion import assess
-from .watch.tree import activity, stamp
-from .watch.waiting import Entry
-from .watch.watcher import Watcher
-from .worker import TRIES, Stopped, Worker, WorkerLost
+from ...core.errors import BadAcquisition, IcrphaseError, Incomplete
+from ..health import Health
+from ..host import notify_supervisor
+from ..jobs.execute import execute
+from ..jobs.job import Job, Workplace, check_room, do_job, plan, record_failure
+from ..jobs.order import Emit, Order, Product
+from ..jobs.tree import activity, stamp
+from ..jobs.worker import TRIES, Stopped, Worker, WorkerLost
+from ..logs import log
+from ..output import staging
+from ..output.dataset import Arrays
+from ..output.describe import growing_record
+from ..output.record import Record, job_id
+from ..store import ledger
+from ..store.database import StoreUnavailable
+from ..watch.completion import assess
+from ..watch.waiting import Entry
+from ..watch.watcher import Watcher
 
 IDLE_S = 0.5
 SERIES_SLICE_S = 2.0
@@ -128,41 +129,40 @@ class Dispatcher:
         if ready.source is None:
             self._wait(entry, changed, ready.quiet_needed_s)
             return
-        row = place.store.read(ledger.find, job_id(job.folder, place.root))
-        if not (row and row["redo"]) and self._is_done(job, ready.source, row):
+        planned = plan(place, job, ready.source)
+        known = planned.entry
+        if planned.done and not (known and known.redo):
+            self._enter_as_done(job, planned.done, known)
             self._close(job)
             return
-        if row and row["redo_phase"]:
-            job = replace(job, settings=replace(job.settings, phase=row["redo_phase"]))
+        if known and known.redo_phase:
+            job = replace(job, settings=replace(job.settings, phase=tuple(known.redo_phase)))
         entry.acquiring = not ready.complete
         self.current = {"source": entry.folder, "name": job.name.as_posix()}
         if ready.source.kind in ("lc", "imaging"):
-            self._list_as_growing(job, ready.source)
+            growing = growing_record(job.subject(place.root), ready.source, job.settings)
+            self.growing[growing.id] = growing
         try:
-            outcome = do_job(
-                place, job, ready.source, self._carry_out, ready.complete, SERIES_SLICE_S
-            )
+            outcome = do_job(place, job, planned, self._carry_out, ready.complete, SERIES_SLICE_S)
         except Incomplete:  # it changed under the job's hands
             entry.due = time.monotonic() + max(place.config.settle, IDLE_S)
             return
         if outcome.record:
             self.learned |= outcome.learned
             self._close(job)
-            self._publish("result", outcome.record, outcome.product.overview)
+            self._publish("result", outcome.record.plain(), outcome.product.overview)
         elif outcome.product.behind:
             entry.due = time.monotonic()
         else:
             self._wait(entry, changed, ready.quiet_needed_s)
 
-    def _is_done(self, job: Job, source: Source, row: ledger.Row | None) -> bool:
+    def _enter_as_done(self, job: Job, record: Record, known: ledger.Entry | None) -> None:
         """The disk is the truth: a whole output counts even if the ledger has lost it."""
         place = self._place
-        record = existing_output(place, job, source)
-        if record and row and row["record"] == record:
-            place.store.write(ledger.amend, row["id"], stamp=job.stamp)
-        elif record:
+        if known and known.record == record:
+            place.store.write(ledger.amend, record.id, stamp=job.stamp)
+        else:
             place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
-        return record is not None
 
     def _wait(self, entry: Entry, changed: float, quiet_needed_s: float) -> None:
         entry.acquiring = True
@@ -187,21 +187,11 @@ class Dispatcher:
         record = record_failure(self._place, job, error, lasting)
         self._health.clear(str(job.folder))
         self._close(job)
-        self._publish("result", record, {})
+        self._publish("result", record.plain(), {})
 
     def _close(self, job: Job) -> None:
         self.growing.pop(job_id(job.folder, self._place.root), None)
         self._watcher.finished(str(job.folder), job.stamp)
-
-    def _list_as_growing(self, job: Job, source: Source) -> None:
-        record = blank(job.folder, self._place.root, job.name) | {
-            "status": "acquiring",
-            "kind": source.kind,
-            "sample": source.acquisition.sample,
-            "settings": describe_settings(job.settings),
-            "acquisition": describe_acquisition(source.acquisition),
-        }
-        self.growing[job_id(job.folder, self._place.root)] = record
 
     def _carry_out(self, order: Order) -> Product:
         folder, current = order.source.folder, self.current or {}

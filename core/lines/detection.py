@@ -7,12 +7,12 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..blocks import in_blocks
-from ..columns import Columns
-from ..spectrum.local import around, kernel, maxima, spill
-from ..spectrum.noise import Noise, detection_limit, measure_noise
-from ..spectrum.windows import HALF_HANN, lobe_envelope, shape
+from ..fourier.local import around, kernel, maxima, spill
+from ..fourier.noise import Noise, detection_limit, measure_noise
+from ..fourier.turns import wrap
+from ..fourier.windows import HALF_HANN, lobe_envelope, shape
 from .apex import GATED_WINDOW, OFFSETS, STEP, TIME_SPREAD, gate, read_apexes, without_neighbours
-from .function import wrap
+from .table import Lines
 
 REACH = 20  # points on each side that the local filters read
 LEAK_LEFT = 0.35  # of a neighbour's pull, after its modelled shape is taken away
@@ -24,28 +24,6 @@ BEND_DOUBT = 0.08  # rad; the bend holds only if the damping is exponential
 WING_LEAK = (np.geomspace(1, 1e3, 40), np.minimum(1, (7 / np.geomspace(1, 1e3, 40)) ** 2))
 DYNAMIC_RANGE = 1e6  # single precision leaves spurs below this
 MAX_PEAKS = 100_000
-
-
-@dataclass(frozen=True)
-class Lines(Columns):
-    """Everything that oscillates in a transient, ions and artefacts alike, by rising frequency."""
-
-    u: np.ndarray  # frequency / SW_h
-    turns: np.ndarray  # phase at the start of the transient
-    sigma: np.ndarray  # its uncertainty from noise and from neighbours, in turns
-    height: np.ndarray
-    snr: np.ndarray
-    decay: np.ndarray  # e-foldings during the transient
-    decay_sigma: np.ndarray
-    skew: np.ndarray  # the turn that would make the absorption peak symmetric
-    skew_sigma: np.ndarray
-    point_u: np.ndarray  # the spacing of the spectrum that it was measured in
-    doubt: np.ndarray  # the error in turns that it may share with all lines like it
-    width_u: np.ndarray  # of a hump, as a standard deviation; 0 for a single line
-    slope: np.ndarray  # of the phase, in turns across the band, if it is a hump that shows one
-    slope_sigma: np.ndarray
-    blended: np.ndarray  # it overlaps its neighbours too much for its apex to mean anything
-    rung: np.ndarray  # it belongs to one of a protein's charge states
 
 
 @dataclass(frozen=True)

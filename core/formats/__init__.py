@@ -1,0 +1,1 @@
+"""The open formats that other programs read."""

@@ -1,0 +1,1 @@
+"""Windows, the transform, noise and interpolation. Nothing here knows of ions."""

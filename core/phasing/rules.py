@@ -1,0 +1,157 @@
+"""The tests of the verdict. Each is true if it speaks against the function."""
+
+import math
+
+import numpy as np
+
+from ..fourier.turns import wrap
+from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
+from ..lines.table import Lines
+from .agreement import TOLERANCE_TURNS, Agreement, agrees, decays, is_pickup
+from .aliases import Aliases
+from .function import PhaseFunction
+from .testimony import Testimony
+from .tune import Fit
+from .witnesses import LONE_SNR, Witnesses
+
+FALSE_ALARM_SEARCHED = 1e-4  # one in years of work, of spectra that have no function at all
+CLUSTERS_TO_CONFIRM = 4  # one more than a parabola has terms
+LEAST_SHARE = 0.75  # of the signal; real spectra have up to a tenth of artefacts
+CONTESTED_SHARE = 0.9  # below this, the function must pass two more tests
+LEAST_HEIGHT = 0.8  # what a phase error of 35° leaves
+FALSE_ALARM_CONTESTED = 1e-7  # a search finds a function for the half of many peaks by chance
+FEW_CLUSTERS = 10  # so few could never reach that, and are not asked to
+LARGEST_MEDIAN_TURNS = 17 / 360  # beyond what noise explains; real spectra have up to 10°
+
+RIVAL_MARGIN = math.log(100)  # ln of how much less likely a rival must be
+RIVAL_TURNS = 45 / 360  # functions that are this far apart phase a peak differently
+RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may be artefacts
+
+ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
+LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
+ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
+ROUGH_SIGMAS = 1.5  # beyond the tolerance; its uncertainty is a worst case already
+FAR_SHARE = 0.4  # of the humps' height; the rest may agree by chance
+
+FAINT = 0.01  # of the tallest cluster: mixing products of strong ions are found down here
+MINOR = 0.1  # of a typical strong cluster
+ALIKE_PEAKS, ALIKE_COHERENCE = 3, 0.85  # so many misfits at one angle, within 30°, are ions
+# The blame of a major and of a minor cluster that misfits, by how much it looks like ions.
+BLAME_ALIKE, BLAME_DECAYING, BLAME_OTHER = (4, 0.5), (1, 0.05), (0.25, 0.02)
+BLAME_AGREEING = -0.8  # so that misfits must outnumber their neighbours
+MOST_BLAME = 3.0  # of one run, among FEW_CLUSTERS; by chance it grows with ln of their number
+
+
+def could_be_chance(found: Agreement) -> bool:
+    return found.log_evidence < -math.log(FALSE_ALARM_SEARCHED)
+
+
+def has_too_few_clusters(found: Agreement) -> bool:
+    return bool(found.good.sum() < CLUSTERS_TO_CONFIRM)
+
+
+def too_little_follows(found: Agreement) -> bool:
+    return found.share < LEAST_SHARE
+
+
+def is_contested_and_loses_height(found: Agreement) -> bool:
+    return found.share < CONTESTED_SHARE and found.height_kept < LEAST_HEIGHT
+
+
+def is_contested_and_weak(found: Agreement) -> bool:
+    weak = found.log_evidence < -math.log(FALSE_ALARM_CONTESTED)
+    return found.share < CONTESTED_SHARE and found.size.size > FEW_CLUSTERS and weak
+
+
+def is_typically_far(found: Agreement) -> bool:
+    return found.typical_turns > LARGEST_MEDIAN_TURNS
+
+
+def fails_somewhere(found: Agreement) -> bool:
+    """There is a run of misphased clusters that look like ions."""
+    major = found.size > MINOR
+    silent = np.bincount(found.peaks.members, found.weight) == 0
+    blame = np.select(
+        [
+            found.good,
+            silent | (found.size < FAINT * found.size.max()),
+            _misfits_alike(found),
+            found.most_of_cluster(decays(found.peaks)),
+        ],
+        [BLAME_AGREEING, 0, np.where(major, *BLAME_ALIKE), np.where(major, *BLAME_DECAYING)],
+        np.where(major, *BLAME_OTHER),
+    )
+    running = np.r_[0, np.cumsum(blame)]
+    worst = (running - np.minimum.accumulate(running)).max()
+    return bool(worst >= MOST_BLAME + math.log(max(major.size / FEW_CLUSTERS, 1)))
+
+
+def _misfits_alike(found: Agreement) -> np.ndarray:
+    """Heads are counted, so that one tall multiplet cannot make its cluster look of one mind."""
+    members, misfit = found.peaks.members, (found.weight > 0) & ~found.agree
+    phasor, heads = misfit * np.exp(2j * np.pi * found.residual), np.bincount(members, misfit)
+    alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag))
+    return (heads >= ALIKE_PEAKS) & (alike > ALIKE_COHERENCE * heads)
+
+
+def is_outvoted_somewhere(found: Agreement) -> bool:
+    """Of a function that too few peaks confirm: most of some cluster contradicts it."""
+    peaks = found.peaks
+    ions = ~is_pickup(peaks, found.agree) & ~is_stray_noise(found)
+    votes = np.where(found.agree, peaks.height, -peaks.height)
+    return bool((np.bincount(peaks.members[ions], votes[ions]) < 0).any())
+
+
+def is_stray_noise(found: Agreement) -> np.ndarray:
+    """Noise alone makes a line in one spectrum of fifty, and so in some scan of every run."""
+    faint = ~found.agree & (found.peaks.snr < LONE_SNR)
+    return faint & (faint.sum() == 1)
+
+
+def has_close_rival(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> bool:
+    """A rival is nearly as likely, and would phase several clusters otherwise."""
+    own = best.function.turns(peaks.u)
+    for rival in rivals:
+        other = rival.function.turns(peaks.u)
+        ions = agrees(peaks, wrap(peaks.turns - own)) | agrees(peaks, wrap(peaks.turns - other))
+        disputed = ions & (abs(wrap(own - other)) > RIVAL_TURNS)
+        if (
+            best.log_evidence - rival.log_evidence < RIVAL_MARGIN
+            and np.unique(peaks.cluster[disputed]).size >= RIVAL_CLUSTERS
+            and disputed.mean() > RIVAL_SHARE
+        ):
+            return True
+    return False
+
+
+def fails_when_held_out(found: Agreement, best: Fit) -> bool:
+    return found.confirmed_range(best.held_out_turns) is None
+
+
+def breaks_assumed_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
+    """Peaks that were timed by an expected slope say nothing for a function with another."""
+    if not peaks.are_timed:
+        return False
+    timed = peaks[peaks.slope_sigma == 0]
+    miss = np.median(abs(function.slope(timed.u) - timed.slope))
+    return bool(miss > ASSUMED_SLOPE_TURNS + ASSUMED_SLOPE_SHARE * np.median(abs(timed.slope)))
+
+
+def has_harmful_alias(aliases: Aliases) -> bool:
+    return aliases.risk > LARGEST_ALIAS_RISK
+
+
+def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
+    """A protein's clearest charge states can agree on a function that fails its others."""
+    peaks = testimony.peaks
+    scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
+    unsure = np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
+    return bool(peaks.is_ladder and unsure)
+
+
+def is_far_from_humps(lines: Lines, function: PhaseFunction) -> bool:
+    """Much of the signal is further from the function than even an unsure phase can be."""
+    humps = lines[(lines.width_u > 0) & (lines.sigma < ROUGHEST_TURNS)]
+    miss = abs(wrap(humps.turns - function.turns(humps.u)))
+    far = miss > TOLERANCE_TURNS + ROUGH_SIGMAS * humps.sigma
+    return bool(humps.height @ far > FAR_SHARE * humps.height.sum())

@@ -1,0 +1,65 @@
+"""A spectrum in absorption mode, with its dips filled and its baseline taken off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fourier.local import within
+from ..fourier.noise import Noise, detection_limit, measure_noise
+from ..fourier.turns import wrap
+from ..fourier.windows import noise_gain
+from ..lines.detection import first_point
+from ..lines.survey import Survey
+from ..phasing.function import PhaseFunction, absorption
+from ..settings import Window
+from .artefacts import ION, classify
+from .baseline import estimate_baseline
+from .dips import fill_dips
+
+RIPPLING_SHARE = 0.02  # of the tallest line; the ripples of lower ones do not show
+RIPPLE_QUANTILE = 0.9  # of their delays, so that one artefact at the band's edge does not decide
+RIPPLE_POINTS = (8, 1e4)  # the shortest and the longest period that the baseline can follow
+
+
+@dataclass(frozen=True)
+class Phased:
+    seen: Survey
+    function: PhaseFunction
+    window: Window
+    spectrum: np.ndarray  # complex, under that window, with one zero fill
+    flat: np.ndarray
+    noise: Noise  # of `flat`
+    error: np.ndarray  # each line's phase less the function's, in turns
+    flags: np.ndarray  # of each line
+    ripple_points: float  # the shortest period of the dips' ripples
+
+    @property
+    def start(self) -> int:
+        return first_point(self.seen.acquisition, self.flat.size)
+
+    @property
+    def limit(self) -> float:
+        """The signal-to-noise at which the peak list starts."""
+        return detection_limit(self.seen.last - self.start)
+
+
+def phase(seen: Survey, function: PhaseFunction, window: Window, spectrum: np.ndarray) -> Phased:
+    lines, last = seen.lines, seen.last
+    error = wrap(lines.turns - function.turns(lines.u))
+    flags = classify(seen, error)
+    flat = absorption(spectrum, function)
+    single = (flags == ION) & ~within(lines.u * last, *seen.humps.extent)
+    fill_dips(flat, lines[single], seen.humps[seen.hump_images == 0], function, window)
+    ripple_points, noise = _ripple_points(seen, function), seen.noise.scaled(noise_gain(window))
+    baseline = estimate_baseline(flat, lines, seen.unresolved.clusters, ripple_points, noise)
+    baseline.subtract_from(flat)
+    noise = measure_noise(flat.take, first_point(seen.acquisition, flat.size), last)
+    return Phased(seen, function, window, spectrum, flat, noise, error, flags, ripple_points)
+
+
+def _ripple_points(seen: Survey, function: PhaseFunction) -> float:
+    """A dip ripples with the inverse of its ion's delay."""
+    lines = seen.lines
+    tall = lines.u[lines.height >= RIPPLING_SHARE * lines.height.max(initial=0)]
+    slope = np.quantile(abs(function.slope(tall if tall.size else 0.5)), RIPPLE_QUANTILE)
+    return float(np.clip(seen.last / max(slope, 1e-9), *RIPPLE_POINTS))

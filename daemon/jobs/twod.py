@@ -1,0 +1,75 @@
+"""The output of a 2D run: `spectrum2d.h5`, its peak list, and the mean fragment spectrum."""
+
+import errno
+import shutil
+from dataclasses import replace
+
+from ...core import VERSION
+from ...core.errors import import_extra
+from ...core.spectrum.render import render
+from ...core.tasks import Runner
+from ...core.twod.parameters import find_parameters
+from ...core.twod.reader import FILE_NAME
+from ...core.twod.transform import Recipe
+from ...core.twod.transform import write_spectrum as write_2d
+from ..output.dataset import write_spectrum, write_transient
+from ..output.describe import describe_decision, describe_spectrum, overruled
+from ..output.record import TwoDFacts
+from ..output.tables import PEAKS_2D, write_peaks_2d
+from .order import Order, Product
+
+
+def make_2d(order: Order, run: Runner) -> Product:
+    import_extra("h5py", "2d")
+    source, settings = order.source, order.settings
+    acquisition, encoding = source.acquisition, source.acquisition.encoding
+    assert encoding
+    found = find_parameters(source, settings, order.candidates, run)
+    horizontal, vertical = found.horizontal.function, found.vertical
+    phases = (horizontal, vertical) if horizontal and vertical and not found.reason else None
+    recipe = Recipe(source, settings, found.modulation, phases, order.folder)
+    needed = 4 * recipe.width * (recipe.height + source.scans * (1 if phases else 2))
+    if shutil.disk_usage(order.folder).free < needed:
+        raise OSError(errno.ENOSPC, f"the 2D spectrum needs {needed >> 20} MB", str(order.target))
+    status = "absorption" if phases else "magnitude"
+    labels = {"status": status, "window": settings.window_2d, "icrphase": VERSION, "version": 1}
+    peaks = write_2d(order.folder / FILE_NAME, recipe, labels, run)
+    write_peaks_2d(order.folder / PEAKS_2D, peaks)
+    function = horizontal if phases else None
+    mean = render(found.mean, function, settings)
+    write_transient(order.folder, found.mean.transient, acquisition)
+    overview = write_spectrum(order.folder, mean, acquisition)
+
+    # A stored function got a new constant here, which is no prediction for other conditions.
+    stored = found.horizontal.candidate
+    decision = replace(found.horizontal, candidate=stored and replace(stored, predicted=False))
+    verdict = describe_decision(decision, acquisition)
+    verdict = overruled(verdict, found.reason) if found.reason else verdict
+    findings = describe_spectrum(verdict, mean, settings)
+    if source.scans < encoding.increments:
+        rows = f"{source.scans} of {encoding.increments} rows"
+        findings = findings.noting(f"The run was stopped early: {rows}.")
+    evidence, modulation = found.vertical_evidence, found.modulation
+    given = [
+        name
+        for name in ("phase", "demodulation_hz", "folds", "vertical_phase")
+        if getattr(settings, name) is not None
+    ]
+    two_d = TwoDFacts(
+        window=settings.window_2d,
+        rows=source.scans,
+        rows_planned=encoding.increments,
+        shape=[recipe.height, recipe.width],
+        demodulation_hz=modulation.demodulation_hz,
+        nominal_demodulation_hz=found.nominal_hz,
+        nyquist_hz=modulation.nyquist_hz,
+        folds=modulation.folds,
+        vertical_phase=list(vertical.coefficients) if vertical else None,
+        vertical_fom=evidence.fom,
+        vertical_peaks_used=evidence.peaks,
+        vertical_residual_deg=evidence.residual_deg,
+        vertical_false_alarm=evidence.false_alarm,
+        overridden=given,
+        peaks=peaks.size,
+    )
+    return Product(replace(findings, two_d=two_d), overview)

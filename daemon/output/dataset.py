@@ -1,0 +1,67 @@
+"""The files that every output has: the XMASS dataset and the peak list.
+
+Each large file is flushed by the thread that wrote it, while the other goes on.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from ...core.acquisition import Acquisition
+from ...core.bruker import xmass
+from ...core.spectrum.decimate import decimate
+from ...core.spectrum.render import Spectrum
+from .staging import flush
+from .tables import PEAKS, write_peaks
+
+Arrays = dict[str, np.ndarray]
+
+DATASET = "1"
+FLUSHED = (f"{DATASET}/fid", f"{DATASET}/pdata/1/1r")
+OVERVIEW_PIXELS = 2000
+
+
+def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisition) -> None:
+    """Write the very samples that were processed: as they were read, or scaled if computed."""
+    dataset, exponent = folder / DATASET, 0
+    dataset.mkdir(exist_ok=True)
+    if transient.dtype.kind == "f":
+        exponent = xmass.write_transient(dataset / "fid", transient, acquisition.big_endian)
+    else:
+        with (dataset / "fid").open("wb") as file:
+            file.write(
+                transient.astype(">i4" if acquisition.big_endian else "<i4", copy=False).data
+            )
+    xmass.write_parameters(dataset, acquisition, exponent)
+    flush(dataset / "fid")
+
+
+def write_spectrum(folder: Path, spectrum: Spectrum, acquisition: Acquisition) -> Arrays:
+    """Write `1r`, `peaks.csv` and any `phid`, and return the overview for the message."""
+    with ThreadPoolExecutor(1) as aside:
+        written = aside.submit(_write_points, folder / DATASET, spectrum)
+        write_peaks(folder / PEAKS, spectrum.peaks)
+        law = acquisition.calibration
+        low, high = law.mz([acquisition.bandwidth_hz, acquisition.lowest_hz])
+        overview = decimate(
+            spectrum.values, acquisition.bandwidth_hz, law, low, high, OVERVIEW_PIXELS
+        )
+        written.result()
+    if spectrum.phid is not None:
+        xmass.write_transient(folder / DATASET / "phid", spectrum.phid, acquisition.big_endian)
+    return {"mz": overview["x"], "min": overview["min"], "max": overview["max"]}
+
+
+def flush_all(folder: Path) -> list[str]:
+    """Have the whole output on the disk, and return the names of its files."""
+    names = [p.relative_to(folder).as_posix() for p in sorted(folder.rglob("*")) if p.is_file()]
+    for name in names:
+        if name not in FLUSHED:
+            flush(folder / name)
+    return names
+
+
+def _write_points(dataset: Path, spectrum: Spectrum) -> None:
+    xmass.write_spectrum(dataset, spectrum.values, spectrum.absorption)
+    flush(dataset / "pdata" / "1" / "1r")

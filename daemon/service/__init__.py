@@ -1,0 +1,1 @@
+"""`icrphase run`: the main loop, and the parts together."""
