@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icrphase.core.simulate import samples
+from icrphase.core.simulate.signal import Truth
 from tests.cases import Case, make, misreported, random_flaws, random_instrument
 
 ADDUCTS_DA = (15.995, 21.982, 37.956, 79.966, 97.977)
@@ -31,6 +32,12 @@ class Protein:
         low, high = instrument.mz_range()
         ions = samples.scattered(np.random.default_rng(1), 150, 1.1 * low, min(high, 1600))
         return make(instrument, ions, 1, **self.flaws)
+
+    def listable(self):
+        """The case, with the truth of those ions that rise above the noise, alone or in a hump."""
+        truth = self.case.truth
+        shown = truth.snr * max(1, 4 / self.beats) > 6
+        return replace(self.case, truth=Truth(*(column[shown] for column in vars(truth).values())))
 
     def is_ion(self, frequency_hz):
         """Whether each listed peak stands among the true ions."""

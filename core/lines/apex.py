@@ -18,12 +18,13 @@ from ..fourier.local import ranges, vertex
 from ..fourier.windows import HALF_HANN, shape
 
 RISE = 0.1  # of the transient's length
-STEP = 0.25
+STEP = 0.25  # points
 OFFSETS = np.arange(-2, 2 + STEP, STEP)  # the fine grid around a candidate, in points
-NEIGHBOUR_POINTS = 20
-PASSES = 5
+NEIGHBOUR_POINTS = 20  # a line further off pulls by under a degree
+PASSES = 5  # of subtracting the neighbours, after which little moves
 TABLE_DECAYS = np.arange(0, 16.1, 0.25)
 TABLE_PER_POINT = 32
+OWN_DECAY_SHARE = 0.4  # a crowded peak's own damping is poorly known; the rest is the usual one
 
 _TIME = np.arange(512) / 512
 
@@ -90,8 +91,8 @@ def without_neighbours(
     groups = np.flatnonzero(np.diff(row, prepend=-1))
     found = Apexes(*(column.copy() for column in vars(first).values()))
     for _ in range(PASSES):
-        # A crowded peak's own damping is poorly known, so it is drawn towards the usual one.
-        decay = 0.4 * found.decay[other] + 0.6 * np.median(found.decay[crowded])
+        usual = np.median(found.decay[crowded])
+        decay = OWN_DECAY_SHARE * found.decay[other] + (1 - OWN_DECAY_SHARE) * usual
         others = _modelled(found[other], decay, points[crowded[row]])
         alone = fine[crowded] - np.add.reduceat(others, groups)
         for name, values in vars(read_apexes(alone, points[crowded])).items():

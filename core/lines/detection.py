@@ -23,7 +23,13 @@ BEND_DOUBT = 0.08  # rad; the bend holds only if the damping is exponential
 # The slope of a neighbour's tail imitates a wing, by about (wing offset / distance)².
 WING_LEAK = (np.geomspace(1, 1e3, 40), np.minimum(1, (7 / np.geomspace(1, 1e3, 40)) ** 2))
 DYNAMIC_RANGE = 1e6  # single precision leaves spurs below this
-MAX_PEAKS = 100_000
+MAX_PEAKS = 100_000  # bounds the time and the memory
+CANDIDATE_SHARE = 0.8  # of the detection limit, that a line reaches in the differenced spectrum
+SAME_APEX_POINTS = 1.0  # two candidates that are this close have climbed to one apex
+LEAK_FLOOR_SIGMAS = 0.3  # a line's lobes are followed until they are this low
+LOBE_MARGIN = 1.2  # over what the lobes of other lines can reach
+WING_RANGE = 1e3  # a tail is followed down to this part of its line, at the least
+DECAY_NOISE = 1.3  # a decay's error at a signal-to-noise of 1, times the spread of the times
 
 
 @dataclass(frozen=True)
@@ -68,8 +74,8 @@ def detect(spectrum: np.ndarray, acquisition: Acquisition) -> tuple[Lines, Noise
 
     def candidates(a: int, b: int) -> np.ndarray:
         level = np.abs(spectrum[a : b + 2] - spectrum[a - 2 : b])
-        found = maxima(level, 0.8 * limit * noise.least(a, b))
-        return found[level[found] > 0.8 * limit * noise.at(found + a - 1)] + a - 1
+        found = maxima(level, CANDIDATE_SHARE * limit * noise.least(a, b))
+        return found[level[found] > CANDIDATE_SHARE * limit * noise.at(found + a - 1)] + a - 1
 
     points = np.concatenate(in_blocks(candidates, start, stop))
     if points.size > MAX_PEAKS:
@@ -88,9 +94,11 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     is_apex = abs(first.position - points) < OFFSETS[-1] - STEP / 2
     rows = np.flatnonzero(is_apex & (first.height > limit * noise))
     rows = rows[np.argsort(first.position[rows])]
-    rows = rows[np.diff(first.position[rows], prepend=-np.inf) > 1]  # two candidates, one apex
-    leak = spill(first.position[rows], first.height[rows], filters.envelope, 0.3 * noise[rows])
-    is_own = first.height[rows] > np.hypot(limit * noise[rows], 1.2 * leak)  # and no side lobe
+    rows = rows[np.diff(first.position[rows], prepend=-np.inf) > SAME_APEX_POINTS]
+    leak = spill(
+        first.position[rows], first.height[rows], filters.envelope, LEAK_FLOOR_SIGMAS * noise[rows]
+    )
+    is_own = first.height[rows] > np.hypot(limit * noise[rows], LOBE_MARGIN * leak)
     rows, leak = rows[is_own], leak[is_own]
 
     found, bend = without_neighbours(fine[rows], points[rows], first[rows])
@@ -102,7 +110,7 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     left, at = column.astype(np.intp), np.arange(rows.size)
     wing = odd[at, left] + (column - left) * (odd[at, left + 1] - odd[at, left])
     wing_leak = spill(
-        found.position, found.height, WING_LEAK, np.maximum(noise, found.height / 1e3)
+        found.position, found.height, WING_LEAK, np.maximum(noise, found.height / WING_RANGE)
     )
     skew = np.angle(wing) - found.angle + np.pi / 2
     skew_sigma = np.hypot(SKEW_NOISE * noise, wing_leak) / found.height
@@ -116,7 +124,7 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
         height=found.height * filters.gain,
         snr=found.height / noise,
         decay=found.decay,
-        decay_sigma=1.3 * doubt / TIME_SPREAD,
+        decay_sigma=DECAY_NOISE * doubt / TIME_SPREAD,
         skew=wrap(np.where(buried, bend[order], skew) / (2 * np.pi)),
         skew_sigma=np.where(buried, bend_sigma, skew_sigma) / (2 * np.pi),
         point_u=np.full(rows.size, 1 / (spectrum.size - 1)),

@@ -9,8 +9,10 @@ from .blends import Chains
 from .table import Lines
 
 MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}  # by the harmonic that is detected
-TOLERANCE_POINTS = 0.7
+TOLERANCE_POINTS = 0.7  # by which a strong harmonic may miss its place
 POINTS_PER_TURN = 6  # how far an apex errs, for each turn that its phase errs
+SLACK_SIGMAS, WIDEST_POINTS = 2.5, 3.0  # weak lines are given their noise's worth more, up to this
+NEAR_MULTIPLE = 3  # higher harmonics are weak
 WEAKEST_PARENT = 0.4  # of the line's own height
 WEAKEST_FAR_PARENT = 2.0  # likewise, beyond the third harmonic
 IMAGE_WIDTHS = 4.0  # how far the harmonic of a cluster reaches, in its standard deviations
@@ -37,11 +39,15 @@ def find_kinship(lines: Lines, harmonic: int) -> Kinship:
     for multiple in MULTIPLES[harmonic]:
         unfolded = multiple * sources.u
         child = nearest(lines.u, image := 1 - abs(unfolded % 2 - 1))
-        slack = 2.5 * POINTS_PER_TURN * np.hypot(lines.sigma[child], multiple * sources.sigma)
-        fits = abs(lines.u[child] - image) < sources.point_u * np.minimum(
-            TOLERANCE_POINTS + slack, 3
+        slack = (
+            SLACK_SIGMAS * POINTS_PER_TURN * np.hypot(lines.sigma[child], multiple * sources.sigma)
         )
-        least = (WEAKEST_PARENT if multiple <= 3 else WEAKEST_FAR_PARENT) * lines.height[child]
+        fits = abs(lines.u[child] - image) < sources.point_u * np.minimum(
+            TOLERANCE_POINTS + slack, WIDEST_POINTS
+        )
+        least = (
+            WEAKEST_PARENT if multiple <= NEAR_MULTIPLE else WEAKEST_FAR_PARENT
+        ) * lines.height[child]
         fits &= sources.height > np.maximum(least, tallest[child])
         fits &= child != by_height
         child = child[fits]

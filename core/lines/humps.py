@@ -52,6 +52,7 @@ class Unresolved:
     clusters: Chains
     humps: Humps
     ladders: tuple[Ladder, ...] = ()  # resolved ones too
+    blurred: tuple[Ladder, ...] = ()  # those whose isotopes overlap
     timed: tuple[Ladder, ...] = ()  # barely resolved: their lines hold only at the expected slope
 
     def holds(self, position: np.ndarray) -> np.ndarray:
@@ -85,6 +86,7 @@ def find_unresolved(
     seeds = _seeds(transient, noise, lines, chains, first_point(acquisition, spectrum.size))
     found = Unresolved(Chains.empty(), Humps.empty())
     ladders: list[Ladder] = []
+    blurred: list[Ladder] = []
     timed: list[Ladder] = []
     for ladder in find_ladders(
         seeds.position,
@@ -108,6 +110,7 @@ def find_unresolved(
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
+            blurred.append(ladder)
             found = _with(found, humps, rungs)
 
     lone = seeds[seeds.blended & ~found.holds(seeds.position)]
@@ -119,7 +122,11 @@ def find_unresolved(
         humps = fit_lone(spectrum, taken, noise.at(taken), int(each))
         found = _with(found, humps[~found.holds(humps.position)], Chains.empty())
     return Unresolved(
-        found.clusters, found.humps[np.argsort(found.humps.position)], tuple(ladders), tuple(timed)
+        found.clusters,
+        found.humps[np.argsort(found.humps.position)],
+        tuple(ladders),
+        tuple(blurred),
+        tuple(timed),
     )
 
 

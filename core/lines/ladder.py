@@ -112,6 +112,7 @@ def _likeliest(
     chance = np.minimum(2 * tolerance.mean(axis=2) * there / (high - low), 1)
     odds = special.bdtrc(hits - 1, steps.size, chance) * hits.size
     found = (hits >= FEWEST_RUNGS - 1) & (odds < CHANCE) & (mass[..., 0] > LIGHTEST_DA)
+    found &= hit[..., NEIGHBOURS - 1 : NEIGHBOURS + 1].any(axis=2)  # or else it has half the mass
     if not found.any():
         return None
     # Every second rung is a ladder too, but its neighbours are further down the envelope.

@@ -12,31 +12,40 @@ from dataclasses import replace
 
 import numpy as np
 
+from .steady import is_steadier_than_most
 from .table import Lines
 
 SCATTER_TURNS = 0.004  # keeps the strongest peaks from deciding alone
-LARGEST_SIGMA_TURNS = 0.1
-PEAKS_PER_TERM = 10
+LARGEST_SIGMA_TURNS = 0.1  # a skew that is less certain says nothing
+PEAKS_PER_TERM = 20  # for each of a slope and a bend
+MOST_TERMS = 3
+END_SHARE = 0.02  # of the peaks at each end, beyond which the curve stays level
+OUTLIER_SIGMAS = 2.0  # a skew that is further off has less than half of its weight
+PASSES = 4
 ADJUSTMENT_DOUBT = 0.15  # of the adjustment: no real drift is steady, and no damping exponential
 
 
 def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
     """Return the lines with their adjusted phases, and the typical adjustment in turns."""
-    clear = lines[(lines.skew_sigma < LARGEST_SIGMA_TURNS) & ~lines.blended]
+    clear = lines[
+        (lines.skew_sigma < LARGEST_SIGMA_TURNS) & ~lines.blended & ~is_steadier_than_most(lines)
+    ]
     if not len(clear):
         return lines, 0.0
     sigma = np.hypot(clear.skew_sigma, SCATTER_TURNS)
-    low, high = np.quantile(clear.u, [0.02, 0.98])
+    low, high = np.quantile(clear.u, [END_SHARE, 1 - END_SHARE])
     centre = np.quantile(clear.skew, 0.5, weights=1 / sigma, method="inverted_cdf")
-    best, least_cost = np.zeros(1), np.sum(np.log1p((clear.skew / sigma) ** 2 / 4))
-    for terms in range(1, 2 + min(2, len(clear) // (2 * PEAKS_PER_TERM))):
+    best, least_cost = np.zeros(1), np.sum(np.log1p((clear.skew / sigma / OUTLIER_SIGMAS) ** 2))
+    for terms in range(1, 1 + min(MOST_TERMS, 1 + len(clear) // PEAKS_PER_TERM)):
         design = _design(clear.u, low, high, terms)
         miss = (clear.skew - centre) / sigma
-        for _ in range(4):
-            weighted = design.T / (sigma**2 * (1 + miss**2 / 4))
+        for _ in range(PASSES):
+            weighted = design.T / (sigma**2 * (1 + (miss / OUTLIER_SIGMAS) ** 2))
             solved = np.linalg.solve(weighted @ design + np.eye(terms), weighted @ clear.skew)
             miss = (clear.skew - design @ solved) / sigma
-        if (cost := np.sum(np.log1p(miss**2 / 4)) + terms**2) < least_cost:  # each term must pay
+        if (
+            cost := np.sum(np.log1p((miss / OUTLIER_SIGMAS) ** 2)) + terms**2
+        ) < least_cost:  # each term must pay
             best, least_cost = solved, cost
     adjustment = _design(lines.u, low, high, best.size) @ best
     doubt = np.hypot(ADJUSTMENT_DOUBT * adjustment, np.sum(sigma**-2.0) ** -0.5)

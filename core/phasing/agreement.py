@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .witnesses import Witnesses, is_steady
+from ..lines.steady import is_steady
+from .witnesses import Witnesses
 
 TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
 TOLERANCE_SIGMAS = 2.5  # a weak peak may be as far off as its noise can take it

@@ -31,7 +31,7 @@ QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
 THOROUGH_CELLS = 6e7  # about a second
 STRONGEST = 30  # peaks that the thorough round starts from
 UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
-AMBIGUOUS_LADDER = "the isotopes are not resolved, and several functions fit the charge states"
+AMBIGUOUS_LADDER = "several functions fit the evenly spaced charge states of this protein"
 
 
 def autophase(
@@ -53,6 +53,8 @@ def autophase(
     if rules.has_harmful_alias(aliases):
         return fit, evidence.refused(AMBIGUOUS_LADDER, ambiguous=True)
     likeliest = aliases.likeliest
+    if likeliest == fit.function:
+        return fit, evidence
     tuned = tune(peaks, likeliest, drift_box(likeliest, float(np.median(peaks.u))))
     fit = replace(tuned, log_evidence=fit.log_evidence)
     return fit, judge_search(peaks, fit, [])

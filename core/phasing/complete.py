@@ -11,9 +11,10 @@ from .tune import Fit, tune
 from .verdict import Evidence, agreeing, judge_search
 from .witnesses import Witnesses
 
-HIGHEST_ORDER = 4
+HIGHEST_ORDER = 4  # no amplifier needs more
 HELD_OUT_GAIN = 6.0  # ln of the likelihood ratio, on held-out clusters, that a new term must win
 WORTHWHILE_TURNS = 2.5 / 360  # a term that changes less than this, RMS, is not worth having
+PROMISING = 5.0  # ln of the likelihood ratio in a region, from which on a cubic is tried too
 
 
 def fit_spectrum(
@@ -21,7 +22,7 @@ def fit_spectrum(
 ) -> tuple[Fit, Evidence]:
     """Extend the guesses, tune the finalists on all peaks, and judge the best."""
     fits = _finalists(peaks, region, box, guesses, 2)
-    if not agreeing(peaks, fits[0].function).all() and guesses.score.max() > 5:
+    if not agreeing(peaks, fits[0].function).all() and guesses.score.max() > PROMISING:
         cubics = _finalists(peaks, region, box, guesses, 3)
         if _is_supported(peaks, fits[0], cubics[0]):
             fits = cubics

@@ -178,6 +178,8 @@ def _refine(
     peaks: Witnesses, stored: PhaseFunction, cost: float, as_stored: Evidence
 ) -> tuple[PhaseFunction, Evidence] | None:
     """Tune all terms if the peaks can fix them, or else follow a frequency shift."""
+    if rules.is_too_unsure_to_refine(peaks):
+        return None
     box = drift_box(stored, float(np.median(peaks.u)))
     if not too_few(peaks):
         fit = tune(peaks, stored, box)

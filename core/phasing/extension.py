@@ -17,13 +17,19 @@ from .prior import HIGHER_TERM_TURNS, Box
 from .tune import ARTEFACT_SHARE, polynomial_about
 from .witnesses import Witnesses
 
-BEAM = 1000
+BEAM = 1000  # guesses; bounds the time
 BEAM_DEPTH = 18.0  # a guess that is e^18 times less likely than the best is dropped
-MOST_WRAPS = 30
+MOST_WRAPS = 30  # on each side; a wider gap cannot be bridged
 NEAREST = 30  # peaks that are all used; the further ones are thinned to FURTHER
 FURTHER = 70
 HOPELESS = -12.0  # ln of the evidence lost since the best moment
-FINALISTS = 6
+FINALISTS = 6  # that are tuned on all peaks
+DISTINCT_TURNS = 0.25  # finalists differ by this much somewhere
+COMPARED_AT = (0, 0.3, 0.7, 1)  # the quantiles of the peaks at which that is looked for
+CUBIC_AS_SLOPE = 0.6  # the least-squares line through x³ on ±1 has this slope
+MANY_CLUSTERS = 40  # with more, fewer peaks of each will do
+PER_CLUSTER_OF_MANY, PER_CLUSTER = 2, 6
+WRAP_SIGMAS = 2.5  # of a prediction's uncertainty, that the branches cover
 
 
 def extend(
@@ -36,12 +42,14 @@ def extend(
     if more:
         # Across the region, a cubic term stands in for a slope: let the slope make up for it.
         half_width = np.ptp(peaks.u[region]) / 2
-        direction = np.array([0, -0.6 * half_width**2, 0, 1])
+        direction = np.array([0, -CUBIC_AS_SLOPE * half_width**2, 0, 1])
         covariance += (HIGHER_TERM_TURNS / 4) ** 2 * np.outer(direction, direction)
     score, record = guesses.score, guesses.score.max()
 
     outside = np.r_[0 : region.start, region.stop : len(peaks)]
-    outer = peaks[outside].best_of_each_cluster(2 if peaks.clusters > 40 else 6)
+    outer = peaks[outside].best_of_each_cluster(
+        PER_CLUSTER_OF_MANY if peaks.clusters > MANY_CLUSTERS else PER_CLUSTER
+    )
     queue = np.argsort(abs(outer.u - guesses.centre))
     if queue.size > NEAREST + FURTHER:
         queue = queue[np.r_[0:NEAREST, np.linspace(NEAREST, queue.size - 1, FURTHER).astype(int)]]
@@ -55,12 +63,12 @@ def extend(
             break
 
     # Guesses that differ only in which peaks they trust end at the same function.
-    ends = np.vander(np.quantile(peaks.u, [0, 0.3, 0.7, 1]) - guesses.centre, order + 1, True)
+    ends = np.vander(np.quantile(peaks.u, COMPARED_AT) - guesses.centre, order + 1, True)
     phases, chosen = terms @ ends.T, list[int]()
     left = np.ones(len(terms), bool)
     while left.any() and len(chosen) < FINALISTS:
         chosen.append(int(left.argmax()))
-        left &= np.ptp(phases - phases[chosen[-1]], axis=1) > 0.25
+        left &= np.ptp(phases - phases[chosen[-1]], axis=1) > DISTINCT_TURNS
     return [box.base.plus(polynomial_about(guesses.centre, terms[i])) for i in chosen]
 
 
@@ -74,7 +82,7 @@ def _add_peak(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     gain = covariance @ row
     variance = np.maximum(gain @ row, 0) + noise
-    wraps = min(int(2.5 * math.sqrt(variance.max()) + 0.5), MOST_WRAPS)
+    wraps = min(int(WRAP_SIGMAS * math.sqrt(variance.max()) + 0.5), MOST_WRAPS)
     miss = wrap(measured - terms @ row)[:, None] + np.arange(-wraps, wraps + 1)
     as_ion = -0.5 * (miss**2 / variance[:, None] + np.log(2 * np.pi * variance)[:, None])
     as_artefact = np.full((len(terms), 1), math.log(ARTEFACT_SHARE))

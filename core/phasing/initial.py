@@ -16,14 +16,20 @@ from .prior import Box
 from .tune import ARTEFACT_SHARE, CLUSTER_WORTH, ion_odds
 from .witnesses import Witnesses
 
-SEARCH_SCATTER_TURNS = 7 / 360
-MOST_PEAKS = 100
+SEARCH_SCATTER_TURNS = 7 / 360  # of real ions about the true function
+MOST_PEAKS = 100  # in a region; bounds the time
 AMPLE_WEIGHT = 30  # a region with this many independent peaks needs no more
-FEWEST_PEAKS = 5
-MOST_GUESSES = 2000
+FEWEST_PEAKS = 5  # two more than a parabola has terms
+MOST_GUESSES = 2000  # bounds the time
 # Grid steps for a region of width W: the worst error at its edge is an eighth of a turn each.
 SLOPE_STEP = 0.5  # / W
 CURVATURE_STEP = 1.2  # / W²
+REGIONS = 3  # the richest, one elsewhere, and a narrower one
+MOST_OVERLAP = 0.6  # of its peaks, that the second may share with the first
+NARROWING = 2.5  # of the third, which leaves a sixteenth of a cubic term's error
+CELLS_PER_GUESS, FEWEST_GUESSES = 20, 30
+LEAST_MERIT = 0.65  # of the best: the grid's coarseness can take a true function down to this
+SCATTER_STEPS = (4, 2, 1, 1)  # times the search's scatter: a guess is drawn in from far off
 
 
 @dataclass(frozen=True)
@@ -47,18 +53,18 @@ def choose_regions(peaks: Witnesses, box: Box, cells: float) -> list[slice]:
     first = np.arange(len(peaks))
     enough = np.minimum(np.searchsorted(total, total[:-1] + AMPLE_WEIGHT), first + MOST_PEAKS)
     regions: list[slice] = []
-    for attempt in range(3):
+    for attempt in range(REGIONS):
         last = np.minimum(np.searchsorted(peaks.u, peaks.u + widest, "right"), enough)
         span = peaks.u[last - 1] - peaks.u
         worth = np.minimum(total[last] - total[first], AMPLE_WEIGHT) - span / widest
         if attempt == 1:  # elsewhere, in case the first region is one of artefacts
             overlap = np.minimum(last, regions[0].stop) - np.maximum(first, regions[0].start)
-            worth[overlap > 0.6 * (last - first)] = -np.inf
+            worth[overlap > MOST_OVERLAP * (last - first)] = -np.inf
         best = int(worth.argmax())
         if attempt != 1 or np.isfinite(worth[best]):
             regions.append(slice(best, int(last[best])))
         if attempt == 1:  # and then narrower, in case the phase is no parabola
-            widest = max(np.ptp(peaks.u[regions[0]]) / 2.5, 1e-6)
+            widest = max(np.ptp(peaks.u[regions[0]]) / NARROWING, 1e-6)
     return [
         r
         for i, r in enumerate(regions)
@@ -74,13 +80,15 @@ def fit_region(peaks: Witnesses, box: Box) -> Guesses:
     slopes, _ = _axis(box.slope + abs(lever) * step / 2, SLOPE_STEP / width)
     weight = _quality(peaks).astype(np.float32)
     by_slope = unit_phasors(-np.outer(x, slopes))
-    keep = int(np.clip(curvatures.size * slopes.size // 20, 30, MOST_GUESSES))
+    keep = int(
+        np.clip(curvatures.size * slopes.size // CELLS_PER_GUESS, FEWEST_GUESSES, MOST_GUESSES)
+    )
     bar = [0.0]  # what a cell must beat; it only rises, so the two threads may share it
 
     def score_rows(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
         phasors = weight * unit_phasors(offset - np.outer(curvatures[a:b], x * (x + lever)))
         merit = np.abs(phasors @ by_slope).ravel()
-        bar[0] = max(bar[0], 0.65 * float(merit.max()))
+        bar[0] = max(bar[0], LEAST_MERIT * float(merit.max()))
         good = np.flatnonzero(merit >= bar[0])
         if good.size > keep:
             good = good[np.argpartition(merit[good], -keep)[-keep:]]
@@ -90,7 +98,7 @@ def fit_region(peaks: Witnesses, box: Box) -> Guesses:
     found = in_blocks(score_rows, 0, curvatures.size, max(8, (1 << 18) // slopes.size))
     cell, merit = (np.concatenate(part) for part in zip(*found, strict=True))
     best = np.argsort(-merit, kind="stable")[:keep]
-    row, column = np.divmod(cell[best[merit[best] >= 0.65 * merit.max()]], slopes.size)
+    row, column = np.divmod(cell[best[merit[best] >= LEAST_MERIT * merit.max()]], slopes.size)
     terms = np.stack([0 * row, slopes[column] + lever * curvatures[row], curvatures[row]], axis=1)
     design = np.vander(x, 3, increasing=True)
     terms[:, 0] = np.angle(unit_phasors(offset - terms @ design.T) @ weight) / (2 * np.pi)
@@ -103,7 +111,7 @@ def tune_guesses(peaks: Witnesses, box: Box, centre: float, terms: np.ndarray) -
     outer = (design[:, :, None] * design[:, None, :]).reshape(len(peaks), 9)
     offset = wrap(peaks.turns - box.base.turns(peaks.u))
     share, prior = peaks.share(CLUSTER_WORTH), box.precision(centre, 2)
-    for scatter in (4, 2, 1, 1):
+    for scatter in SCATTER_STEPS:
         variance = peaks.sigma**2 + (scatter * SEARCH_SCATTER_TURNS) ** 2
         residual = wrap(offset - terms @ design.T)
         odds = ion_odds(residual, variance)

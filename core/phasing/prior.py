@@ -5,8 +5,8 @@ sweep makes that time linear in frequency, and so the phase quadratic.
 """
 
 import itertools
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,30 @@ from ..acquisition import Acquisition
 from .function import PhaseFunction
 
 FILTER_TURNS = 35.0  # the receiver's digital filter holds the signal back by about 70 samples
-LONGEST_DELAY_S = 0.02
+LONGEST_DELAY_S = 0.02  # methods have 2 to 6 ms
 SWEEP_TIMES_S = (0.0, 0.02, 0.055, 0.15)  # shells of the blind search: time to cross the band
 HIGHER_TERM_TURNS = 400.0  # the range allowed to each term beyond the quadratic
+EARLIEST_S = 0.001  # by which a filter can make the delay seem negative
+
+
+class Reach(NamedTuple):
+    """How far a box reaches, and its share of the prior probability."""
+
+    slope: float  # turns
+    curvature_share: float
+    curvature: float  # turns, besides that share
+    belief: float
+
+    def around(self, base: PhaseFunction, pivot: float) -> "Box":
+        curvature = self.curvature_share * abs(base.coefficients[2]) + self.curvature
+        return Box(base, pivot, self.slope, curvature, self.belief)
+
+
+AS_PREDICTED = Reach(5.0, 0.002, 1, 0.5)  # a method gives c1 to ±3 turns, and c2 to 0.1%
+NEAR_PREDICTED = Reach(60.0, 0.01, 10, 0.2)  # another filter, or a few more steps
+ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the longest delay
+DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
+BLIND_BELIEF = 0.03  # of each of the six shells
 
 
 @dataclass(frozen=True)
@@ -60,19 +81,13 @@ def predicted_boxes(acquisition: Acquisition) -> list[Box]:
     if not end_hz or abs(curvature) > bandwidth:
         return []
     pivot = acquisition.harmonic * (end_hz - sign * sweep.step_hz / 2) / bandwidth
-    size = abs(curvature)
     half_delay = LONGEST_DELAY_S / 2 * bandwidth
-    any_delay = Box(
-        _parabola(pivot, half_delay, curvature), pivot, 1.1 * half_delay, 0.02 * size + 300, 0.1
-    )
+    wide = ANY_DELAY._replace(slope=ANY_DELAY.slope * half_delay)
+    any_delay = wide.around(_parabola(pivot, half_delay, curvature), pivot)
     if not sweep.delay_s:
         return [any_delay]
     base = _parabola(pivot, sweep.delay_s * bandwidth - FILTER_TURNS, curvature)
-    return [
-        Box(base, pivot, 5.0, 0.002 * size + 1, 0.5),
-        Box(base, pivot, 60.0, 0.01 * size + 10, 0.2),
-        any_delay,
-    ]
+    return [AS_PREDICTED.around(base, pivot), NEAR_PREDICTED.around(base, pivot), any_delay]
 
 
 def predicted_function(acquisition: Acquisition) -> PhaseFunction | None:
@@ -87,15 +102,14 @@ def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
     for quick, slow in itertools.pairwise(SWEEP_TIMES_S):
         for sign, pivot in ((1, 0.0), (-1, 1.0)):
             # The sweep ends somewhere between the peaks and the edge of the band.
-            earliest = -slow * abs(middle_u - pivot) - 0.001
+            earliest = -slow * abs(middle_u - pivot) - EARLIEST_S
             slope = (earliest + LONGEST_DELAY_S) / 2 * bandwidth_hz
             base = _parabola(pivot, slope, sign * (quick + slow) / 4 * bandwidth_hz)
             reach = (LONGEST_DELAY_S - earliest) / 2 * bandwidth_hz
-            boxes.append(Box(base, pivot, reach, (slow - quick) / 4 * bandwidth_hz, 0.03))
+            boxes.append(Box(base, pivot, reach, (slow - quick) / 4 * bandwidth_hz, BLIND_BELIEF))
     return boxes
 
 
 def drift_box(function: PhaseFunction, middle_u: float) -> Box:
     """The neighbourhood in which a stored function is looked for after it has drifted."""
-    curvature = function.coefficients[2]
-    return Box(function, middle_u, 3.0, 2 + 1e-4 * math.fabs(curvature), 0.2)
+    return DRIFTED.around(function, middle_u)

@@ -20,8 +20,9 @@ from .verdict import Evidence
 from .witnesses import Witnesses
 
 RUN = 8  # peaks; the paper takes up to 20
-RUNS_TRIED = 12
-CLEAR_TURNS = 0.04
+RUNS_TRIED = 12  # bounds the time
+CLEAR_TURNS = 0.04  # the uncertainty of a phase that can be unwrapped
+SHORTEST_TURNS = 0.5  # a run that spans less shows no slope
 
 
 def qi_phase(
@@ -64,7 +65,7 @@ def _unwrapped_runs(lines: Lines) -> list[tuple[Lines, float, float]]:
     x, middle = u - u.mean(axis=1, keepdims=True), unwrapped.mean(axis=1)
     fitted = (x * unwrapped).sum(axis=1) / (x**2).sum(axis=1)
     misfit = np.std(unwrapped - fitted[:, None] * x, axis=1)
-    misfit[np.ptp(unwrapped, axis=1) < 0.5] = np.inf  # too short to show a slope
+    misfit[np.ptp(unwrapped, axis=1) < SHORTEST_TURNS] = np.inf
     chosen: list[int] = []
     while len(chosen) < RUNS_TRIED and misfit.min() < 2 * CLEAR_TURNS:
         chosen.append(start := int(misfit.argmin()))

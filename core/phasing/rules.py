@@ -142,11 +142,16 @@ def has_harmful_alias(aliases: Aliases) -> bool:
 
 
 def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
-    """A protein's clearest charge states can agree on a function that fails its others."""
+    """The clearest peaks can agree on a function that fails the ions that overlap."""
     peaks = testimony.peaks
     scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
     unsure = np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
-    return bool(peaks.is_ladder and unsure)
+    return bool(unsure and (peaks.is_ladder or testimony.mute_u.size > FEW_CLUSTERS))
+
+
+def is_too_unsure_to_refine(peaks: Witnesses) -> bool:
+    """Many peaks that are too weak to show their drift are all turned by it alike."""
+    return len(peaks) > FEW_CLUSTERS and shared_doubt(peaks.doubt) > LARGEST_DOUBT_TURNS
 
 
 def is_far_from_humps(lines: Lines, function: PhaseFunction) -> bool:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
-from ..lines.humps import as_lines
+from ..lines.humps import as_lines, on_ladders
+from ..lines.steady import is_steadier_than_most, is_steady
 from ..lines.survey import Survey, survey
 from ..lines.table import Lines
-from .witnesses import LONE_SNR, Witnesses, is_steady
+from .witnesses import LONE_SNR, Witnesses
 
 CLUSTER_GAP_HZ = 400.0  # wider than the gap between isotopes, and narrower than between charges
 CLUSTER_SPAN_HZ = 1500.0  # an error of 0.2 ms in the delay turns peaks this close much alike
@@ -18,11 +19,10 @@ PER_CLUSTER = 12
 PER_RUNG = 40  # only their flanks and adducts tell the functions apart that fit a protein
 LARGEST_SIGMA_TURNS = 0.09  # such a phase fits half of all functions
 LONE_LINES = 2  # noise alone makes no more lines than this
-FEWEST_TO_COMPARE = 7  # lines, whose median decay is then the ions'
 WEAKEST_IN_CLUSTER = 0.12  # of its tallest; below this are sidebands
 WEAKEST_IF_CLIPPED = 0.25  # of the third tallest line
 KEPT_IF_CLIPPED = 15  # lines, however low: a search needs them
-FAINT_SHARE = 0.03  # of the tallest blended line; below are its ripples
+FAINT_SHARE = 0.1  # of the tallest line; lower blends may be harmonics of ions that were missed
 
 LARGEST_SKEW_TURNS = 20 / 360  # the symmetry adjustment holds for smaller ones
 LARGEST_DECAY = 6.0  # e-foldings; beyond this most of the transient is noise
@@ -48,8 +48,8 @@ def hear(seen: Survey) -> Testimony:
     voices = voices[np.argsort(voices.u, kind="stable")]
     mostly_mute = seen.blends + len(clusters) > clear.sum() / 2
     peaks = choose_witnesses(voices, seen.acquisition.bandwidth_hz, seen.clipped, mostly_mute)
-    mute = lines[lines.blended & (seen.images == 0)]
-    mute_u = np.r_[mute.u[mute.height > FAINT_SHARE * mute.height.max(initial=0)], humps.u]
+    mute = lines[lines.blended & ~is_at_a_multiple(seen)]
+    mute_u = np.r_[mute.u[mute.height > FAINT_SHARE * lines.height.max(initial=0)], humps.u]
     if not len(peaks):
         mute_u = np.r_[mute_u, clusters.position / seen.last]
     return Testimony(voices, peaks, mute_u)
@@ -90,7 +90,8 @@ def choose_witnesses(
 
 
 def is_blended(seen: Survey) -> np.ndarray:
-    return seen.lines.blended
+    """A weak adduct of an unresolved protein is not resolved either, however it looks."""
+    return seen.lines.blended | on_ladders(seen.unresolved.blurred, seen.lines.u * seen.last)
 
 
 def is_at_a_multiple(seen: Survey) -> np.ndarray:
@@ -112,11 +113,8 @@ def may_be_noise(lines: Lines) -> np.ndarray:
 
 
 def is_steady_among_ions(lines: Lines, among_mute: bool) -> np.ndarray:
-    if among_mute:  # the ions cannot show how ions decay here
-        return is_steady(lines, np.inf)
-    if len(lines) < FEWEST_TO_COMPARE:
-        return np.zeros(len(lines), bool)
-    return is_steady(lines, float(np.median(lines.decay)))
+    """Ions that cannot testify cannot show how ions decay here either."""
+    return is_steady(lines, np.inf) if among_mute else is_steadier_than_most(lines)
 
 
 def may_be_mixing_product(lines: Lines) -> np.ndarray:

@@ -17,9 +17,13 @@ from .function import PhaseFunction
 from .prior import Box
 from .witnesses import Witnesses
 
-ARTEFACT_SHARE = 0.2
-SCATTERS_TURNS = np.array([1.5, 3, 6, 12, 24]) / 360
+ARTEFACT_SHARE = 0.2  # of the peaks, as a prior
+SCATTERS_TURNS = np.array([1.5, 3, 6, 12, 24]) / 360  # from the simulator to a drifting instrument
 CLUSTER_WORTH = 3  # peaks that a cluster counts for in a fit: it fixes a phase and a slope
+MOST_STEPS, FEWEST_STEPS = 14, 7
+SCATTER_STEPS = (2, 5, 9)  # the scatter starts at its widest, and is chosen anew at these
+SETTLED_TURNS = 1e-4
+OFF_CENTRE_COST = 0.1  # a box is all but flat: this only prefers its middle among equals
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,9 @@ def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fi
     offset = wrap(peaks.turns - start.turns(peaks.u))
     away = _terms_about(centre, start.plus(np.negative(box.base.coefficients)), order)
     terms, scatter = np.zeros(order + 1), SCATTERS_TURNS[-1]
-    for step in range(14):
+    for step in range(MOST_STEPS):
         residual = wrap(offset - design @ terms)
-        if step in (2, 5, 9):
+        if step in SCATTER_STEPS:
             scatter = SCATTERS_TURNS[scores(residual, peaks.sigma**2, share).argmax()]
         variance = peaks.sigma**2 + scatter**2
         odds = ion_odds(residual, variance)
@@ -80,7 +84,7 @@ def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fi
         pull = prior @ (away + terms) if order == 2 else 0
         move = np.linalg.solve(information, design.T @ (weight * residual) - pull)
         terms += move
-        if step > 5 and np.abs(design @ move).max() < 1e-4:
+        if step + 1 >= FEWEST_STEPS and np.abs(design @ move).max() < SETTLED_TURNS:
             break
     residual = wrap(offset - design @ terms)
 
@@ -88,7 +92,7 @@ def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fi
     log_share = 0.5 * ((order + 1) * math.log(2 * np.pi) - np.linalg.slogdet(information)[1])
     log_share -= np.log(box.widths(order)).sum()
     if order == 2:
-        log_share -= 0.1 * (away + terms) @ prior @ (away + terms)
+        log_share -= OFF_CENTRE_COST * (away + terms) @ prior @ (away + terms)
     log_evidence = log_mean(scores(residual, peaks.sigma**2, share)) + min(log_share, 0)
 
     members = peaks.members

@@ -8,8 +8,6 @@ from ..columns import Columns
 from ..lines.table import Lines
 
 LONE_SNR = 8.0  # noise alone makes no line that is taller
-STEADY_SIGMAS, STEADY_DECAY = 2.5, 0.08  # in e-foldings: within this of none, a line is steady
-SLOWEST_ION = 0.7  # of the usual decay: the heaviest ions collide less often
 
 
 @dataclass(frozen=True)
@@ -74,10 +72,3 @@ class Witnesses(Columns):
         order = np.lexsort((-self.height, self.cluster))
         rank = np.arange(len(self)) - np.searchsorted(self.cluster, self.cluster)
         return self[np.sort(order[rank < count])]
-
-
-def is_steady(lines: Lines | Witnesses, usual_decay: float) -> np.ndarray:
-    """Lines that do not decay while the ions clearly do are radio pick-up."""
-    doubt = STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
-    steady = (abs(lines.decay) < doubt) & (lines.width_u == 0)
-    return steady & (lines.decay < SLOWEST_ION * usual_decay - doubt)

@@ -19,9 +19,18 @@ from ..lines.table import Lines
 
 BLOCKS_PER_RIPPLE = 12
 SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21]) / 231  # nine points, cubic
-OUTLIER_SIGMAS = 3.5
-LONG_GAP_BLOCKS = 6
+OUTLIER_SIGMAS = 3.5  # a point that stands higher is taken for a peak
+LONG_GAP_BLOCKS = 6  # half a ripple, which a straight line cannot bridge
 CLUSTER_FOOT_WIDTHS = 3.2
+BLOCK_BITS = (3, 7)  # shorter blocks are all noise, and longer ones gain nothing
+BLOCK_ROUNDING = 0.3  # of an octave
+FEWEST_BLOCKS = 64
+# A peak's foot is wider if it is damped, and shows for longer if it is tall.
+FOOT_POINTS, FOOT_PER_DECAY, MOST_DECAY = 3.5, 0.8, 15.0
+FOOT_PER_DECADE, FOOT_SNR = 0.25, 6.0
+CLUSTER_FOOT_POINTS = 3.0
+OUTLIER_FOOT_POINTS = 2
+FREE_PART = 4  # a block needs a quarter of its points free of peaks
 
 
 @dataclass(frozen=True)
@@ -54,15 +63,17 @@ def estimate_baseline(
     values: np.ndarray, lines: Lines, clusters: Chains, ripple_points: float, noise: Noise
 ) -> Baseline:
     """`lines` and unresolved `clusters` are left out, and so are other peaks found here."""
-    block = 1 << int(np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + 0.3, 3, 7))
-    block = min(block, 1 << max((values.size // 64).bit_length() - 1, 1))
+    block = 1 << int(
+        np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + BLOCK_ROUNDING, *BLOCK_BITS)
+    )
+    block = min(block, 1 << max((values.size // FEWEST_BLOCKS).bit_length() - 1, 1))
     grid = values[: values.size // block * block].reshape(-1, block)
     sums = grid @ np.ones(block, np.float32)
     masked = np.zeros(values.size, bool)
-    # A peak's foot is wider if it is damped, and shows for longer if it is tall.
-    half_widths = (3.5 + 0.8 * lines.decay.clip(0, 15)) * (1 + 0.25 * np.log10(lines.snr / 6))
+    half_widths = FOOT_POINTS + FOOT_PER_DECAY * lines.decay.clip(0, MOST_DECAY)
+    half_widths *= 1 + FOOT_PER_DECADE * np.log10(lines.snr / FOOT_SNR)
     _mask(masked, lines.u * (values.size - 1), half_widths)
-    _mask(masked, clusters.position, CLUSTER_FOOT_WIDTHS * clusters.width + 3)
+    _mask(masked, clusters.position, CLUSTER_FOOT_WIDTHS * clusters.width + CLUSTER_FOOT_POINTS)
     first = _through_gaps(grid, sums, masked)
 
     def outliers(a: int, b: int) -> np.ndarray:
@@ -72,7 +83,7 @@ def estimate_baseline(
         return np.flatnonzero(grid[a:b] > bar[:, None].astype(np.float32)) + a * block
 
     found = np.concatenate(in_blocks(outliers, 0, len(grid), max(2 * BLOCK // block, 1)))
-    _mask(masked, found[~masked[found]], np.array(2))
+    _mask(masked, found[~masked[found]], np.array(OUTLIER_FOOT_POINTS))
     return _through_gaps(grid, sums, masked)
 
 
@@ -90,7 +101,7 @@ def _through_gaps(grid: np.ndarray, sums: np.ndarray, masked: np.ndarray) -> Bas
     free = ~masked[: grid.size].reshape(grid.shape)[touched]
     count = free.sum(axis=1)
     level[touched] = (grid[touched] * free).sum(axis=1) / np.maximum(count, 1)
-    empty = touched[count < max(block // 4, 1)]
+    empty = touched[count < max(block // FREE_PART, 1)]
     if 0 < empty.size < blocks:
         is_empty = np.zeros(blocks + 2, bool)
         is_empty[empty + 1] = True
@@ -100,5 +111,5 @@ def _through_gaps(grid: np.ndarray, sums: np.ndarray, masked: np.ndarray) -> Bas
         # Under a long run of peaks the dip is deepest, and only the valleys show it.
         after = np.searchsorted(banks, empty).clip(1, max(banks.size - 1, 1))
         long = empty[banks[after % banks.size] - banks[after - 1] > LONG_GAP_BLOCKS]
-        level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // 4])
+        level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // FREE_PART])
     return Baseline(ndimage.convolve1d(level, SMOOTHING, mode="nearest"), block)

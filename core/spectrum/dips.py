@@ -16,10 +16,16 @@ from ..phasing.prior import FILTER_TURNS
 from ..settings import Window
 from ..tasks import split
 
-FOLLOWED_TO_SIGMAS = 0.5
+FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over
-MOST_POINTS = 1 << 22
+MOST_POINTS = 1 << 22  # bounds the time
 LINES_AT_ONCE = 128
+SHORTEST_REACH = 16  # points
+FADED_PART = 3  # the last third of the reach fades out, so that its end leaves no step
+DECAY_SPREAD, MOST_DECAY = (
+    0.5,
+    30,
+)  # e-foldings: how much ions differ, and the most that is modelled
 COMB = np.arange(-4, 3.6, 0.75)  # the places of the lines that stand for a hump, in its widths
 LATEST_START = 3.0  # burst widths; more of a burst than this is not made up from its remains
 
@@ -33,9 +39,9 @@ def fill_dips(
         return
     if len(ions):
         # A poorly measured damping is drawn towards the usual one.
-        trust = 1 / (1 + (ions.decay_sigma / 0.5) ** 2)
-        decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, 30)
-        grid = np.linspace(0, 30, 121)
+        trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
+        decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
+        grid = np.linspace(0, MOST_DECAY, 121)
         onset = ions.height / np.interp(decay, grid, damped_area(grid))
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
     if len(humps):
@@ -54,7 +60,7 @@ def _fill(
 ) -> None:
     last, onset = values.size - 1, (onset / np.pi).astype(np.float32)
     reach = np.minimum(snr / np.pi / FOLLOWED_TO_SIGMAS, LONGEST_REACH)
-    reach = (reach * min(1, MOST_POINTS / 2 / reach.sum())).astype(np.intp) + 16
+    reach = (reach * min(1, MOST_POINTS / 2 / reach.sum())).astype(np.intp) + SHORTEST_REACH
     # The signal itself only comes through the receiver's filter some samples into the record.
     slope = ((function.slope(u) + FILTER_TURNS) * 2 * np.pi / last).astype(np.float32)
     bend = np.float32(function.coefficients[2] * 2 * np.pi / last**2)
@@ -65,6 +71,8 @@ def _fill(
         line, point = ranges(first, np.minimum(centre + reach[part], last) - first + 1)
         line += part.start
         away = (point - position[line]).astype(np.float32)
-        fade = np.minimum(3 - 3 * abs(away) / (reach[line] + 1).astype(np.float32), 1)
+        fade = np.minimum(
+            FADED_PART - FADED_PART * abs(away) / (reach[line] + 1).astype(np.float32), 1
+        )
         piece = onset[line] * fade * np.sin(away * (slope[line] + bend * away)) / away
         np.add.at(values, point, piece)

@@ -16,6 +16,7 @@ REACH = 16
 OFFSETS = np.arange(-SPAN, SPAN + STEP, STEP)
 APEX_STEPS = 5
 WIDE_SPAN = 160
+LOPSIDED = 3.2  # a width of this many times its shorter half is held up by a neighbour
 
 
 @dataclass(frozen=True)
@@ -83,4 +84,4 @@ def _width(profile: np.ndarray, top: np.ndarray, height: np.ndarray) -> np.ndarr
         back = (height / 2 - outer) / np.maximum(inner - outer, 1e-30)
         halves.append(np.where(beyond.any(axis=1), abs(column - top) - back.clip(0, 1), np.nan))
     short, both = np.fmin(*halves), halves[0] + halves[1]
-    return np.where(both < 3.2 * short, both, 2 * short)
+    return np.where(both < LOPSIDED * short, both, 2 * short)

@@ -103,7 +103,7 @@ def peaks():
 def protein_outcome(seed):
     """From an empty store; and through the whole job, with a store that a calibrant has taught."""
     protein = proteins.random_protein(seed)
-    case = protein.case
+    case = protein.listable()
     with scratch() as home, Lab(home) as lab:
         protein.calibrant().write(lab.watch / "calibrant.d")
         case.write(lab.watch / "protein.d")
