@@ -52,6 +52,9 @@ def process(
     folds: int | None = None,
     vertical_phase: Sequence[float] | None = None,
     force: bool = False,
+    drift_correction: bool | None = None,
+    min_snr: float | None = None,
+    scans: Sequence[int] | None = None,
 ) -> list[dict[str, Any]]:
     """Do what `icrphase process` does, and return the result record of each acquisition.
 
@@ -67,10 +70,16 @@ def process(
         method=method,
         phid=phid,
         profile=profile,
+        drift_correction=drift_correction,
+        min_snr=min_snr,
     )
     assert config.output
     settings = config.settings(
-        phase=phase, demodulation_hz=demodulation_hz, folds=folds, vertical_phase=vertical_phase
+        phase=phase,
+        demodulation_hz=demodulation_hz,
+        folds=folds,
+        vertical_phase=vertical_phase,
+        scans=scans,
     )
     items = gather_items([Path(path)], config.output, settings, force, resume=False)
     batch = Batch(Workplace(config, Database(config.store_file), config.output, "process"))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .acquisition import Acquisition, Calibration
+from .lines.signal import steadied
 from .lines.survey import survey
 from .phasing.decide import Candidate, Decision
 from .phasing.examine import examine, expected_function, slope_of
@@ -19,9 +20,10 @@ def process_transient(
     settings: Settings,
     candidates: Sequence[Candidate] = (),
 ) -> tuple[Spectrum, Decision]:
-    """With the default window and zero fill, one transform serves all stages."""
+    """With the default settings and no drift, one transform serves all stages."""
     expected = expected_function(acquisition, settings, candidates)
-    seen = survey(transient, acquisition, slope_of(expected))  # what oscillates, and its phase
+    signal = steadied(transient, acquisition, settings.drift_correction)  # the shared envelope
+    seen = survey(signal, slope_of(expected))  # what oscillates, and its phase
     decision, seen = examine(seen, settings, candidates)  # a stored function, a new one, or none
     spectrum = render(seen, decision.function, settings)  # baseline, peak list and gains
     return spectrum, decision
@@ -32,4 +34,4 @@ def warm_up() -> None:
     acquisition = Acquisition(1e5, 4096, Calibration(1e8))
     noise = np.random.default_rng(0).normal(0, 10, acquisition.samples)
     transient = noise + 100 * np.cos(np.arange(acquisition.samples))
-    render(survey(transient, acquisition), PhaseFunction((0, 0, 0)), Settings())
+    render(survey(steadied(transient, acquisition)), PhaseFunction((0, 0, 0)), Settings())

@@ -5,39 +5,43 @@ from dataclasses import dataclass
 
 from .errors import BadSettings
 
-WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann")
+WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann", "exponential")
+AUTO = "auto"  # no window yet: spectrum/auto.py chooses one
 METHODS = ("autophaser", "qi")
 MAX_ZERO_FILL = 4
-DEFAULT_APEX = {"shifted-sine": 0.15, "kilgour": 0.05}  # where the window peaks, of its length
+# The windows that take a number: its default and its range. It is where the window peaks, as a
+# share of its length; or for the exponential, by how many e-foldings it falls.
+NUMBERS = {"shifted-sine": (0.15, 0, 0.5), "kilgour": (0.05, 0, 0.5), "exponential": (1.0, -1, 10)}
+LOWEST_SNR = 2.0  # below this, a peak list is a list of the noise
 ALIASES = {"full-hann": "hann", "shifted-sine-bell": "shifted-sine", "sine-bell": "shifted-sine"}
 
 
 @dataclass(frozen=True)
 class Window:
     name: str = "half-hann"
-    apex: float = 0.0
+    number: float = 0.0
 
     @classmethod
     def parse(cls, text: str) -> "Window":
-        """Read `NAME`, or `NAME:F` for the two windows whose maximum can be placed."""
-        name, _, number = text.strip().lower().replace("_", "-").partition(":")
+        """Read `NAME`, or `NAME:F` for the windows that take a number."""
+        name, _, given = text.strip().lower().replace("_", "-").partition(":")
         name = ALIASES.get(name, name)
-        if name not in WINDOWS:
-            raise BadSettings(f"Unknown window '{text}'. Choose from {', '.join(WINDOWS)}.")
-        if not number:
-            return cls(name, DEFAULT_APEX.get(name, 0.0))
+        if name not in (*WINDOWS, AUTO):
+            raise BadSettings(f"Unknown window '{text}'. Choose from {AUTO}, {', '.join(WINDOWS)}.")
+        default, least, most = NUMBERS.get(name, (0.0, math.inf, 0))
+        if not given:
+            return cls(name, default)
         try:
-            apex = float(number)
+            number = float(given)
         except ValueError:
-            apex = math.nan
-        if name not in DEFAULT_APEX or not 0 <= apex <= 0.5:
-            raise BadSettings(
-                f"Bad window '{text}': only kilgour and shifted-sine take a number, from 0 to 0.5."
-            )
-        return cls(name, apex)
+            number = math.nan
+        if not least <= number <= most:
+            takes = f"a number from {least:g} to {most:g}" if name in NUMBERS else "no number"
+            raise BadSettings(f"Bad window '{text}': {name} takes {takes}.")
+        return cls(name, number)
 
     def __str__(self) -> str:
-        return f"{self.name}:{self.apex:g}" if self.name in DEFAULT_APEX else self.name
+        return f"{self.name}:{self.number:g}" if self.name in NUMBERS else self.name
 
 
 @dataclass(frozen=True)
@@ -53,12 +57,25 @@ class Settings:
     demodulation_hz: float | None = None  # 2D
     folds: int | None = None  # 2D
     vertical_phase: tuple[float, ...] | None = None  # 2D: two terms, in turns
+    drift_correction: bool = True
+    min_snr: float | None = None  # where the peak list starts; None for where the noise ends
+    scans: tuple[int, ...] | None = None  # series: the first and the last that are averaged, from 1
 
     def __post_init__(self) -> None:
         for name in ("window", "window_2d"):
             object.__setattr__(self, name, str(Window.parse(getattr(self, name))))
         if not 0 <= self.zero_fill <= MAX_ZERO_FILL:
             raise BadSettings(f"zero_fill counts doublings, from 0 to {MAX_ZERO_FILL}.")
+        if self.window_2d == AUTO:  # a modulation does not decay, so there is nothing to choose by
+            object.__setattr__(self, "window_2d", Settings.window_2d)
+        if self.min_snr is not None and not LOWEST_SNR <= self.min_snr < math.inf:
+            raise BadSettings(f"min_snr must be a number, and {LOWEST_SNR:g} at least.")
+        if (scans := self.scans) is not None:
+            if len(scans) != 2 or not 1 <= scans[0] <= scans[1] or any(n % 1 for n in scans):
+                raise BadSettings(
+                    "scans takes the first and the last, counted from 1, as in 10-50."
+                )
+            object.__setattr__(self, "scans", tuple(map(int, scans)))
         if self.method not in METHODS:
             raise BadSettings(f"Unknown method '{self.method}'. Choose {' or '.join(METHODS)}.")
         if self.folds is not None and self.folds < 0:
@@ -73,7 +90,3 @@ class Settings:
                 count = least if least == most else f"{least} to {most}"
                 raise BadSettings(f"{name} takes {count} finite numbers, in turns.")
             object.__setattr__(self, name, terms)
-
-    @property
-    def taper(self) -> Window:
-        return Window.parse(self.window)

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from ..core.bruker.markup import decode
 from ..core.errors import BadSettings
-from ..core.settings import Settings
+from ..core.settings import AUTO, Settings
 from .addresses import split_address
 from .host import full_path
 
@@ -29,6 +29,7 @@ EXAMPLES: dict[str, Any] = {
     "keys": r"C:\ProgramData\icrphase\keys",
     "backlog_days": 30,
     "patience": 60,
+    "min_snr": 6,
     "token": "a long random phrase",
 }
 _QUOTED = re.compile(r'^([ \t]*[\w-]+[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"([ \t]*(?:#.*)?)$', re.M)
@@ -63,11 +64,16 @@ class Config(BaseModel):
     )
     window: str = _field(
         "half-hann",
-        "none, half-hann, half-sine, shifted-sine[:F], kilgour[:F] or hann. Unless it is set, "
-        "2D spectra take shifted-sine.",
+        "auto takes the sharpest window that each transient allows. Others are none, half-hann, "
+        "half-sine, exponential[:F], shifted-sine[:F], kilgour[:F] and hann. Without this setting "
+        "it is half-hann. 2D spectra take shifted-sine, unless a window is named.",
     )
     zero_fill: int = _field(1, "Doublings of the transient's length, from 0 to 4.")
     baseline: bool = _field(True, "Correct the baseline of absorption spectra.")
+    drift_correction: bool = _field(True, "Take out the drift and sidebands that all ions share.")
+    min_snr: float | None = _field(
+        None, "The signal-to-noise at which peak lists start. By default it is about 6."
+    )
     method: str = _field("autophaser", "How a new function is found: autophaser or qi.")
     phid: bool = _field(False, "Also write the phased transient.")
     profile: bool = _field(False, "Write the scans of a series as profiles, not as centroids.")
@@ -102,7 +108,7 @@ class Config(BaseModel):
         split_address(value, tcp=info.field_name != "http")
         return value
 
-    @field_validator("window", "zero_fill", "method")
+    @field_validator("window", "zero_fill", "method", "min_snr")
     @classmethod
     def _setting(cls, value: Any, info: Any) -> Any:
         try:
@@ -120,7 +126,16 @@ class Config(BaseModel):
         return self.patience or max(30 * self.settle, 15)
 
     def settings(self, **more: Any) -> Settings:
-        names = ("window", "zero_fill", "baseline", "method", "phid", "profile")
+        names = (
+            "window",
+            "zero_fill",
+            "baseline",
+            "method",
+            "phid",
+            "profile",
+            "drift_correction",
+            "min_snr",
+        )
         if "window" in self.model_fields_set:
             more["window_2d"] = self.window
         return Settings(**{name: getattr(self, name) for name in names}, **more)
@@ -191,8 +206,9 @@ def _keep_backslashes(line: re.Match[str]) -> str:
     return line[1] + json.dumps(line[2], ensure_ascii=False) + line[3]
 
 
-def template(**chosen: Path | None) -> str:
+def template(**chosen: Path | str | None) -> str:
     """A config file in which every setting is explained, and all but `chosen` are commented out."""
+    chosen = {"window": AUTO} | chosen
     lines = [
         "# icrphase. Remove the # before a setting to change it.",
         "# Flags override ICRPHASE_* environment variables, which override this file.",

@@ -8,6 +8,7 @@ import numpy as np
 from icrphase.core.bruker.method import Method
 from icrphase.core.bruker.parameters import interpret
 from icrphase.core.fourier.turns import wrap
+from icrphase.core.lines.signal import steadied
 from icrphase.core.lines.survey import survey
 from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.examine import examine, expected_function, slope_of
@@ -40,7 +41,8 @@ class Case:
     def decide(self, stored=(), **settings):
         candidates, chosen = [Candidate(function) for function in stored], Settings(**settings)
         slope = slope_of(expected_function(self.acquisition, chosen, candidates))
-        return examine(survey(self.transient, self.acquisition, slope), chosen, candidates)[0]
+        signal = steadied(self.transient, self.acquisition, chosen.drift_correction)
+        return examine(survey(signal, slope), chosen, candidates)[0]
 
     def write(self, folder):
         write_method(folder, self.instrument, "test")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from icrphase.core.lines.signal import Signal
 from icrphase.core.lines.survey import survey
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
@@ -50,7 +51,7 @@ def crude_oil(seed=0):
     peaks = run(case).peaks
     peaks = peaks[peaks["flag"] == 0]
     acquisition = case.acquisition
-    seen = survey(case.transient, acquisition)
+    seen = survey(Signal.of(case.transient, acquisition))
     magnitude = render(seen, None, Settings())
     own = abs(ppm_errors(ions.mz, peaks["mz"]))
     strong = ions.mz[ions.snr > 60]

@@ -47,8 +47,8 @@ class Protein:
         return abs(frequency_hz - nearest) < reach_hz
 
 
-def random_protein(seed):
-    """10 to 200 kDa, in 8 to 40 charge states. Nothing is chosen to suit the phasing."""
+def random_protein(seed, beats=(0, np.inf)):
+    """10 to 200 kDa, in 8 to 40 charge states. None if its beats are outside that range."""
     rng = np.random.default_rng([11, seed])
     instrument = replace(random_instrument(rng), samples=1 << int(rng.integers(18, 22)))
     prior = str(rng.choice(["right", "right", "right", "none", "wrong"]))
@@ -69,5 +69,7 @@ def random_protein(seed):
     flaws = random_flaws(rng, instrument)
     if rng.random() < 0.5:
         flaws |= {"harmonics": (), "pickup": ()}
-    beats = instrument.ml1 * charges.mean() / mass**2 * instrument.duration_s
-    return Protein(make(instrument, ions, seed, **flaws), mass, beats, prior, adducts.size, flaws)
+    own = instrument.ml1 * charges.mean() / mass**2 * instrument.duration_s
+    if not beats[0] <= own <= beats[1]:
+        return None
+    return Protein(make(instrument, ions, seed, **flaws), mass, own, prior, adducts.size, flaws)

@@ -8,11 +8,12 @@ from scipy import fft
 from ..settings import Window
 
 HALF_HANN = Window()
+SINE_BELL = Window("shifted-sine", 0.5)  # what the vendor's software shows
 
 
 def shape(window: Window, x: np.ndarray) -> np.ndarray:
     """Return the weight at `x`, the time as a fraction of the transient."""
-    apex = window.apex
+    apex = window.number
     match window.name:
         case "none":
             return np.ones_like(x)
@@ -20,6 +21,8 @@ def shape(window: Window, x: np.ndarray) -> np.ndarray:
             return np.cos(np.pi / 2 * x)
         case "shifted-sine":
             return np.cos(np.pi / 2 * (x - apex) / (1 - apex))
+        case "exponential":
+            return np.exp(-window.number * x)
         case "hann":
             return np.sin(np.pi * x) ** 2
         case "kilgour" if apex > 0:
@@ -39,6 +42,11 @@ def weights(window: Window, samples: int) -> np.ndarray:
 
 def starts_abruptly(window: Window) -> bool:
     return bool(shape(window, np.zeros(1))[0] > 1e-6)
+
+
+def is_sharp(window: Window) -> bool:
+    """It keeps more of the late transient than the half-Hann does, and so has more lobes."""
+    return starts_abruptly(window) and bool(shape(window, np.array([0.9]))[0] > 0.05)
 
 
 def height_gain(window: Window) -> float:

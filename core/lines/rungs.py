@@ -5,9 +5,9 @@ their frequency. Only the height and the phase of each is its own. No phase func
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ..fourier.noise import Noise
 from ..fourier.windows import damped_area
@@ -55,6 +55,13 @@ EXPECTED, SPREADS = np.array(
 SHARED = EXPECTED.size
 STIFFNESS = np.where(np.isin(np.arange(SHARED), [LOG_START, START_SLOPE, PLACE]), 1, 100)
 STIFFNESS[LOG_PACE] = 10
+
+
+class _Found(NamedTuple):
+    x: np.ndarray  # the terms
+    cost: float  # half of χ²
+    fun: np.ndarray  # the residuals
+    jac: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -142,7 +149,7 @@ def fit_ladder(spectrum: np.ndarray, noise: Noise, ladder: Ladder, slope: Slope 
     )
 
 
-def _fit(rungs: _Rungs) -> optimize.OptimizeResult:
+def _fit(rungs: _Rungs) -> _Found:
     """Tall adducts are found under an average protein's pattern, which cannot bend to hide them."""
     terms = _first_guess(rungs)
     for each, least in ((replace(rungs, stiff=True), TALL_ADDUCT), (rungs, 0.0)):
@@ -159,14 +166,14 @@ def _fit(rungs: _Rungs) -> optimize.OptimizeResult:
     return found
 
 
-def _describes(rungs: _Rungs, found: optimize.OptimizeResult) -> bool:
+def _describes(rungs: _Rungs, found: _Found) -> bool:
     unexplained = 2 * found.cost - 1.15 * found.fun.size
     surprise = (((found.x[:SHARED] - EXPECTED) / SPREADS) ** 2).sum()
     energy = (abs(rungs.samples) ** 2).sum()
     return bool(unexplained < LARGEST_MISFIT * energy and surprise < LARGEST_SURPRISE)
 
 
-def _refutes_time(timed: _Rungs, found: optimize.OptimizeResult) -> bool:
+def _refutes_time(timed: _Rungs, found: _Found) -> bool:
     terms = found.x.copy()
     terms[LOG_START] = np.log(max(np.median(timed.starts(terms) / timed.ratio), 0.01))
     free = _climb(replace(timed, coasted=None), terms)
@@ -192,17 +199,20 @@ def _first_guess(rungs: _Rungs) -> np.ndarray:
     return guesses[np.argmax([(rungs.fit(guess)[1] ** 2).sum() for guess in guesses])]
 
 
-def _climb(rungs: _Rungs, terms: np.ndarray, *loose: float) -> optimize.OptimizeResult:
-    return optimize.least_squares(
+def _climb(rungs: _Rungs, terms: np.ndarray, *loose: float) -> _Found:
+    from scipy import optimize  # slow to import, and needed for proteins alone
+
+    found = optimize.least_squares(
         rungs.residuals, terms, args=loose, x_scale="jac", ftol=1e-4, max_nfev=40
     )
+    return _Found(found.x, found.cost, found.fun, found.jac)
 
 
-def _excess(found: optimize.OptimizeResult) -> float:
+def _excess(found: _Found) -> float:
     return max(2 * float(found.cost) / found.fun.size, 1)
 
 
-def _with_adduct(rungs: _Rungs, terms: np.ndarray) -> optimize.OptimizeResult | None:
+def _with_adduct(rungs: _Rungs, terms: np.ndarray) -> _Found | None:
     """Fit a further adduct where most is left. None if what is left is noise."""
     amplitude, _, left = rungs.fit(terms)
     x, bare = rungs.bursts(terms)
@@ -222,7 +232,7 @@ def _with_adduct(rungs: _Rungs, terms: np.ndarray) -> optimize.OptimizeResult | 
     return _climb(rungs, free)
 
 
-def _describe(rungs: _Rungs, found: optimize.OptimizeResult, noise: Noise, last: int) -> Humps:
+def _describe(rungs: _Rungs, found: _Found, noise: Noise, last: int) -> Humps:
     terms, share = found.x, rungs.part.share
     amplitude, snr, _ = rungs.fit(terms)
     pace, start = rungs.paces(terms), rungs.starts(terms)

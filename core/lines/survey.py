@@ -6,14 +6,13 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..fourier.noise import Noise
-from ..fourier.transform import transform
-from ..fourier.windows import HALF_HANN
 from .blends import Chains, find_chains
 from .bursts import Humps, Slope
 from .detection import detect
 from .focus import with_cluster_skews
 from .harmonics import Kinship, cluster_images, find_kinship
 from .humps import Unresolved, as_lines, find_unresolved, on_ladders
+from .signal import Signal
 from .symmetry import adjust_symmetry
 from .table import Lines
 
@@ -26,9 +25,7 @@ LEAST_SWING_COUNTS = 200  # with less, rounding alone makes samples equal
 
 @dataclass(frozen=True)
 class Survey:
-    transient: np.ndarray
-    acquisition: Acquisition
-    spectrum: np.ndarray  # complex, half-Hann, one zero fill
+    signal: Signal
     noise: Noise
     lines: Lines
     kinship: Kinship
@@ -40,6 +37,18 @@ class Survey:
     clipped: bool
 
     @property
+    def acquisition(self) -> Acquisition:
+        return self.signal.acquisition
+
+    @property
+    def transient(self) -> np.ndarray:
+        return self.signal.transient
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        return self.signal.spectrum
+
+    @property
     def last(self) -> int:
         """The point of the spectrum that stands at the bandwidth."""
         return self.spectrum.size - 1
@@ -49,14 +58,9 @@ class Survey:
         return self.unresolved.humps
 
 
-def survey(
-    transient: np.ndarray,
-    acquisition: Acquisition,
-    slope: Slope | None = None,
-    spectrum: np.ndarray | None = None,
-) -> Survey:
-    """The expected `slope` times the bursts of humps. `spectrum` saves the transform."""
-    spectrum = transform(transient, HALF_HANN) if spectrum is None else spectrum
+def survey(signal: Signal, slope: Slope | None = None) -> Survey:
+    """The expected `slope` times the bursts of humps."""
+    transient, spectrum, acquisition = signal.transient, signal.spectrum, signal.acquisition
     lines, noise = detect(spectrum, acquisition)
     chains, chain = find_chains(lines, spectrum)
     lines = replace(lines, blended=chains.blended[chain])
@@ -75,9 +79,7 @@ def survey(
     clustered = chains.lines[chain] >= CLUSTER_LINES
     centre_u = np.where(clustered, chains.position[chain] / last, lines.u)
     return Survey(
-        transient,
-        acquisition,
-        spectrum,
+        signal,
         noise,
         lines,
         find_kinship(lines, harmonic),
@@ -90,7 +92,7 @@ def survey(
         cluster_images(broad, broad.u, unresolved.clusters, harmonic),
         len(blends),
         skew,
-        is_clipped(transient),
+        is_clipped(signal.raw),
     )
 
 

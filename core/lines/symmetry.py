@@ -22,6 +22,8 @@ MOST_TERMS = 3
 END_SHARE = 0.02  # of the peaks at each end, beyond which the curve stays level
 OUTLIER_SIGMAS = 2.0  # a skew that is further off has less than half of its weight
 PASSES = 4
+CLEAR_TURNS = 0.05  # the uncertainty of a skew that shows a drift by itself
+FEWEST_CLEAR = 3
 ADJUSTMENT_DOUBT = 0.15  # of the adjustment: no real drift is steady, and no damping exponential
 
 
@@ -50,6 +52,14 @@ def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
     adjustment = _design(lines.u, low, high, best.size) @ best
     doubt = np.hypot(ADJUSTMENT_DOUBT * adjustment, np.sum(sigma**-2.0) ** -0.5)
     return replace(lines, turns=lines.turns + adjustment, doubt=doubt), float(np.median(adjustment))
+
+
+def typical_skew(lines: Lines) -> float:
+    """How lopsided the clear peaks are, whichever way, in turns beyond their noise."""
+    clear = lines[(lines.skew_sigma < CLEAR_TURNS) & ~lines.blended & ~is_steadier_than_most(lines)]
+    return (
+        float(np.median(abs(clear.skew) - clear.skew_sigma)) if len(clear) >= FEWEST_CLEAR else 0.0
+    )
 
 
 def _design(u: np.ndarray, low: float, high: float, terms: int) -> np.ndarray:

@@ -35,7 +35,7 @@ def examine(
         dict.fromkeys([expected, predicted_function(acquisition), None])
     ):
         if attempt:
-            seen = survey(seen.transient, acquisition, slope_of(timing), seen.spectrum)
+            seen = survey(seen.signal, slope_of(timing))
         testimony = clearest(seen)
         decision = decide(testimony, acquisition, settings, candidates)
         if decision.function or not testimony.peaks.are_timed:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
 from ..lines.humps import as_lines, on_ladders
+from ..lines.signal import Signal
 from ..lines.steady import is_steadier_than_most, is_steady
 from ..lines.survey import Survey, survey
 from ..lines.table import Lines
@@ -62,7 +63,7 @@ def clearest(seen: Survey) -> Testimony:
         if not is_clearer_early(seen):
             break
         samples = seen.transient.size // EARLY_PART // 1024 * 1024
-        early = hear(seen := survey(seen.transient[:samples], seen.acquisition))
+        early = hear(seen := survey(Signal.of(seen.transient[:samples], seen.acquisition)))
         needed = np.clip(EARLY_SHARE * heard.peaks.clusters, 1, EARLY_CLUSTERS)
         if early.peaks.clusters < needed or early.peaks.are_humps:
             break

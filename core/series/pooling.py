@@ -7,6 +7,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..bruker.folder import Source
+from ..lines.signal import steadied
 from ..lines.survey import survey
 from ..lines.table import Lines
 from ..phasing.decide import Candidate, Decision, decide
@@ -40,11 +41,14 @@ class Pool(Lines):
         return cls(**single | dict(columns))
 
 
-def gather(source: Source, scans: Sequence[int], expected: PhaseFunction | None) -> Pool:
+def gather(
+    source: Source, scans: Sequence[int], expected: PhaseFunction | None, drift_correction: bool
+) -> Pool:
     """Return the lines that can testify, from each of `scans`."""
     parts = []
     for scan in scans:
-        heard = hear(survey(source.read(scan), source.acquisition, slope_of(expected)))
+        signal = steadied(source.read(scan), source.acquisition, drift_correction)
+        heard = hear(survey(signal, slope_of(expected)))
         lines = heard.voices[np.isin(heard.voices.u, heard.peaks.strongest(LINES_PER_SCAN).u)]
         parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
     return Pool.joined(parts)

@@ -1,12 +1,13 @@
 """The scans of a series: each gets a small correction for its ion load, and its own verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import fft
 
 from ..bruker.folder import Source
+from ..lines.signal import steadied
 from ..lines.survey import survey
 from ..phasing.conditions import follow_shift
 from ..phasing.examine import slope_of
@@ -63,10 +64,12 @@ def process_block(
     records["fom"] = np.nan
     total = np.zeros(acquisition.samples, np.float32)
     turned = np.zeros(acquisition.samples // 2 + 1, np.complex64)
-    centroids = Settings(window=settings.window)
+    centroids = Settings(window=settings.window, min_snr=settings.min_snr)
     for record, scan in zip(records, scans, strict=True):
         transient = source.read(scan)
-        seen = survey(transient, acquisition, slope_of(function))
+        seen = survey(
+            steadied(transient, acquisition, settings.drift_correction), slope_of(function)
+        )
         heard = hear(seen).peaks
         own = function and corrected(heard, function)
         if function and own and len(heard):  # a blank scan refutes nothing
@@ -96,11 +99,16 @@ def process_block(
     return Block(records, np.concatenate(lists), total, summed)
 
 
+def function_of(record: np.void) -> PhaseFunction | None:
+    """What was applied to a scan."""
+    return PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
+
+
 def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings) -> Spectrum:
     """Make one scan's profile again, from what its record says was applied."""
     transient = source.read(scan)
-    function = (
-        PhaseFunction(tuple(record["coefficients"].tolist())) if record["absorption"] else None
+    function = function_of(record)
+    seen = survey(
+        steadied(transient, source.acquisition, settings.drift_correction), slope_of(function)
     )
-    seen = survey(transient, source.acquisition, slope_of(function))
-    return render(seen, function, settings)
+    return render(seen, function, replace(settings, phid=False))

@@ -1,4 +1,4 @@
-"""What absorption mode gained over the magnitude spectrum of the same data and window."""
+"""What absorption mode gained: over magnitude under the same window, and over the vendor's."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from ..fourier.local import around, nearest
 from ..fourier.turns import unit_phasors
+from ..fourier.windows import SINE_BELL, noise_gain
 from ..lines.survey import Survey
 from .artefacts import ION
 from .phased import Phased
-from .profiles import measure
+from .profiles import Profiles, measure
+from .vendor import vendor_profiles
 
 PEAKS = 200  # more do not move a median
 ISOLATION_POINTS = 12  # a neighbour further off does not widen the magnitude peak
@@ -25,6 +27,17 @@ class Gains:
     signal_to_noise: float
     noise: float  # RMS of the magnitude noise, over that of the absorption noise
     peaks: int
+    resolving_power_400: float  # absolute, as it would be at m/z 400
+    vendor: "VendorGains | None"
+
+
+@dataclass(frozen=True)
+class VendorGains:
+    """Over the raw magnitude spectrum under a full sine bell."""
+
+    resolving_power: float
+    signal_to_noise: float
+    height: float  # of a peak here, over its height there
 
 
 def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | None:
@@ -42,7 +55,8 @@ def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | 
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
     if not chosen.size:
         return None
-    points = np.rint(position[chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]]).astype(np.intp)
+    chosen = chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]
+    points = np.rint(position[chosen]).astype(np.intp)
     absorbed, magnitude = measure(spectrum, points, function), measure(spectrum, points)
 
     # The noise of both is taken in the same stretches: the quietest of those across the band.
@@ -54,11 +68,31 @@ def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | 
     u = (centres[quiet, None] + np.arange(-STRETCH_REACH, STRETCH_REACH + 1)) / last
     real = (values[quiet] * unit_phasors(-function.turns(u))).real
     noise = float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
+    written = absorbed if flat is None else measure(spectrum, points, function, flat)
     return Gains(
-        float(np.median(magnitude.width / measure(spectrum, points, function, flat).width)),
+        float(np.median(magnitude.width / written.width)),
         float(np.median(absorbed.height / magnitude.height)) * noise,
         noise,
         points.size,
+        float(np.median((peaks["resolving_power"] * peaks["mz"])[chosen])) / 400,
+        _over_vendor(phased, points, absorbed.height * noise, written),
+    )
+
+
+def _over_vendor(
+    phased: Phased, points: np.ndarray, height: np.ndarray, written: Profiles
+) -> VendorGains | None:
+    """`height` is in units that make the noise that of a magnitude spectrum."""
+    signal = phased.seen.signal
+    drift = abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0.0
+    theirs = vendor_profiles(signal.raw_spectrum, points, drift)
+    if np.mean(np.isnan(theirs.width)) > 0.5:  # too broad to be measured
+        return None
+    noise = noise_gain(SINE_BELL) / noise_gain(phased.window)
+    return VendorGains(
+        float(np.nanmedian(theirs.width / written.width)),
+        float(np.median(height / theirs.height)) * noise,
+        float(np.median(written.height / theirs.height)),
     )
 
 

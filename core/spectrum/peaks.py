@@ -16,6 +16,7 @@ from .artefacts import ION, classify, image_flags
 from .maxima import find_maxima, is_made_by_neighbours
 from .phased import Phased
 from .profiles import Profiles, measure
+from .sharp import sharpened
 from .table import by_mass, rows
 from .unresolved import GAUSSIAN_WIDTH, peaks_in_humps
 
@@ -29,11 +30,19 @@ class PeakList:
     whole: int  # how many of its peaks are whole isotope clusters
 
 
-def absorption_peaks(phased: Phased) -> PeakList:
-    """List the maxima of the spectrum less its baseline, the artefacts and the humps."""
+def absorption_peaks(phased: Phased, soft: Phased | None = None) -> PeakList:
+    """List the maxima of the spectrum less its baseline, the artefacts and the humps.
+
+    With `soft`, the same spectrum under the half-Hann window, the peaks are found there.
+    """
     flat, seen = phased.flat, phased.seen
+    found, errors, flags = _maxima(soft or phased)
+    if soft:
+        found, origin = sharpened(found, _maxima(phased)[0], phased)
+        errors, flags = errors[origin], flags[origin]
+    ions = rows(found, errors, flags, phased.noise, seen)
     humps = _of_humps(seen, lambda a, b: flat[a:b], phased.noise, phased.function)
-    return PeakList(by_mass(_ions(phased), _artefacts(phased), humps.table), humps.whole)
+    return PeakList(by_mass(ions, _artefacts(phased), humps.table), humps.whole)
 
 
 def magnitude_peaks(seen: Survey, spectrum: np.ndarray, noise: Noise) -> PeakList:
@@ -59,7 +68,8 @@ def is_in_an_image(phased: Phased, found: Profiles) -> np.ndarray:
     return images * ~seen.unresolved.holds(found.position)
 
 
-def _ions(phased: Phased) -> np.ndarray:
+def _maxima(phased: Phased) -> tuple[Profiles, np.ndarray, np.ndarray]:
+    """The peaks, their phase errors and their flags."""
     seen, found = phased.seen, find_maxima(phased)
     line = _line_of(seen, found)
     dropped = is_an_artefacts_maximum(phased, line) | is_made_by_neighbours(
@@ -70,7 +80,7 @@ def _ions(phased: Phased) -> np.ndarray:
     clear = np.r_[~seen.lines.blended, False][line]
     errors[clear] = phased.error[line[clear]]
     flags = np.where(line >= 0, ION, image_flags(is_in_an_image(phased, found)))
-    return rows(found, errors, flags, phased.noise, seen)
+    return found, errors, flags
 
 
 def _line_of(seen: Survey, found: Profiles) -> np.ndarray:

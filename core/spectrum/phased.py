@@ -32,6 +32,7 @@ class Phased:
     error: np.ndarray  # each line's phase less the function's, in turns
     flags: np.ndarray  # of each line
     ripple_points: float  # the shortest period of the dips' ripples
+    min_snr: float | None
 
     @property
     def start(self) -> int:
@@ -39,11 +40,17 @@ class Phased:
 
     @property
     def limit(self) -> float:
-        """The signal-to-noise at which the peak list starts."""
-        return detection_limit(self.seen.last - self.start)
+        """The signal-to-noise from which on maxima are looked at."""
+        return min(detection_limit(self.seen.last - self.start), self.min_snr or np.inf)
 
 
-def phase(seen: Survey, function: PhaseFunction, window: Window, spectrum: np.ndarray) -> Phased:
+def phase(
+    seen: Survey,
+    function: PhaseFunction,
+    window: Window,
+    spectrum: np.ndarray,
+    min_snr: float | None,
+) -> Phased:
     lines, last = seen.lines, seen.last
     error = wrap(lines.turns - function.turns(lines.u))
     flags = classify(seen, error)
@@ -54,7 +61,9 @@ def phase(seen: Survey, function: PhaseFunction, window: Window, spectrum: np.nd
     baseline = estimate_baseline(flat, lines, seen.unresolved.clusters, ripple_points, noise)
     baseline.subtract_from(flat)
     noise = measure_noise(flat.take, first_point(seen.acquisition, flat.size), last)
-    return Phased(seen, function, window, spectrum, flat, noise, error, flags, ripple_points)
+    return Phased(
+        seen, function, window, spectrum, flat, noise, error, flags, ripple_points, min_snr
+    )
 
 
 def _ripple_points(seen: Survey, function: PhaseFunction) -> float:

@@ -31,31 +31,52 @@ def _interpolation() -> np.ndarray:
     return kernel(REACH, OFFSETS)
 
 
+def fine_profiles(
+    spectrum: np.ndarray,
+    points: np.ndarray,
+    function: PhaseFunction | None,
+    flat: np.ndarray | None,
+) -> np.ndarray:
+    """One row for each of `points`, with the spectrum at OFFSETS from it."""
+    fine = around(spectrum, points, REACH) @ _interpolation()
+    return _shown(fine, points, OFFSETS, spectrum.size - 1, function, flat)
+
+
+def _shown(
+    values: np.ndarray,
+    points: np.ndarray,
+    offsets: np.ndarray,
+    last: int,
+    function: PhaseFunction | None,
+    flat: np.ndarray | None,
+) -> np.ndarray:
+    if function is None:
+        return np.abs(values)
+    u, step = points / last, offsets / last
+    turns = function.turns(u)[:, None] + function.slope(u)[:, None] * step
+    real = (values * unit_phasors(-turns)).real
+    if flat is None:
+        return real
+    whole = offsets % 1 == 0
+    baseline = real[:, whole] - around(flat, points, int(offsets[-1]))
+    between = np.maximum(1 - abs(offsets[whole, None] - offsets), 0).astype(np.float32)
+    return real - (baseline if whole.all() else baseline @ between)
+
+
 def measure(
     spectrum: np.ndarray,
     points: np.ndarray,
     function: PhaseFunction | None = None,
     flat: np.ndarray | None = None,
+    others: np.ndarray | None = None,
 ) -> Profiles:
     """Measure peaks near `points` of a complex spectrum: in absorption, or else in magnitude.
 
     `flat` is the absorption spectrum less its baseline, if peaks are to be measured against that.
+    `others` is taken off each peak at OFFSETS: what its neighbours add there.
     """
-
-    def shown(values: np.ndarray, at: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        if function is None:
-            return np.abs(values)
-        u, step = at / (spectrum.size - 1), offsets / (spectrum.size - 1)
-        turns = function.turns(u)[:, None] + function.slope(u)[:, None] * step
-        real = (values * unit_phasors(-turns)).real
-        if flat is None:
-            return real
-        whole = offsets % 1 == 0
-        baseline = real[:, whole] - around(flat, at, int(offsets[-1]))
-        between = np.maximum(1 - abs(offsets[whole, None] - offsets), 0).astype(np.float32)
-        return real - (baseline if whole.all() else baseline @ between)
-
-    fine = shown(around(spectrum, points, REACH) @ _interpolation(), points, OFFSETS)
+    fine = fine_profiles(spectrum, points, function, flat)
+    fine = fine if others is None else fine - others
     rows, middle = np.arange(points.size), OFFSETS.size // 2
     # Climb from the given point. The highest value nearby could be the flank of a neighbour.
     top = np.full(points.size, middle)
@@ -63,16 +84,17 @@ def measure(
         left, here, right = (fine[rows, top + i] for i in (-1, 0, 1))
         top += np.where(right > left, right > here, -1 * (left > here))
     shift, height = vertex(*(fine[rows, top + i].astype(float) for i in (-1, 0, 1)))
-    width = STEP * _width(fine, top, height)
+    width = STEP * width_at_half_height(fine, top, height)
     if (wide := np.flatnonzero(np.isnan(width))).size:
         offsets = np.arange(-WIDE_SPAN, WIDE_SPAN + 1.0)
-        coarse = shown(around(spectrum, points[wide], WIDE_SPAN), points[wide], offsets)
-        width[wide] = _width(coarse, np.full(wide.size, WIDE_SPAN), height[wide])
+        near = around(spectrum, points[wide], WIDE_SPAN)
+        coarse = _shown(near, points[wide], offsets, spectrum.size - 1, function, flat)
+        width[wide] = width_at_half_height(coarse, np.full(wide.size, WIDE_SPAN), height[wide])
     position = points + OFFSETS[top] + STEP * shift
     return Profiles(position, height, np.nan_to_num(width, nan=2.0 * WIDE_SPAN).clip(min=STEP))
 
 
-def _width(profile: np.ndarray, top: np.ndarray, height: np.ndarray) -> np.ndarray:
+def width_at_half_height(profile: np.ndarray, top: np.ndarray, height: np.ndarray) -> np.ndarray:
     """The width at half height, in columns. If a neighbour holds one side up, the other counts."""
     rows, columns = np.arange(top.size), np.arange(profile.shape[1])
     below = profile < height[:, None].astype(np.float32) / 2

@@ -6,58 +6,89 @@ import numpy as np
 from scipy import fft
 
 from ..fourier.transform import transform
-from ..fourier.windows import HALF_HANN, noise_gain
+from ..fourier.windows import HALF_HANN, is_sharp, noise_gain
+from ..lines.envelope import Envelope
 from ..lines.survey import Survey
+from ..lines.symmetry import typical_skew
 from ..phasing.function import PhaseFunction, absorption, factors
-from ..settings import Settings, Window
+from ..settings import AUTO, Settings, Window
+from .auto import chosen_window, gentler_window
 from .baseline import add_stretched
 from .gains import Gains, measure_gains
 from .peaks import absorption_peaks, magnitude_peaks
-from .phased import phase
+from .phased import Phased, phase
 
 
 @dataclass(frozen=True)
 class Spectrum:
     absorption: bool
+    window: Window
     values: np.ndarray  # float32; point k is at k · SW_h / (size − 1) hertz
     peaks: np.ndarray  # of table.PEAK, by rising m/z
     gains: Gains | None
     unresolved: int  # peaks that are whole isotope clusters
     overlapping: bool  # the isotopes of some cluster are not resolved, or only partly
     clipped: bool
+    envelope: Envelope | None
+    corrected: bool  # the envelope's drift or modulation was taken out
+    skew_turns: float  # how lopsided the peaks still are
     phid: np.ndarray | None  # the phased transient, if it was asked for
 
 
 def render(seen: Survey, function: PhaseFunction | None, settings: Settings) -> Spectrum:
     """Make the spectrum under `function`, or the magnitude spectrum if there is none."""
-    window, zero_fill = settings.taper, settings.zero_fill
-    # Peaks and baseline are always measured at one zero fill, which holds all the information.
-    spectrum = seen.spectrum if window == HALF_HANN else transform(seen.transient, window)
-    finest = transform(seen.transient, window, zero_fill) if zero_fill > 1 else spectrum
+    window, zero_fill = (
+        chosen_window(settings, seen.lines if function else None),
+        settings.zero_fill,
+    )
     if function is None:
-        peaks, gains = magnitude_peaks(seen, spectrum, seen.noise.scaled(noise_gain(window))), None
-        values = np.abs(finest)
+        spectrum, gains = _under(window, seen), None
+        peaks = magnitude_peaks(seen, spectrum, seen.noise.scaled(noise_gain(window)))
+        values = np.abs(_under(window, seen, zero_fill) if zero_fill > 1 else spectrum)
     else:
-        phased = phase(seen, function, window, spectrum)
-        peaks = absorption_peaks(phased)
+        # Peaks and baseline are always measured at one zero fill, which holds all the information.
+        phased = phase(seen, function, window, _under(window, seen), settings.min_snr)
+        if settings.window == AUTO and (gentler := gentler_window(phased)):
+            window = gentler
+            phased = phase(seen, function, window, _under(window, seen), settings.min_snr)
+        peaks = absorption_peaks(phased, _softer(phased))
         gains = measure_gains(phased, peaks.table, settings.baseline)
-        values = _values(phased.flat if settings.baseline else None, spectrum, finest, function)
-    overlapping = bool(len(seen.unresolved.clusters) or seen.unresolved.timed)
-    values = values if zero_fill else values[::2]
-    phid = phased_transient(seen.transient, function) if function and settings.phid else None
+        values = _values(phased, settings)
     return Spectrum(
-        bool(function), values, peaks.table, gains, peaks.whole, overlapping, seen.clipped, phid
+        absorption=bool(function),
+        window=window,
+        values=values if zero_fill else values[::2],
+        peaks=peaks.table[peaks.table["snr"] >= (settings.min_snr or -np.inf)],
+        gains=gains,
+        unresolved=peaks.whole,
+        overlapping=bool(len(seen.unresolved.clusters) or seen.unresolved.timed),
+        clipped=seen.clipped,
+        envelope=seen.signal.envelope,
+        corrected=seen.signal.corrected,
+        skew_turns=typical_skew(seen.lines),
+        phid=phased_transient(seen.transient, function) if function and settings.phid else None,
     )
 
 
-def _values(
-    flat: np.ndarray | None, spectrum: np.ndarray, finest: np.ndarray, function: PhaseFunction
-) -> np.ndarray:
-    if flat is not None and finest is spectrum:
-        return flat
-    values = absorption(finest, function)
-    if flat is not None:
-        add_stretched(values, flat - absorption(spectrum, function))
+def _softer(phased: Phased) -> Phased | None:
+    """The half-Hann spectrum, if this one has more lobes."""
+    if not is_sharp(phased.window):
+        return None
+    return phase(phased.seen, phased.function, HALF_HANN, phased.seen.spectrum, phased.min_snr)
+
+
+def _under(window: Window, seen: Survey, zero_fill: int = 1) -> np.ndarray:
+    at_hand = window == HALF_HANN and zero_fill == 1
+    return seen.spectrum if at_hand else transform(seen.transient, window, zero_fill)
+
+
+def _values(phased: Phased, settings: Settings) -> np.ndarray:
+    spectrum, function = phased.spectrum, phased.function
+    if settings.zero_fill <= 1:
+        return phased.flat if settings.baseline else absorption(spectrum, function)
+    values = absorption(_under(phased.window, phased.seen, settings.zero_fill), function)
+    if settings.baseline:
+        add_stretched(values, phased.flat - absorption(spectrum, function))
     return values
 
 

@@ -15,6 +15,7 @@ from scipy import fft
 from ..bruker.folder import Source
 from ..errors import BadAcquisition
 from ..fourier.local import nearest
+from ..lines.signal import Signal
 from ..lines.survey import Survey, survey
 from ..phasing.decide import Candidate, Decision, decide
 from ..phasing.function import PhaseFunction
@@ -75,7 +76,7 @@ def find_parameters(
     tasks = [(source, rows, modulation) for rows in split(0, source.scans, ROWS_PER_TASK)]
     transient = sum(run("averaging rows", _demodulated_sum, tasks)) / source.scans
     assert isinstance(transient, np.ndarray)
-    mean = survey(transient, acquisition)
+    mean = survey(Signal.of(transient, acquisition))
     lines = hear(mean).voices
     if diagonal.any():  # precursors were excited by the encoding pulses too, and have another phase
         apart = abs(traces.u[diagonal][nearest(traces.u[diagonal], lines.u)] - lines.u)

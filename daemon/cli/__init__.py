@@ -8,11 +8,12 @@ import typer
 
 from ...core import VERSION
 from ...core.errors import BadSettings, IcrphaseError
-from . import demo, extract, phases, process, serve, setup, status
+from . import average, demo, extract, phases, process, serve, setup, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     process.process,
+    average.average,
     serve.run,
     serve.view,
     status.status,

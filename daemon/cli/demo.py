@@ -81,7 +81,14 @@ def demo(
         }
         config = Config.model_validate(
             places
-            | {"settle": 1, "min_free_mb": 0, "publish": anywhere, "query": anywhere, "http": http}
+            | {
+                "window": "auto",
+                "settle": 1,
+                "min_free_mb": 0,
+                "publish": anywhere,
+                "query": anywhere,
+                "http": http,
+            }
         )
 
         def acquire() -> None:
@@ -117,8 +124,8 @@ def demo(
 def _story(record: dict[str, Any]) -> str:
     if record["status"] != "absorption":
         return f"{record['name']}: {record['status']}. {record['reason']}"
-    origin, gains = record["phase"]["origin"], record["gains"]
+    origin, gains = record["phase"]["origin"], record["vendor_gains"]
     how = "function found by autophaser" if origin == "autophaser" else f"{origin} function reused"
     story = f"{record['name']}: absorption, {how}, {record['seconds']:.2f} s."
-    won = " Gains: resolving power x{resolving_power:.2f}, S/N x{signal_to_noise:.2f}."
+    won = " Over magnitude: resolving power x{resolving_power:.2f}, S/N x{signal_to_noise:.2f}."
     return story + (won.format(**gains) if gains else "")

@@ -47,19 +47,22 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
         say(f"The last {MOST_ROWS} of {len(records)}:")
     rows = []
     for record in records[-MOST_ROWS:]:
-        phase, gains = record["phase"] or {}, record.get("gains") or {}
+        phase, gains = record["phase"] or {}, record.get("vendor_gains") or {}
         rows.append(
             [
                 record["name"],
                 record["status"],
                 phase.get("origin"),
                 figure(phase.get("fom"), "{:.3f}"),
+                figure(record.get("resolving_power_400"), "{:,.0f}"),
                 figure(gains.get("resolving_power"), "x{:.2f}"),
                 figure(gains.get("signal_to_noise"), "x{:.2f}"),
                 f"{record['seconds']:.2f}",
             ]
         )
-    show_table(["Acquisition", "Status", "Origin", "FoM", "Resol.", "S/N", "Sec."], rows)
+    show_table(["Acquisition", "Status", "Origin", "FoM", "R at 400", "Gain", "S/N", "Sec."], rows)
+    if any(record.get("vendor_gains") for record in records[-MOST_ROWS:]):
+        say("Gains are over the sine-bell magnitude spectrum of the same transient.")
     for record in records:
         for remark in filter(None, [record["reason"], *record.get("notes", ())]):
             say(remark if record["source"] in remark else f"{record['name']}: {remark}")

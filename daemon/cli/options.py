@@ -21,12 +21,23 @@ Window = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="none, half-hann (default), half-sine, shifted-sine:F, kilgour:F or hann.",
+        help="auto, none, half-hann (default), half-sine, exponential:F, shifted-sine:F, kilgour:F "
+        "or hann.",
     ),
 ]
 ZeroFill = Annotated[int | None, Option(metavar="N", help="Doublings of the length. Default: 1.")]
 Baseline = Annotated[
     bool | None, Option("--baseline/--no-baseline", help="Correct the baseline. Default: yes.")
+]
+DriftCorrection = Annotated[
+    bool | None,
+    Option(
+        "--drift-correction/--no-drift-correction",
+        help="Take out the drift and sidebands that all ions share. Default: yes.",
+    ),
+]
+MinSnr = Annotated[
+    float | None, Option(metavar="N", help="Where the peak list starts. Default: about 6.")
 ]
 Method = Annotated[str | None, Option(metavar="NAME", help="autophaser (default) or qi.")]
 Phid = Annotated[bool | None, Option("--phid/--no-phid", help="Also write the phased transient.")]

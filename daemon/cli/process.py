@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,6 +23,11 @@ def process(
     window: o.Window = None,
     zero_fill: o.ZeroFill = None,
     baseline: o.Baseline = None,
+    drift_correction: o.DriftCorrection = None,
+    min_snr: o.MinSnr = None,
+    scans: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="Average only these scans of a series.")
+    ] = None,
     method: o.Method = None,
     phase: Annotated[
         str | None, Option(metavar="C0,C1,C2", help="Use this function, in turns.")
@@ -64,6 +70,8 @@ def process(
         window=window,
         zero_fill=zero_fill,
         baseline=baseline,
+        drift_correction=drift_correction,
+        min_snr=min_snr,
         method=method,
         phid=phid,
         profile=profile,
@@ -72,6 +80,7 @@ def process(
         phase=_numbers("--phase", phase),
         demodulation_hz=demodulation,
         folds=folds,
+        scans=_scan_range(scans),
         vertical_phase=_numbers("--vertical-phase", vertical_phase),
     )
     if not config.output:
@@ -131,3 +140,11 @@ def _numbers(flag: str, text: str | None) -> tuple[float, ...] | None:
         return None if text is None else tuple(map(float, text.split(",")))
     except ValueError:
         raise BadSettings(f"{flag} takes numbers with commas between them, not '{text}'.") from None
+
+
+def _scan_range(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\s*(\d{1,9})\s*(?:[-–]\s*(\d{1,9})\s*)?", text)):
+        raise BadSettings(f"--scans takes the first and the last, as in 10-50, not '{text}'.")
+    return int(found[1]), int(found[2] or found[1])

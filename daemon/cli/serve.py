@@ -45,6 +45,8 @@ def run(
     window: o.Window = None,
     zero_fill: o.ZeroFill = None,
     baseline: o.Baseline = None,
+    drift_correction: o.DriftCorrection = None,
+    min_snr: o.MinSnr = None,
     method: o.Method = None,
     phid: o.Phid = None,
     profile: o.Profile = None,

@@ -148,7 +148,8 @@ class Batch:
             and done
             and entry
             and not entry.redo
-            and done.settings_again() == job.settings
+            and done.settings
+            and done.settings.match(job.settings)
         ):
             self.skipped += 1
             return done

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...core.errors import BadSettings
 from ...core.tasks import Runner, run_here
 from ..output.dataset import flush_all
 from .order import Emit, Order, Product, ignore
@@ -20,6 +21,7 @@ def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Produc
             emit("progress", {"stage": stage, "done": done, "total": len(tasks)}, {})
             yield result
 
+    _check_scans(order)
     match order.source.kind:
         case "spectrum":
             product = make_single(order)
@@ -27,6 +29,20 @@ def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Produc
             product = make_2d(order, reporting)
         case _:
             product = advance_series(order, reporting, emit)
+    return finished(order, product)
+
+
+def finished(order: Order, product: Product) -> Product:
+    """Have a whole output on the disk, and name its files."""
     if product.findings is None:
         return product
     return replace(product, findings=replace(product.findings, files=flush_all(order.folder)))
+
+
+def _check_scans(order: Order) -> None:
+    source, scans = order.source, order.settings.scans
+    if scans and source.kind == "2d":
+        raise BadSettings(f"{source.folder}: --scans does not apply to a 2D run.")
+    if scans and scans[1] > source.scans:
+        asked = f"--scans {scans[0]}-{scans[1]}"
+        raise BadSettings(f"{source.folder}: {asked} goes beyond its last scan, {source.scans}.")

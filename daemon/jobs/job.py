@@ -91,9 +91,9 @@ def check_room(root: Path, config: Config, needed: int = 0) -> None:
         raise OSError(errno.ENOSPC, cause, str(root))
 
 
-def plan(place: Workplace, job: Job, source: Source) -> Plan:
+def plan(place: Workplace, job: Job, source: Source, digest: str | None = None) -> Plan:
     digest, entry = (
-        output_digest(source),
+        digest or output_digest(source),
         place.store.read(ledger.find, job_id(job.folder, place.root)),
     )
     target = _target(place, job, digest, entry)
@@ -153,7 +153,9 @@ def record_failure(
 
 def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
     settings = job.settings
-    copies = 9 + 3 * (settings.window != "half-hann") + 8 * settings.phid
+    copies = (
+        9 + 4 * (settings.window != "half-hann") + 3 * settings.drift_correction + 8 * settings.phid
+    )
     copies += 3 * 2**settings.zero_fill if settings.zero_fill > 1 else 0
     if (needed := IDLE_WORKER_BYTES + copies * transient_bytes) > config.memory_mb << 20:
         raise BadSettings(

@@ -11,6 +11,9 @@ from ...core.settings import Settings
 from ..output.dataset import Arrays
 from ..output.describe import Findings
 
+BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
+MOST_SCANS_A_BLOCK = 8
+
 # Takes a topic ("progress" or "scan"), its fields and its arrays.
 Emit = Callable[[str, dict[str, Any], Arrays], None]
 
@@ -25,6 +28,11 @@ class Order:
     journal: Path  # where a series keeps its progress
     complete: bool = True  # False while a series may still grow
     slice_s: float | None = None  # a series pauses after this long, to let other work through
+
+    @property
+    def block_scans(self) -> int:
+        """The scans of one task."""
+        return min(max(BLOCK_SAMPLES // self.source.acquisition.samples, 1), MOST_SCANS_A_BLOCK)
 
 
 @dataclass(frozen=True)

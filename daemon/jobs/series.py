@@ -5,7 +5,7 @@ that grew again after a pause, and one that is whole.
 """
 
 import time
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ...core.formats import exchange
 from ...core.phasing.examine import expected_function
 from ...core.series.pooling import Pool, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
+from ...core.spectrum.auto import chosen_window
 from ...core.tasks import Runner, split
 from ..output.describe import describe_decision, describe_evidence
 from ..output.journal import KEPT_AS, Journal
@@ -21,8 +22,6 @@ from ..output.record import RecordedSettings
 from .order import Emit, Order, Product
 from .series_files import finish_series
 
-BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
-MOST_SCANS_A_BLOCK = 8
 SAMPLES_OF_SCANS = (48, 400)  # how many are pooled at first, and if those do not suffice
 CHECKPOINT_S = 5.0
 LIVE_CLUSTERS = 20
@@ -43,23 +42,27 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
         _process(order, journal, run, emit, deadline)
     if journal.done < source.scans or not order.complete:
         return Product(None, behind=journal.done < source.scans)
-    return finish_series(order, journal, emit)
+    return finish_series(order, journal, run, emit)
 
 
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
-    source = order.source
+    source, settings = order.source, replace(order.settings, scans=None)  # each scan is the same
     # A journal that names no law holds masses by the constants as they were written.
     law = list(astuple(source.acquisition.calibration))
     stated = list(astuple(source.acquisition.stated_calibration or source.acquisition.calibration))
     for folder in (order.journal, order.target / KEPT_AS):
         journal = Journal.load(folder)
         known = journal.state.get("digested", 0)
-        if folder != order.journal and known == source.scans and not order.slice_s:
+        if (
+            folder != order.journal
+            and known == source.scans
+            and not (order.slice_s or order.settings.scans)
+        ):
             continue  # `process` was asked for a finished run: it is done anew
         if (
             0 < known <= source.scans
-            and RecordedSettings(**journal.state["settings"]).again() == order.settings
+            and RecordedSettings(**journal.state["settings"]).match(settings)
             and journal.state["digest"] == source.digest(known)
             and journal.state.get("law", stated) == law
         ):
@@ -69,8 +72,15 @@ def _open(order: Order) -> Journal:
             break
     else:
         journal = Journal(order.journal)
-        settings = RecordedSettings.of(order.settings).plain()
-        journal.restart(settings=settings, pooled=[], searched=0, decided_at=0, decision=None)
+        recorded, window = RecordedSettings.of(settings).plain(), chosen_window(settings, None)
+        journal.restart(
+            settings=recorded,
+            window=str(window),
+            pooled=[],
+            searched=0,
+            decided_at=0,
+            decision=None,
+        )
     journal.state |= {
         "source": str(source.folder),
         "digested": source.scans,
@@ -106,8 +116,8 @@ def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
         source.acquisition, order.settings, order.candidates
     )
     tasks = [
-        (source, fresh[p.start : p.stop], expected)
-        for p in split(0, len(fresh), _block_size(order))
+        (source, fresh[p.start : p.stop], expected, order.settings.drift_correction)
+        for p in split(0, len(fresh), order.block_scans)
     ]
     earlier = [] if journal.pool is None else [journal.pool]
     journal.pool = merge([*earlier, *run("pooling peaks", gather, tasks)])
@@ -140,17 +150,15 @@ def _search(order: Order, journal: Journal, run: Runner) -> None:
     if decision.function or not before:
         journal.verdict = describe_decision(decision, source.acquisition)
         if decision.function != before:
-            journal.restart()
-
-
-def _block_size(order: Order) -> int:
-    return int(np.clip(BLOCK_SAMPLES // order.source.acquisition.samples, 1, MOST_SCANS_A_BLOCK))
+            window = chosen_window(order.settings, journal.pool if decision.function else None)
+            journal.restart(window=str(window))
 
 
 def _process(order: Order, journal: Journal, run: Runner, emit: Emit, deadline: float) -> None:
     source, function = order.source, journal.function
-    blocks = split(journal.done, source.scans, _block_size(order))
-    results = run("scans", process_block, [(source, b, function, order.settings) for b in blocks])
+    settings = journal.settings_for_scans(order.settings)
+    blocks = split(journal.done, source.scans, order.block_scans)
+    results = run("scans", process_block, [(source, b, function, settings) for b in blocks])
     listed = read_scan_list(source.scan_list, source.scans)
     saved = time.monotonic()
     for scans, block in zip(blocks, results, strict=True):

@@ -7,22 +7,25 @@ import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
 from ...core.formats import exchange
+from ...core.lines.signal import steadied
 from ...core.lines.survey import survey
 from ...core.phasing.examine import slope_of
 from ...core.series.scans import scan_spectrum
 from ...core.spectrum.render import render
+from ...core.tasks import Runner
 from ..output.dataset import write_spectrum, write_transient
-from ..output.describe import describe_spectrum, overruled
+from ..output.describe import describe_mean, describe_spectrum, overruled
 from ..output.journal import KEPT_AS, Journal
 from ..output.record import Phase, SeriesFacts
 from ..output.tables import SCANS, write_scans
 from .order import Emit, Order, Product
+from .series_mean import mean_of_scans
 
 
-def finish_series(order: Order, journal: Journal, emit: Emit) -> Product:
+def finish_series(order: Order, journal: Journal, run: Runner, emit: Emit) -> Product:
     source, function, records = order.source, journal.function, journal.records()
     listed, verdict = read_scan_list(source.scan_list, source.scans), journal.verdict
-    assert verdict and journal.total is not None
+    assert verdict
     phased = int(records["absorption"].sum())
     refuted = source.scans - phased if function else 0
     if refuted > np.isfinite(records["fom"]).sum() / 2:
@@ -31,10 +34,10 @@ def finish_series(order: Order, journal: Journal, emit: Emit) -> Product:
             "scans are absorption. Check that the method did not change during the run."
         )
         verdict, function = overruled(verdict, reason), None
-    mean = (journal.total / max(journal.state["summed"], 1)).astype(np.float32)
-    spectrum = render(
-        survey(mean, source.acquisition, slope_of(function)), function, order.settings
-    )
+    mean, scans, shifts_hz = mean_of_scans(order, journal, run)
+    settings = journal.settings_for_scans(order.settings) if function else order.settings
+    signal = steadied(mean, source.acquisition, settings.drift_correction)
+    spectrum = render(survey(signal, slope_of(function)), function, settings)
     write_transient(order.folder, mean, source.acquisition)
     overview = write_spectrum(order.folder, spectrum, source.acquisition)
     write_scans(order.folder / SCANS, records, listed)
@@ -51,7 +54,8 @@ def finish_series(order: Order, journal: Journal, emit: Emit) -> Product:
         magnitude=source.scans - phased,
         cut_last_scan=bool(source.spare_bytes),
     )
-    findings = describe_spectrum(verdict, spectrum, order.settings).noting(*notes)
+    findings = describe_spectrum(verdict, spectrum, source.acquisition).noting(*notes)
+    findings = describe_mean(findings, shifts_hz, scans)
     return Product(replace(findings, series=series), overview)
 
 
@@ -59,7 +63,11 @@ def _write_exchange(
     order: Order, journal: Journal, listed: np.ndarray, phase: Phase, emit: Emit
 ) -> list[str]:
     """Write mzML or imzML, and return notes on what the scan list lacked."""
-    source, settings, name = order.source, order.settings, order.target.name
+    source, settings, name = (
+        order.source,
+        journal.settings_for_scans(order.settings),
+        order.target.name,
+    )
     scans = _scans(order, journal, listed, emit)
     spots = listed[listed["x"] >= 0]
     if source.kind == "imaging" and spots.size:
@@ -89,12 +97,12 @@ def _write_exchange(
 def _scans(
     order: Order, journal: Journal, listed: np.ndarray, emit: Emit
 ) -> Iterator[exchange.Scan]:
-    acquisition = order.source.acquisition
+    acquisition, settings = order.source.acquisition, journal.settings_for_scans(order.settings)
     for index, (record, peaks) in enumerate(journal.each_scan()):
         if index % 64 == 0 or order.settings.profile:
             emit("progress", {"stage": "writing", "done": index, "total": journal.done}, {})
         if order.settings.profile:
-            intensity = scan_spectrum(order.source, index, record, order.settings).values[::-1]
+            intensity = scan_spectrum(order.source, index, record, settings).values[::-1]
             hz = np.linspace(acquisition.bandwidth_hz, 0, intensity.size)
             inside = hz >= acquisition.lowest_hz
             mz, intensity = acquisition.calibration.mz(hz[inside]), intensity[inside]

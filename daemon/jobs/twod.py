@@ -45,7 +45,7 @@ def make_2d(order: Order, run: Runner) -> Product:
     decision = replace(found.horizontal, candidate=stored and replace(stored, predicted=False))
     verdict = describe_decision(decision, acquisition)
     verdict = overruled(verdict, found.reason) if found.reason else verdict
-    findings = describe_spectrum(verdict, mean, settings)
+    findings = describe_spectrum(verdict, mean, acquisition)
     if source.scans < encoding.increments:
         rows = f"{source.scans} of {encoding.increments} rows"
         findings = findings.noting(f"The run was stopped early: {rows}.")

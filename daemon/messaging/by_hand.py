@@ -20,7 +20,7 @@ from ..output.record import Record
 from ..store import functions, ledger
 from ..store.database import Database
 from .requests import ByHand
-from .shelf import Shelf, transient
+from .shelf import Shelf, signal
 from .wire import Fields
 
 TUNE_REACH_TURNS = 30.0
@@ -35,7 +35,7 @@ def by_hand(
 
     def witnesses() -> Witnesses:
         slope = PhaseFunction.of(known).slope if known else None
-        return clearest(survey(transient(record), acquisition, slope)).peaks
+        return clearest(survey(signal(record), slope)).peaks
 
     peaks = shelf.get(record, "witnesses", witnesses)
     function = PhaseFunction.of(request.coefficients)

@@ -48,6 +48,7 @@ class Zoom(_Request):
     width: int = Field(1000, ge=1, le=8000)
     axis: Literal["mz", "hz"] = "mz"
     magnitude: bool = False
+    vendor: bool = False  # makes that magnitude the raw one under a sine bell
     scan: int | None = Field(None, ge=1)
     coefficients: Coefficients | None = None  # preview under these, instead of what was written
 

@@ -15,6 +15,7 @@ from ..output.dataset import Arrays
 from ..output.journal import Journal
 from ..output.record import Record
 from ..output.tables import SCANS
+from .shelf import vendor_view
 
 PEAKS_AT_ONCE = 1 << 20
 MOST_PIXELS = 1 << 23
@@ -24,6 +25,7 @@ MOST_PIXELS = 1 << 23
 class ScanView:
     values: np.ndarray
     magnitude: np.ndarray
+    vendor: np.ndarray
     peaks: np.ndarray
 
 
@@ -45,10 +47,11 @@ def scan_view(record: Record, journal: Journal, number: int) -> ScanView:
     digested = journal.state["digested"]
     if source.scans < digested or source.digest(digested) != journal.state["digest"]:
         raise BadAcquisition(f"{source.folder} has changed since it was processed.")
-    settings = record.settings_again()
+    settings, samples = journal.settings_for_scans(record.settings_again()), source.read(number - 1)
     spectrum = scan_spectrum(source, number - 1, journal.records()[number - 1], settings)
-    magnitude = np.abs(transform(source.read(number - 1), settings.taper, settings.zero_fill))
-    return ScanView(spectrum.values, magnitude, spectrum.peaks)
+    magnitude = np.abs(transform(samples, spectrum.window, settings.zero_fill))
+    vendor = vendor_view(samples, settings.zero_fill, record)
+    return ScanView(spectrum.values, magnitude, vendor, spectrum.peaks)
 
 
 def ion_image(record: Record, journal: Journal, mz: float, ppm: float) -> Arrays:

@@ -10,6 +10,9 @@ import numpy as np
 from ...core.bruker import xmass
 from ...core.bruker.folder import Source
 from ...core.fourier.transform import transform
+from ...core.fourier.windows import HALF_HANN, SINE_BELL, height_gain
+from ...core.lines.signal import Signal, steadied
+from ...core.settings import Window
 from ..output.dataset import DATASET
 from ..output.record import Record
 from ..output.tables import PEAKS, read_peaks
@@ -52,12 +55,36 @@ class Shelf:
         return self.get(record, "peaks", lambda: read_peaks(record.folder / PEAKS))
 
     def unphased(self, record: Record) -> np.ndarray:
+        """The complex spectrum that the written one was made from."""
         settings = record.settings_again()
+        window = Window.parse(record.window or settings.window)
         return self.get(
-            record,
-            "complex",
-            lambda: transform(transient(record), settings.taper, settings.zero_fill),
+            record, "complex", lambda: transform(_as_processed(record), window, settings.zero_fill)
         )
+
+    def vendor(self, record: Record) -> np.ndarray:
+        zero_fill = record.settings_again().zero_fill
+        return self.get(record, "vendor", lambda: vendor_view(transient(record), zero_fill, record))
+
+
+def vendor_view(samples: np.ndarray, zero_fill: int, record: Record) -> np.ndarray:
+    """The sine-bell magnitude spectrum, on the scale of the result's own peaks."""
+    values = np.abs(transform(samples, SINE_BELL, zero_fill))
+    if record.vendor_gains:
+        return values * np.float32(record.vendor_gains.height)
+    window = Window.parse(record.window or HALF_HANN.name)
+    return values * np.float32(height_gain(window) / height_gain(SINE_BELL))
+
+
+def signal(record: Record) -> Signal:
+    return Signal.of(_as_processed(record), record.acquisition_again())
+
+
+def _as_processed(record: Record) -> np.ndarray:
+    found = record.envelope
+    if found and (found.drift_removed or found.modulations_removed):
+        return steadied(transient(record), record.acquisition_again()).transient
+    return transient(record)
 
 
 def transient(record: Record) -> np.ndarray:

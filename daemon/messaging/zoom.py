@@ -45,11 +45,12 @@ def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | No
         values = scan.values if scan else shelf.written(record)
     arrays = reduced(values)
     if request.magnitude:
-        other = (
-            scan.magnitude
-            if scan
-            else shelf.get(record, "magnitude", lambda: np.abs(shelf.unphased(record)))
-        )
+        if scan:
+            other = scan.vendor if request.vendor else scan.magnitude
+        elif request.vendor:
+            other = shelf.vendor(record)
+        else:
+            other = shelf.get(record, "magnitude", lambda: np.abs(shelf.unphased(record)))
         arrays |= {f"magnitude_{name}": a for name, a in reduced(other).items() if name != "x"}
     peaks = scan.peaks if scan else shelf.peaks(record)
     place = peaks["mz" if law else "frequency_hz"]

@@ -21,16 +21,23 @@ from .record import (
     RECORD_VERSION,
     AcquisitionFacts,
     Gains,
+    Mean,
+    Modulation,
     PeakCounts,
     Phase,
     Record,
     RecordedSettings,
     SeriesFacts,
+    SharedEnvelope,
     Support,
     TwoDFacts,
+    VendorGains,
     Verdict,
     job_id,
 )
+
+NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
+NOTED_SKEW_TURNS = 20 / 360  # likewise
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,12 @@ class Findings:
     peaks: PeakCounts
     unresolved_peaks: int
     isotopes_resolved: bool
+    window: str
     gains: Gains | None
+    vendor_gains: VendorGains | None
+    resolving_power_400: float | None
+    envelope: SharedEnvelope | None
+    mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
     files: Sequence[str] = ()
@@ -75,7 +87,7 @@ def finished_record(
     seconds: float,
 ) -> Record:
     verdict = findings.verdict
-    runs = {"series": findings.series, "two_d": findings.two_d}
+    runs = {"series": findings.series, "two_d": findings.two_d, "mean": findings.mean}
     return _record(
         subject,
         output=str(output),
@@ -90,7 +102,11 @@ def finished_record(
         peaks=findings.peaks,
         isotopes_resolved=findings.isotopes_resolved,
         unresolved_peaks=findings.unresolved_peaks,
+        window=findings.window,
         gains=findings.gains,
+        vendor_gains=findings.vendor_gains,
+        resolving_power_400=findings.resolving_power_400,
+        envelope=findings.envelope,
         files=list(findings.files),
         **{name: facts for name, facts in runs.items() if facts},
         **_about(source, settings),
@@ -178,7 +194,7 @@ def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Support:
     )
 
 
-def describe_spectrum(verdict: Verdict, spectrum: Spectrum, settings: Settings) -> Findings:
+def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisition) -> Findings:
     ions, gains = int((spectrum.peaks["flag"] == ION).sum()), spectrum.gains
     return Findings(
         verdict,
@@ -186,8 +202,86 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, settings: Settings) 
         peaks=PeakCounts(ions=ions, artefacts=spectrum.peaks.size - ions),
         unresolved_peaks=spectrum.unresolved,
         isotopes_resolved=not spectrum.overlapping,
-        gains=Gains(**asdict(gains), window=settings.window) if gains else None,
-    ).noting(*_spectrum_notes(spectrum))
+        window=str(spectrum.window),
+        gains=_describe_gains(spectrum),
+        vendor_gains=VendorGains(**asdict(gains.vendor)) if gains and gains.vendor else None,
+        resolving_power_400=gains.resolving_power_400 if gains else None,
+        envelope=_describe_envelope(spectrum, acquisition.duration_s),
+    ).noting(*_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
+
+
+def describe_mean(
+    findings: Findings,
+    shifts_hz: np.ndarray,
+    scans: range | None = None,
+    sources: Sequence[Path] = (),
+) -> Findings:
+    """`shifts_hz` has one for each transient, and NaN where it is not known."""
+    known = shifts_hz[np.isfinite(shifts_hz)]
+    mean = Mean(
+        transients=shifts_hz.size,
+        aligned=known.size,
+        shift_rms_hz=float(np.sqrt(np.mean(known**2))) if known.size else 0.0,
+        largest_shift_hz=float(abs(known).max(initial=0)),
+        scans=[scans.start + 1, scans.stop] if scans else None,
+        sources=[str(folder) for folder in sources] or None,
+    )
+    findings = replace(findings, mean=mean)
+    if sources and (unknown := mean.transients - mean.aligned) and mean.transients > 1:
+        return findings.noting(
+            f"Of the transients, {unknown} share too few ions with the others to be aligned, and "
+            "were added as they are."
+        )
+    return findings
+
+
+def _describe_gains(spectrum: Spectrum) -> Gains | None:
+    if not (gains := spectrum.gains):
+        return None
+    return Gains(
+        resolving_power=gains.resolving_power,
+        signal_to_noise=gains.signal_to_noise,
+        noise=gains.noise,
+        peaks=gains.peaks,
+        window=str(spectrum.window),
+    )
+
+
+def _describe_envelope(spectrum: Spectrum, duration_s: float) -> SharedEnvelope | None:
+    if not (envelope := spectrum.envelope):
+        return None
+    return SharedEnvelope(
+        lines=envelope.lines,
+        decay=envelope.decay,
+        drift_hz=envelope.drift_cycles / duration_s,
+        held_out_gain=envelope.gain,
+        drift_removed=spectrum.corrected and envelope.removes_drift,
+        modulations=[
+            Modulation(frequency_hz=term.cycles / duration_s, sideband=term.height)
+            for term in envelope.modulations
+        ],
+        modulations_removed=spectrum.corrected and bool(envelope.modulations),
+    )
+
+
+def _drift_notes(spectrum: Spectrum, duration_s: float) -> list[str]:
+    envelope, notes = spectrum.envelope, []
+    harm = "Peaks are broader, and some that are listed may be their lobes."
+    bent = envelope and envelope.bend_turns > NOTED_BEND_TURNS
+    if envelope and bent and envelope.removes_drift and not spectrum.corrected:
+        drift_hz = envelope.drift_cycles / duration_s
+        notes.append(
+            f"The frequencies drift by {drift_hz:+.2g} Hz, and drift correction is off. {harm}"
+        )
+    elif (
+        envelope and bent and not envelope.removes_drift
+    ) or spectrum.skew_turns > NOTED_SKEW_TURNS:
+        notes.append(
+            f"The frequencies drift in a way that could not be removed. {harm} Lower the ion load."
+        )
+    if envelope and envelope.modulations and not spectrum.corrected:
+        notes.append("Every peak has sidebands, and drift correction is off. Some may be listed.")
+    return notes
 
 
 def _spectrum_notes(spectrum: Spectrum) -> list[str]:

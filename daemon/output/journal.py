@@ -9,6 +9,7 @@ import os
 import shutil
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 from ...core.phasing.function import PhaseFunction
 from ...core.series.pooling import Pool
 from ...core.series.scans import RECORD, Block
+from ...core.settings import Settings
 from ...core.spectrum.table import PEAK
 from .record import Verdict
 from .staging import PREFIX, flush
@@ -69,6 +71,10 @@ class Journal:
     def function(self) -> PhaseFunction | None:
         coefficients = self.verdict.phase.coefficients if self.verdict else None
         return PhaseFunction(tuple(coefficients)) if coefficients else None
+
+    def settings_for_scans(self, settings: Settings) -> Settings:
+        """With the one window that `auto` chose for the run."""
+        return replace(settings, window=self.state.get("window", settings.window))
 
     def restart(self, **state: Any) -> None:
         """Forget the scans, as when the function changes. The pool of peaks stays."""

@@ -7,7 +7,7 @@ a default. describe.py is the one place that builds a record.
 
 import hashlib
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -96,6 +96,50 @@ class Gains(Part):
     window: str
 
 
+class VendorGains(Part):
+    """Over what the operator already has: the raw magnitude spectrum under a full sine bell."""
+
+    resolving_power: float
+    signal_to_noise: float
+    height: float
+    """The scale of this spectrum's peaks over that one's."""
+
+
+class Modulation(Part):
+    frequency_hz: float
+    sideband: float
+    """The height of the taller sideband, against its peak."""
+
+
+class SharedEnvelope(Part):
+    """What the ions of the transient have in common."""
+
+    lines: int
+    decay: float
+    """E-foldings during the transient."""
+    drift_hz: float
+    """From the start of the transient to the end of the signal."""
+    held_out_gain: float
+    """The height of ions that were held out of the estimate, with the drift out and without."""
+    drift_removed: bool
+    modulations: list[Modulation]
+    modulations_removed: bool
+
+
+class Mean(Part):
+    """How the transients of a mean spectrum were brought together."""
+
+    transients: int
+    aligned: int
+    """Those whose shift could be told from ions that they share with the others."""
+    shift_rms_hz: float
+    largest_shift_hz: float
+    scans: list[int] | None = None
+    """Of a series: the first and the last."""
+    sources: list[str] | None = None
+    """Of `icrphase average`."""
+
+
 class PeakCounts(Part):
     ions: int
     artefacts: int
@@ -140,6 +184,9 @@ class RecordedSettings(Part):
     demodulation_hz: float | None
     folds: int | None
     vertical_phase: list[float] | None
+    drift_correction: bool = False
+    min_snr: float | None = None
+    scans: list[int] | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> "RecordedSettings":
@@ -147,7 +194,14 @@ class RecordedSettings(Part):
 
     def again(self) -> Settings:
         known = {field.name for field in fields(Settings)}
-        return Settings(**{name: value for name, value in self.plain().items() if name in known})
+        return Settings(**self.model_dump(include=known))
+
+    def match(self, settings: Settings) -> bool:
+        """An output that is older than the drift correction is not made again for lack of it."""
+        own = self.again()
+        if "drift_correction" not in self.model_fields_set:
+            own = replace(own, drift_correction=settings.drift_correction)
+        return own == settings
 
 
 class AcquisitionFacts(Part):
@@ -207,7 +261,15 @@ class Record(Part):
     isotopes_resolved: bool | None = None
     unresolved_peaks: int | None = None
     """Listed peaks that are whole isotope clusters."""
+    window: str | None = None
+    """The one that was used, also under `auto`. It can be given again."""
     gains: Gains | None = None
+    vendor_gains: VendorGains | None = None
+    resolving_power_400: float | None = None
+    """As it would be at m/z 400: the median over the peaks of `gains`."""
+    envelope: SharedEnvelope | None = None
+    """Null if the transient has too few lines, or if they do not decay together."""
+    mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
     settings: RecordedSettings | None = None

@@ -21,7 +21,10 @@ from icrphase.core.bruker import xmass
 from icrphase.core.bruker.folder import open_source
 from icrphase.core.fourier.transform import transform
 from icrphase.core.fourier.windows import HALF_HANN
+from icrphase.core.lines.envelope import measure_envelope
+from icrphase.core.lines.signal import Signal
 from icrphase.core.lines.survey import survey
+from icrphase.core.lines.traces import follow_lines
 from icrphase.core.phasing.decide import Candidate, decide
 from icrphase.core.phasing.function import absorption
 from icrphase.core.phasing.testimony import hear
@@ -33,6 +36,11 @@ from tests.measures import TWELVE_TESLA
 from tests.world import ROOT, Lab, until
 
 SETTLE_S = 0.2
+OTHER_JOBS = (
+    ("Stored job, with a drift", 5, "half-hann"),
+    ("Stored job, `--window auto`", 0, "auto"),
+    ("Stored job, with a drift and `--window auto`", 5, "auto"),
+)
 
 
 def spike_python():
@@ -61,8 +69,8 @@ def spike_python():
 def stages(folder, repeats):
     source, settings = open_source(folder), Settings()
     acquisition, transient = source.acquisition, source.read()
-    spectrum = transform(transient, HALF_HANN)
-    seen = survey(transient, acquisition, None, spectrum)
+    signal = Signal.of(transient, acquisition)
+    seen = survey(signal)
 
     def decided(*stored):
         return decide(hear(seen), acquisition, settings, stored).function
@@ -75,7 +83,10 @@ def stages(folder, repeats):
         "Window, zero fill, transform, phase": lambda: absorption(
             transform(transient, HALF_HANN), function
         ),
-        "Find peaks and their phases": lambda: survey(transient, acquisition, None, spectrum),
+        "Measure the shared envelope": lambda: measure_envelope(
+            follow_lines(transient, signal.spectrum, acquisition)
+        ),
+        "Find peaks and their phases": lambda: survey(signal),
         "Check a stored function": lambda: decided(Candidate(function)),
         "Search for a function": decided,
         "Phase, baseline, peak list, gains": lambda: render(seen, function, settings),
@@ -84,9 +95,9 @@ def stages(folder, repeats):
     return {name: seconds(call, repeats) for name, call in work.items()}
 
 
-def through_daemon(lab, folder, repeats):
+def through_daemon(lab, folder, repeats, *flags):
     """Whole jobs in a real daemon. The first is also the first that its worker does."""
-    lab.start(f"--settle={SETTLE_S}")
+    lab.start(f"--settle={SETTLE_S}", *flags)
     worker = until(lab.worker)
     until(lambda: worker.cpu_percent(0.5) < 5)
     pids = lab.daemon.pid, worker.pid
@@ -130,6 +141,16 @@ def measure(power, python):
         ]
         spike = json.loads(subprocess.check_output(command, cwd=home).splitlines()[-1])
         own = stages(folder, repeats) | through_daemon(lab, folder, repeats)
+    for name, drift_hz, window in OTHER_JOBS:
+        with scratch() as home, Lab(home) as lab:
+            instrument = replace(TWELVE_TESLA, samples=1 << power)
+            settling_hz = drift_hz * TWELVE_TESLA.samples / instrument.samples  # as many turns
+            lab.acquire(
+                "../sample.d", instrument, ions, harmonics=(0, 0.02), settling_hz=settling_hz
+            )
+            jobs = through_daemon(lab, home / "sample.d", repeats, f"--window={window}")
+            assert lab.record("1")["envelope"]["drift_removed"] == bool(drift_hz)
+            own[name], own[f"{name} mb"] = jobs["Whole job, stored function"], jobs["mb"]
     return {
         "SPIKE: window, zero fill, transform, phase": spike["seconds"],
         "spike_mb": spike["mb"],
@@ -143,6 +164,7 @@ def main():
     rows = [[f"{name} / ms", *(f"{1e3 * found[p][name]:.0f}" for p in powers)] for name in names]
     for name, field in (
         ("Peak memory above the idle daemon's", "mb"),
+        ("The same, with a drift and `--window auto`", f"{OTHER_JOBS[-1][0]} mb"),
         ("Peak memory of SPIKE's process", "spike_mb"),
     ):
         rows.append([f"{name} / MB", *(f"{found[p][field]:.0f}" for p in powers)])
@@ -152,7 +174,8 @@ def main():
     spike, stored = own[names[0]], "Whole job, stored function"
     targets = [
         ("SPIKE's four steps / ours", spike / own["Window, zero fill, transform, phase"], "≥", 5),
-        ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 1),
+        ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 0.5),
+        *((f"{name} / SPIKE's", own[name] / spike, "≤", 1) for name, _, _ in OTHER_JOBS),
         (
             "Job from an empty store / SPIKE's four steps",
             own["Whole job, empty store"] / spike,

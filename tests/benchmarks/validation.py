@@ -1,5 +1,7 @@
 """The figures of docs/validation.md. Options: the parts to run, such as `success hostile`."""
 
+import importlib
+import itertools
 import multiprocessing
 import sys
 from collections import defaultdict
@@ -12,15 +14,17 @@ import numpy as np
 
 import icrphase
 from icrphase.core import blocks
+from icrphase.core.lines.signal import Signal
 from icrphase.core.lines.survey import survey
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.spectrum.render import render
-from tests import altered, cases, measures, proteins
+from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
 PROTEIN_SEEDS = range(10_000, 10_520)
+HARMLESS_SEEDS = range(1000, 1360)
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
 
@@ -171,6 +175,52 @@ def altered_real():
         tally("Altered real transient", grouped(altered_outcome, tasks))
 
 
+def effect_figures(name, window):
+    case = drifts.crude(measures.TWELVE_TESLA, **drifts.EFFECTS.get(name, {}))
+    return drifts.listed(case, window=window)[0]
+
+
+def run_figures(spread_hz):
+    with scratch() as home, Lab(home) as lab:
+        return drifts.mean_of_shifted(
+            lab, replace(measures.TWELVE_TESLA, samples=1 << 21), spread_hz
+        )[0]
+
+
+def envelope():
+    names, rows = ["Steady", *drifts.EFFECTS], []
+
+    def row(name, found, steady):
+        kept = (f"{found.kept(steady, figure):.1%}" for figure in ("resolving_power", "snr"))
+        return [name, *kept, int(found.found.sum()), f"{found.false_share:.1%}"]
+
+    with workers() as pool:
+        for window in ("half-hann", "auto"):
+            found = pool.starmap(effect_figures, [(name, window) for name in names])
+            rows += [row(f"{n}, {window}", f, found[0]) for n, f in zip(names, found, strict=True)]
+        steady, shifted = pool.map(run_figures, [0, 5])
+    rows += [row("24 steady scans", steady, steady), row("24 scans within 5 Hz", shifted, steady)]
+    show(["Effect", "Resolving power kept", "S/N kept", "Ions listed", "False"], rows)
+
+
+def harmless(seeds=HARMLESS_SEEDS):
+    with workers() as pool:
+        found = pool.map(drifts.harm, seeds, 1)
+    for seed, (kind, _, lost, kept, false) in zip(seeds, found, strict=True):
+        if lost or kept < 0.98 or false:
+            print(
+                f"harm({seed}): {kind}, lost {lost}, kept {kept:.3f}, false {false}",
+                file=sys.stderr,
+            )
+    rows = []
+    for kind in drifts.HARMLESS:
+        _, done, lost, kept, false = zip(*(f for f in found if f[0] == kind), strict=True)
+        rows.append([kind, len(done), sum(done), sum(lost), f"{min(kept):.1%}", sum(false)])
+    show(
+        ["Kind", "Cases", "Corrected", "Ions lost", "Least resolving power", "New false ions"], rows
+    )
+
+
 def papers():
     rows = []
     for window, decay in (("none", 0), ("none", 12), ("half-hann", 0), ("half-hann", 3)):
@@ -196,46 +246,53 @@ def blind():
 
 
 def real():
-    folder, tool = SHARED / "data/histonepeptide_ms2_000002.d", {}
-    if not folder.is_dir():
-        print("The real acquisition is not in ../shared/data.")
+    if not (SHARED / "data").is_dir():
+        print("The real acquisitions are not in ../shared/data.")
         return
-    exec((SHARED / "tools/check_xmass.py").read_text(), tool)
+    sys.path.insert(0, str(SHARED / "tools"))
+    judge = importlib.import_module("check_xmass").judge
+    compare = importlib.import_module("compare_with_vendor").compare
+    variants = {
+        "half-Hann, no drift correction": {"drift_correction": False},
+        "half-Hann, no baseline": {"baseline": False},
+        "half-Hann": {},
+        "auto": {"window": "auto"},
+    }
     rows = []
-    with scratch() as home:
-        for baseline in (False, True):
-            [record] = icrphase.process(
-                folder, home / str(baseline), store=home / f"{baseline}.db", baseline=baseline
+    for name, (variant, settings) in itertools.product(altered.NAMES, variants.items()):
+        folder = SHARED / f"data/{name}.d"
+        with scratch() as home:
+            [record] = icrphase.process(folder, home / "out", store=home / "store", **settings)
+            dataset, spectrum = Path(record["output"], "1"), icrphase.load(record["output"])
+            flagged = spectrum.peaks["snr"][spectrum.peaks["flag"] != ""].max(initial=0)
+            print(
+                name,
+                variant,
+                judge(folder, dataset),
+                record["phase"]["coefficients"],
+                record["envelope"],
             )
-            judged = tool["judge"](folder, Path(record["output"], "1"))
-            dip = measures.dip(spectrum := icrphase.load(record["output"]), 586.6, 587.7)
-            gain = record["gains"]["signal_to_noise"]
+            print(
+                "  dip",
+                measures.dip(spectrum, 586.6, 587.7),
+                record["gains"],
+                "flagged to",
+                flagged,
+            )
+            over = compare(folder, dataset)
+            gains = over["width_gain"], over["snr_gain"], f"{over['lobe']:.1%}"
+            power = f"{record['resolving_power_400']:,.0f}"
             rows.append(
-                [
-                    baseline,
-                    judged["height_ratio"],
-                    judged["width_gain"],
-                    f"{gain:.2f}",
-                    f"{dip:.2%}",
-                ]
+                [name, f"{variant}: {record['window']}", *gains, power, record["peaks"]["ions"]]
             )
-    show(["Baseline corrected", "Height / magnitude", "Width gain", "S/N gain", "Dip"], rows)
-    flagged = spectrum.peaks[spectrum.peaks["flag"] != ""]
-    print(
-        record["phase"],
-        record["seconds"],
-        record["peaks"],
-        "tallest flagged S/N:",
-        flagged["snr"].max(),
-        "\n",
-    )
+    show(["Transient", "Settings", "Width", "S/N", "Lobe", "R at 400", "Ions"], rows)
 
 
 def picture():
     matplotlib.use("Agg")
     case, _ = measures.crude_oil()
     acquisition = case.acquisition
-    magnitude = render(survey(case.transient, acquisition), None, Settings(zero_fill=3))
+    magnitude = render(survey(Signal.of(case.transient, acquisition)), None, Settings(zero_fill=3))
     figure, panels = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
     shown = (
         ("Magnitude", magnitude, "#d9822b"),
@@ -256,7 +313,21 @@ def picture():
     figure.savefig(ROOT / "docs/images/magnitude-absorption.png", dpi=110)
 
 
-PARTS = (real, papers, picture, blind, hard, success, peaks, hostile, crowded, altered_real, intact)
+PARTS = (
+    real,
+    papers,
+    picture,
+    blind,
+    hard,
+    success,
+    peaks,
+    hostile,
+    crowded,
+    altered_real,
+    intact,
+    envelope,
+    harmless,
+)
 
 if __name__ == "__main__":
     for part in PARTS:

@@ -8,7 +8,7 @@ const ORIGINS = { autophaser: "Autophaser", stored: "Stored", refined: "Refined"
 // `scan` describes the scan on show, if it is one: its mode can differ from the run's.
 export function showBanner(scan = null) {
   const { record, preview } = state, { phase } = record;
-  const gains = record.two_d ? null : record.gains; // those of a 2D run describe its mean spectrum
+  const gains = record.two_d ? null : record.vendor_gains; // those of a 2D run describe its mean spectrum
   const status = preview ? "acquiring" : scan?.status ?? record.status;
   const absorption = status === "absorption";
   const unconfirmed = absorption && phase && !phase.confirmed;
@@ -30,9 +30,12 @@ export function showBanner(scan = null) {
   const facts = !absorption ? [] : [
     ["Function", phase && ORIGINS[phase.origin] + (unconfirmed ? ", unconfirmed" : "")],
     ["Figure of merit", Number.isFinite(fom) && fom.toFixed(3)],
-    ["Resolving power", !scan && gains && `×${gains.resolving_power.toFixed(2)}`],
-    ["S/N", !scan && gains && `×${gains.signal_to_noise.toFixed(2)}`],
-    ["Window", record.two_d?.window ?? record.settings.window],
+    ["Resolving power at 400", !scan && !record.two_d && record.resolving_power_400 &&
+      Number(record.resolving_power_400.toPrecision(3)).toLocaleString("en")],
+    ["Over sine-bell magnitude", !scan && gains && `×${gains.resolving_power.toFixed(2)}, S/N ×${gains.signal_to_noise.toFixed(2)}`],
+    ["Corrected", !scan && [record.envelope?.drift_removed && `drift of ${record.envelope.drift_hz.toPrecision(2)} Hz`,
+      record.envelope?.modulations_removed && "sidebands"].filter(Boolean).join(", ")],
+    ["Window", record.two_d?.window ?? record.window ?? record.settings.window],
   ];
   $("facts").replaceChildren(...facts.filter(([, value]) => value).map(([name, value]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, value))));

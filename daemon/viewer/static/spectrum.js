@@ -57,7 +57,7 @@ export const showSpectrum = latest(async () => {
   try {
     view = await ask("spectrum", {
       id: record.id, low: range[0], high: range[1], width, axis: inHz() ? "hz" : "mz",
-      magnitude: $("magnitude").checked, scan, coefficients: preview,
+      magnitude: $("magnitude").checked, vendor: true, scan, coefficients: preview,
     });
   } catch (error) {
     if ($("spectrum").dataset.shows !== `${record.id} ${scan}`) await draw("spectrum", [], {}, EVENTS); // not another's spectrum under this banner

@@ -1,0 +1,106 @@
+"""The strongest lines along the transient, each brought to rest, and what they have in common.
+
+A transient is close to e(t)·Σ aⱼ·exp(2πi·fⱼ·t), with one complex envelope e(t). The lines are
+fitted under the envelope, and the envelope is taken from the lines, in turn and ever further out.
+Time is a share of the transient, and frequencies are in points of its spectrum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..acquisition import Acquisition
+from ..fourier.local import around, maxima, vertex
+from ..fourier.noise import measure_noise
+from ..fourier.transform import transform
+from ..fourier.turns import unit_phasors
+from ..fourier.windows import HALF_HANN, shape
+from .detection import first_point
+
+REACH_HZ = 85.0  # around a line: magnetron and mains sidebands lie within the level part of this
+LEVEL_SHARE = 0.75  # of the reach; the rest tapers off, so that the cut does not ring
+REACH_POINTS = (64, 4096)
+LAST_TIME = 0.95  # later, the window has left too little to divide by
+BLURRED_SAMPLES = 2  # at the start, where the tails of all other lines fall
+HEAD = 8  # lines are sought in this part of the transient, in which they have not drifted far
+SHORTEST_HEAD = 1024  # samples
+LEAST_SNR = 7.0  # in the head
+DOMINANT_POINTS = 6  # of the head's spectrum, within which a line must be the tallest
+MOST_LINES = 160  # more do not improve the envelope of real ions
+SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in turn
+TRIALS = np.linspace(-2, 2, 17)  # points, over the span
+CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the tallest clouds go their own way
+STRAY_COHERENCE = 0.5  # of the usual one; a line that follows the envelope less has no weight
+
+
+@dataclass(frozen=True)
+class Traces:
+    time: np.ndarray
+    values: np.ndarray  # line, time; at rest, and scaled to be the envelope
+    weight: np.ndarray
+
+    def mean(self, rows: slice = slice(None)) -> np.ndarray:
+        return self.weight[rows] @ self.values[rows] / (self.weight[rows].sum() + 1e-30)
+
+
+def cut(
+    spectrum: np.ndarray, points: np.ndarray, acquisition: Acquisition
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times, and the signal without its window around `points` of a half-Hann spectrum."""
+    wanted = np.clip(2 * REACH_HZ * acquisition.duration_s, *REACH_POINTS)
+    reach = fft.next_fast_len(int(wanted))
+    edge = (abs(np.arange(-reach, reach)) / reach - LEVEL_SHARE).clip(0) / (1 - LEVEL_SHARE)
+    band = around(spectrum, points, reach)[:, :-1] * shape(HALF_HANN, edge).astype(np.float32)
+    samples = np.arange(BLURRED_SAMPLES, int(LAST_TIME * reach))
+    signal = fft.ifft(fft.ifftshift(band, axes=1))[:, samples]
+    return samples / reach, signal * (reach / shape(HALF_HANN, samples / reach)).astype(np.float32)
+
+
+def best_tones(
+    values: np.ndarray, time: np.ndarray, envelope: np.ndarray, trials: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's frequency among evenly spaced `trials`, and its sum under `envelope` there."""
+    waves = envelope.conj()[:, None] * unit_phasors(-np.outer(time, trials) / 2)
+    level, rows = abs(values @ waves.astype(np.complex64)), np.arange(len(values))
+    top = level[:, 1:-1].argmax(axis=1) + 1
+    shift, height = vertex(*(level[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    return trials[top] + shift * (trials[1] - trials[0]), height
+
+
+def at_rest(values: np.ndarray, time: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    return values * unit_phasors(np.outer(-frequency / 2, time))
+
+
+def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acquisition) -> Traces:
+    time, values = cut(spectrum, _strong_lines(transient, acquisition), acquisition)
+    traces = Traces(time, values, np.zeros(len(values), np.float32))
+    envelope = np.ones(time.size, np.complex64)
+    for span in SPANS if len(values) else ():
+        fitted = envelope * (time < span)
+        values = at_rest(values, time, best_tones(values, time, fitted, TRIALS / span)[0])
+        power = float((abs(fitted) ** 2).sum())
+        amplitude = values @ fitted.conj() / power + 1e-30
+        coherence = abs(amplitude) ** 2 * power / (abs(values[:, time < span]) ** 2).sum(axis=1)
+        weight = np.minimum(abs(amplitude), np.quantile(abs(amplitude), CAPPING_QUANTILE)) ** 2
+        weight *= coherence * (coherence > STRAY_COHERENCE * np.median(coherence))
+        traces = Traces(time, values / amplitude[:, None], (weight / weight.max()).astype("f4"))
+        envelope = traces.mean()
+    followed = traces.weight > 0
+    return Traces(time, traces.values[followed], traces.weight[followed])
+
+
+def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    head = transient[: transient.size // HEAD]
+    if head.size < SHORTEST_HEAD:
+        return np.zeros(0, np.intp)
+    spectrum = transform(head, HALF_HANN)
+    sharp = spectrum[2:] - spectrum[:-2]  # as in detection.py, this has no long tails
+    level, start = abs(sharp), first_point(acquisition, spectrum.size)
+    noise = measure_noise(sharp.take, start, sharp.size)
+    found = maxima(level, LEAST_SNR * noise.sigma.min())
+    found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
+    found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]
+    found = np.sort(found[np.argsort(-level[found])[:MOST_LINES]])
+    shift = vertex(*(level[found + i].astype(float) for i in (-1, 0, 1)))[0]
+    return np.rint((found + 1 + shift) * transient.size / head.size).astype(np.intp)

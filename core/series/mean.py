@@ -1,0 +1,92 @@
+"""The mean of scans or of acquisitions, each brought to one frequency and one phase."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial, polynomial
+from scipy import fft
+
+from ..bruker.folder import Source
+from ..fourier.analytic import modulated
+from ..fourier.local import nearest
+from ..lines.signal import steadied
+from ..lines.survey import survey
+from ..phasing.function import PhaseFunction, factors
+from ..phasing.testimony import hear
+from .alignment import AGREEING_BINS, find_shifts
+
+NEGLIGIBLE_BINS = 0.06  # of 1/duration, RMS; such shifts cost under 1% of the height
+COMPARED_LINES = 300  # of each transient, the tallest
+FEWEST_COMPARED = 4  # common lines, that show whether two transients are in phase
+LEAST_COHERENCE = 0.8  # of their phases; with less, the mean would lose ions
+
+
+@dataclass(frozen=True)
+class Share:
+    """One transient of a mean, and what is to be taken off it."""
+
+    source: Source
+    scan: int
+    shift_hz: float = 0.0
+    turn: PhaseFunction | None = None
+
+
+@dataclass(frozen=True)
+class Tones:
+    hz: np.ndarray  # rising
+    height: np.ndarray
+    turns: np.ndarray
+
+
+def shifts_matter(shifts_hz: np.ndarray, duration_s: float) -> bool:
+    return bool(np.sqrt(np.mean(np.nan_to_num(shifts_hz) ** 2)) * duration_s > NEGLIGIBLE_BINS)
+
+
+def turn_between(own: PhaseFunction, common: PhaseFunction, shift_u: float) -> PhaseFunction:
+    """What a transient's phases have over those of the mean, once it is moved by −`shift_u`."""
+    moved = Polynomial(common.coefficients)(Polynomial([-shift_u, 1])).coef
+    return PhaseFunction.of(polynomial.polysub(own.coefficients, moved))
+
+
+def add_up(shares: Sequence[Share]) -> np.ndarray:
+    total = np.zeros(shares[0].source.acquisition.samples, np.float32)
+    for share in shares:
+        transient = share.source.read(share.scan).astype(np.float32)
+        if share.turn:
+            spectrum = fft.rfft(transient - transient.mean())
+            spectrum *= factors(share.turn, spectrum.size, 0, spectrum.size)
+            transient = fft.irfft(spectrum, transient.size)
+        if cycles := share.shift_hz * share.source.acquisition.duration_s:
+            transient = modulated(transient, lambda x, c=cycles: np.exp(-2j * np.pi * c * x))  # type: ignore[misc]
+        total += transient
+    return total
+
+
+def read_tones(source: Source, scan: int, drift_correction: bool) -> Tones:
+    acquisition = source.acquisition
+    voices = hear(survey(steadied(source.read(scan), acquisition, drift_correction))).voices
+    voices = voices[np.sort(np.argsort(-voices.height)[:COMPARED_LINES])]
+    return Tones(voices.u * acquisition.bandwidth_hz, voices.height, voices.turns)
+
+
+def compare(tones: Sequence[Tones], duration_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each transient: its shift, its phase against the richest, and whether that is coherent.
+
+    The first two are NaN where the transient has too few ions in common with the others.
+    """
+    shifts = find_shifts(((each.hz, each.height) for each in tones), duration_s)
+    known, richest = np.nan_to_num(shifts), int(np.argmax([each.height.sum() for each in tones]))
+    reference, hz = tones[richest], tones[richest].hz - known[richest]
+    turns, coherent = np.full(len(tones), np.nan), np.ones(len(tones), bool)
+    for index, each in enumerate(tones if hz.size else ()):
+        match = nearest(hz, each.hz - known[index])
+        common = abs(hz[match] - each.hz + known[index]) < AGREEING_BINS / duration_s
+        if common.sum() >= FEWEST_COMPARED:
+            apart = np.exp(2j * np.pi * (each.turns - reference.turns[match]))[common]
+            mean = np.average(apart, weights=np.sqrt(each.height[common]))
+            turns[index], coherent[index] = (
+                np.angle(mean) / (2 * np.pi),
+                abs(mean) > LEAST_COHERENCE,
+            )
+    return shifts, turns, coherent

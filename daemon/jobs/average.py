@@ -1,0 +1,89 @@
+"""`icrphase average`: acquisitions of one pulse sequence, co-added into one output."""
+
+import hashlib
+import os
+import re
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...core.bruker.folder import Source, open_source
+from ...core.errors import BadSettings
+from ...core.phasing.function import PhaseFunction
+from ...core.series.mean import Share, add_up, compare, read_tones
+from ...core.settings import Settings
+from ..output.describe import describe_mean
+from ..output.record import Record
+from .execute import finished
+from .job import Job, Workplace, do_job, plan
+from .order import Order, Product
+from .single import make_spectrum
+
+_NO_NAME = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^[. ]*$')
+
+
+def average(place: Workplace, folders: Sequence[Path], name: str, settings: Settings) -> Record:
+    """Raises BadSettings for acquisitions that do not belong together, and writes nothing."""
+    started = time.perf_counter()
+    if _NO_NAME.search(name):
+        raise BadSettings(f"'{name}' cannot be the name of a folder. Give --name a plain one.")
+    sources = [open_source(folder) for folder in folders]
+    _refuse_strangers(sources)
+    # The job stands under a name that no acquisition has, so it replaces no one's output.
+    folder = Path(os.path.dirname(folders[0]), f"{name}.average")
+    job, first = Job(folder, Path(f"{name}.d"), "", settings, started), replace(sources[0], scans=1)
+    together = hashlib.sha256(" ".join(s.digest() for s in sources).encode()).hexdigest()[:24]
+    planned = plan(place, job, first, f"{first.digest()}-{together}")
+    record = do_job(place, job, planned, partial(_make_mean, sources)).record
+    assert record
+    return record
+
+
+def _refuse_strangers(sources: Sequence[Source]) -> None:
+    if runs := [str(source.folder) for source in sources if source.is_2d_run]:
+        raise BadSettings(f"A 2D run cannot be averaged: {', '.join(runs)}.")
+    keys = [source.acquisition.key for source in sources]
+    usual = sources[keys.index(max(keys, key=keys.count))]
+    if others := [s for s in sources if s.acquisition.key != usual.acquisition.key]:
+        named = "; ".join(f"{s.folder} ({_differences(s, usual)})" for s in others)
+        raise BadSettings(
+            f"These have another pulse sequence than {usual.folder}, and cannot be averaged with "
+            f"it: {named}."
+        )
+
+
+def _differences(source: Source, usual: Source) -> str:
+    own, other = source.acquisition.sequence, usual.acquisition.sequence
+    return ", ".join(name for name in sorted({*own, *other}) if own.get(name) != other.get(name))
+
+
+def _make_mean(sources: Sequence[Source], order: Order) -> Product:
+    acquisition, correct = order.source.acquisition, order.settings.drift_correction
+    each = [(source, scan) for source in sources for scan in range(source.scans)]
+    tones = [read_tones(source, scan, correct) for source, scan in each]
+    shifts, turns, coherent = compare(tones, acquisition.duration_s)
+    if strays := {
+        str(s.folder): None for (s, _), fits in zip(each, coherent, strict=True) if not fits
+    }:
+        raise BadSettings(
+            f"The ions of {', '.join(strays)} are out of phase with those of the others, and would "
+            "cancel. The delay or the sweep must have changed: average them apart."
+        )
+    shares = [
+        Share(source, scan, shift_hz, PhaseFunction((turn,)) if turn else None)
+        for (source, scan), shift_hz, turn in zip(
+            each, np.nan_to_num(shifts), np.nan_to_num(turns), strict=True
+        )
+    ]
+    product = make_spectrum(order, add_up(shares) / np.float32(len(shares)))
+    assert product.findings
+    findings = describe_mean(product.findings, shifts, sources=[s.folder for s in sources])
+    if len({source.acquisition.calibration for source in sources}) > 1:
+        findings = findings.noting(
+            f"The calibrations differ. That of {sources[0].folder.name} is used."
+        )
+    return finished(order, replace(product, findings=findings))
