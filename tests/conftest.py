@@ -1,6 +1,8 @@
 import importlib.util
 import os
+import sys
 from pathlib import Path
+from unittest import mock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -45,6 +47,13 @@ def judge():
     module = importlib.util.module_from_spec(importlib.util.spec_from_file_location("check", path))
     exec(compile(path.read_text(), path, "exec"), vars(module))
     return module.judge
+
+
+@pytest.fixture(scope="session")
+def over_vendor(judge):
+    """The independent comparison of a written spectrum with the sine-bell magnitude spectrum."""
+    with mock.patch.object(sys, "path", [str(SHARED / "tools"), *sys.path]):
+        return importlib.import_module("compare_with_vendor").compare
 
 
 @pytest.fixture

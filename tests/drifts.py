@@ -92,7 +92,7 @@ def mean_of_shifted(lab, instrument, spread_hz, scans=24, count=2500):
     return figures(icrphase.load(record["output"]).peaks, true_hz, instrument.duration_s), record
 
 
-def harmless_case(seed):
+def harmless_case(seed, drifting=True):
     """A case in which drift correction has nothing to gain, or something to spoil."""
     rng, kind = np.random.default_rng([13, seed]), HARMLESS[seed % len(HARMLESS)]
     if kind == "protein":
@@ -114,7 +114,7 @@ def harmless_case(seed):
     elif kind == "pick-up and drift":
         lines = rng.uniform(0.2, 0.9, rng.integers(1, 8)) * instrument.bandwidth_hz
         flaws["pickup"] = tuple((hz, np.exp(rng.uniform(2.5, 7))) for hz in lines)
-        flaws["settling_hz"] = rng.uniform(-12, 12) * per_s
+        flaws["settling_hz"] = rng.uniform(-12, 12) * per_s * drifting
     return kind, make(instrument, ions, seed, **flaws)
 
 
@@ -126,7 +126,8 @@ def harm(seed):
     after, spectrum = listed(case, stored, slack_hz)
     if not spectrum.corrected:
         return kind, False, 0, 1.0, 0
-    before = listed(case, stored, slack_hz, drift_correction=False)[0]
-    lost = int(before.found.sum() - after.found.sum())
-    false = after.false - (0 if kind == "pick-up and drift" else before.false)
+    # Under a drift, the same sample without one is the yardstick.
+    plain = harmless_case(seed, drifting=False)[1] if kind == "pick-up and drift" else case
+    before = listed(plain, stored, slack_hz, drift_correction=False)[0]
+    lost, false = int(before.found.sum() - after.found.sum()), after.false - before.false
     return kind, True, max(lost, 0), after.kept(before, "resolving_power"), max(false, 0)

@@ -4,6 +4,7 @@ The mean of the traces is split into a smooth phase, a smooth amplitude and peri
 part is only called for removal if lines that were held out of its estimate get better by it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,10 @@ LARGEST_WOBBLE = 0.2  # RMS, of the amplitude about a steady decay; more is the 
 WOBBLE_PER_BEND = 0.5  # a second ion moves the amplitude as much as the phase, and a drift does not
 LEAST_BEND_TURNS = 0.012  # RMS; less costs under 1% of the resolving power
 LEAST_GAIN = 1.002  # in height with no window, of the median line that was held out
-HARMED_GAIN, HARMED_SHARE = 0.98, 0.15  # so many lines may lose so much: not every cloud follows
+HARMED_GAIN, HARMED_SHARE = 0.99, 0.15  # so many lines may lose so much: not every cloud follows
 
 SLOWEST_CYCLES = 3.5  # during the transient; a slower term is a part of the smooth ones
+SLOWEST_BEAT_CYCLES = 2.0  # likewise, in the amplitude, which is stiffer
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
 SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
@@ -85,8 +87,15 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     halves = [traces.mean(half) for half in HALVES]
     sigma = float(np.median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
     smooth = _smooth(mean, time, sigma, _tracked(mean, time, sigma))
-    found = _periodic_terms(mean, time, smooth)
-    periodic = 1 + _periodic(found, time)
+    # A partner ion beats in the amplitude, and its wobble of the phase must not pass for a drift.
+    beats = _periodic_terms(abs(mean) / smooth.amplitude - 1, time, smooth, SLOWEST_BEAT_CYCLES)
+    if beats:
+        smooth = _smooth(mean, time, sigma, smooth.phase, [beat.cycles for beat in beats])
+    turn = np.exp(-1j * smooth.phase)
+    found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, SLOWEST_CYCLES)
+    steady = traces.values * turn.astype(np.complex64)
+    borne_out = [m for m in found if is_two_sided(m) and _is_borne_out(m, steady, traces, smooth)]
+    periodic = 1 + _periodic(borne_out, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
 
     weight = smooth.amplitude**2
@@ -94,11 +103,10 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     wobble = _wobble(abs(_averaged(mean / periodic * np.exp(-1j * smooth.phase))), time, weight)
     if wobble > LARGEST_WOBBLE + sigma / smooth.amplitude[0]:
         return None
+    borne_out = [term for term in borne_out if not is_lost_in_beats(term, wobble)]
     gains = np.ones(1)
     if bend > 2 * np.pi * LEAST_BEND_TURNS and not is_a_beat(wobble, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
-    steady = traces.values * np.exp(-1j * smooth.phase).astype(np.complex64)
-    borne_out = [m for m in found if is_two_sided(m) and _is_borne_out(m, steady, traces, smooth)]
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
     return Envelope(
         lines=len(traces.weight),
@@ -129,6 +137,11 @@ def is_two_sided(term: Modulation) -> bool:
     return lower > LEAST_SYMMETRY * term.height and term.height < SIDEBAND_HEIGHTS[1]
 
 
+def is_lost_in_beats(term: Modulation, wobble: float) -> bool:
+    """Slow beats leak into faster terms."""
+    return term.height < wobble
+
+
 def _design(time: np.ndarray) -> np.ndarray:
     """A parabola, and bumps that are narrower early on, where the ion cloud settles."""
     root, spacing = np.sqrt(time + BUMPS[0] ** 2), BUMPS[1] - BUMPS[0]
@@ -152,9 +165,13 @@ def _tracked(mean: np.ndarray, time: np.ndarray, sigma: float) -> np.ndarray:
     return phase
 
 
-def _smooth(mean: np.ndarray, time: np.ndarray, sigma: float, phase: np.ndarray) -> _Smooth:
-    design = _design(time)
-    penalty = np.diag(np.r_[0, 0, 1e-3, np.ones(BUMPS.size)])
+def _smooth(
+    mean: np.ndarray, time: np.ndarray, sigma: float, phase: np.ndarray, beats: Sequence[float] = ()
+) -> _Smooth:
+    """Waves of so many cycles as `beats` are fitted beside the smooth phase, and left out of it."""
+    own, angle = _design(time), 2 * np.pi * np.outer(time, beats)
+    design = np.hstack([own, np.cos(angle), np.sin(angle)])
+    penalty = np.diag(np.r_[0, 0, 1e-3, np.ones(BUMPS.size), np.full(2 * len(beats), 1e-3)])
     for _ in range(PASSES):
         turned = mean * np.exp(-1j * phase)
         level = np.maximum(_averaged(turned.real), sigma / 3)
@@ -170,22 +187,23 @@ def _smooth(mean: np.ndarray, time: np.ndarray, sigma: float, phase: np.ndarray)
         freedom = 1 - 1.4 * np.einsum("sij,ji->s", inverses, information) / time.size
         best = terms[(misfit.sum(axis=1) / freedom**2).argmin()]
         phase = design @ best
-    return _Smooth(best, phase, amplitude)
+    return _Smooth(best[: own.shape[1]], own @ best[: own.shape[1]], amplitude)
 
 
-def _periodic(terms: "tuple[Modulation, ...] | list[Modulation]", time: np.ndarray) -> np.ndarray:
+def _periodic(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
     return sum((term.at(time) for term in terms), np.zeros(time.size, complex))
 
 
-def _periodic_terms(mean: np.ndarray, time: np.ndarray, smooth: _Smooth) -> list[Modulation]:
-    """The tallest pairs of sidebands, and the lone partners that a doublet leaves."""
-    weight = smooth.amplitude**2 / (smooth.amplitude**2).sum()
-    left, found = mean * np.exp(-1j * smooth.phase) / smooth.amplitude - 1, list[Modulation]()
+def _periodic_terms(
+    left: np.ndarray, time: np.ndarray, smooth: _Smooth, slowest: float
+) -> list[Modulation]:
+    """The tallest pairs of sidebands in what is `left`, and the lone partners of doublets."""
+    weight, found = smooth.amplitude**2 / (smooth.amplitude**2).sum(), list[Modulation]()
     size = fft.next_fast_len(8 * time.size)
     cycles = fft.fftfreq(size, time[1] - time[0])
     for _ in range(MOST_TERMS):
         level = abs(fft.fft(left * weight, size))
-        top = int((level * (abs(cycles) > SLOWEST_CYCLES)).argmax())
+        top = int((level * (abs(cycles) > slowest)).argmax())
         three = level.take([top - 1, top, top + 1], mode="wrap")
         floor = max(TERM_SIGMAS * np.median(level) / 1.177, SIDEBAND_HEIGHTS[0])
         if three[1] < max(floor, *three):

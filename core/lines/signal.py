@@ -13,10 +13,11 @@ from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN
 from .detection import detect
 from .envelope import Envelope, measure_envelope
-from .steady import is_steady
 from .traces import at_rest, best_tones, cut, follow_lines
 
 MOST_STEADY = 400  # lines that are looked at as possible pick-up, the tallest first
+STEADY_DECAY, STEADY_SIGMAS = 0.8, 3.0  # e-foldings; generous, since drifting ions sweep past it
+LEVEL_SHARE, LEVEL_SIGMAS = 0.15, 3.0  # by which a third of a tone may differ from the whole
 PICKUP_TRIALS = np.linspace(-1.5, 1.5, 31)  # points
 
 
@@ -64,16 +65,23 @@ def steady_tones(
 ) -> np.ndarray | None:
     """The sum of the lines that fit a steady tone better than the envelope, if there are any."""
     lines, size = detect(spectrum, acquisition)[0], spectrum.size - 1
-    lines = lines[is_steady(lines, np.inf)]
-    points = np.rint(lines.u[np.argsort(-lines.height)[:MOST_STEADY]] * size).astype(np.intp)
+    lines = lines[abs(lines.decay) < STEADY_DECAY + STEADY_SIGMAS * lines.decay_sigma]
+    lines = lines[np.argsort(-lines.height)[:MOST_STEADY]]
+    points = np.rint(lines.u * size).astype(np.intp)
     time, values = cut(spectrum, points, acquisition)
     shared = envelope.disturbance(time) * np.exp(-envelope.decay * time)
-    rate = abs(np.gradient(envelope.phase(time), time)).max() / np.pi + 3
-    as_ion = best_tones(
-        values, time, shared / np.linalg.norm(shared), np.arange(-rate, rate, 0.25)
-    )[1]
+    reach = abs(np.gradient(envelope.phase(time), time)).max() / np.pi + PICKUP_TRIALS[-1]
+    trials = np.arange(-reach, reach, 0.25)
+    as_ion = best_tones(values, time, shared / np.linalg.norm(shared), trials)[1]
     offset, as_tone = best_tones(values, time, np.full(time.size, time.size**-0.5), PICKUP_TRIALS)
-    if not (steady := as_tone > as_ion).any():
+    values = at_rest(values, time, offset)
+    if not (steady := (as_tone > as_ion) & _is_level(values, lines.snr)).any():
         return None
-    amplitude = 2 / size * at_rest(values[steady], time, offset[steady]).mean(axis=1)
-    return tones(amplitude, (points + offset)[steady] / 2, size)
+    return tones(2 / size * values[steady].mean(axis=1), (points + offset)[steady] / 2, size)
+
+
+def _is_level(values: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """Each third of the trace is the same. A drifting doublet fails only this test."""
+    thirds = np.stack([part.mean(axis=1) for part in np.array_split(values, 3, axis=1)])
+    mean = thirds.mean(axis=0)
+    return abs(thirds - mean).max(axis=0) < abs(mean) * (LEVEL_SHARE + LEVEL_SIGMAS / snr)

@@ -65,6 +65,31 @@ def test_the_real_function_is_found_without_the_sweep_parameters(histone, lab, m
     )
 
 
+@pytest.mark.parametrize("name", ["histonepeptide_ms2_000002.d", "drifting-peptides.d"])
+def test_real_spectra_have_twice_the_vendors_resolving_power(
+    real_data, judge, over_vendor, lab, name
+):
+    [usual] = icrphase.process(real_data / name, lab.home / "usual", store=lab.store)
+    [auto] = icrphase.process(real_data / name, lab.out, store=lab.store, window="auto")
+    assert judge(real_data / name, Path(usual["output"], "1"))["ok"]
+    found, own = over_vendor(real_data / name, Path(auto["output"], "1")), auto["vendor_gains"]
+    assert found["width_gain"] >= 1.8 and found["snr_gain"] >= 1.55 and found["lobe"] >= -0.1
+    assert own["resolving_power"] == pytest.approx(found["width_gain"], abs=0.1)
+    assert own["signal_to_noise"] == pytest.approx(found["snr_gain"], abs=0.1)
+    assert auto["peaks"]["ions"] >= usual["peaks"]["ions"] and auto["phase"]["origin"] == "stored"
+    assert Path(auto["output"], "1/fid").read_bytes() == (real_data / name / "fid").read_bytes()
+
+
+def test_the_result_says_what_became_of_a_drift(lab):
+    lab.acquire("shared.d", settling_hz=40.0)
+    lab.acquire("unlike.d", drift_spread_hz=15.0)
+    done, left = lab.process("shared.d"), lab.process("shared.d", drift_correction=False)
+    assert done["envelope"]["drift_removed"] and not done["notes"]
+    assert done["envelope"]["drift_hz"] == pytest.approx(36, abs=6)
+    assert not left["envelope"]["drift_removed"] and "correction is off" in left["notes"][0]
+    assert "could not be removed" in lab.process("unlike.d")["notes"][0]
+
+
 def test_bad_folders_fail_and_the_others_go_on(lab):
     for name in ("a.d", "cut.d", "deep/er/z.d"):
         lab.acquire(name)

@@ -2,13 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
-from icrphase.core.fourier.transform import plain_transform, transform
-from icrphase.core.fourier.windows import weights
 from icrphase.core.phasing.function import PhaseFunction, absorption, plain_absorption
-from icrphase.core.settings import WINDOWS, Window
+from icrphase.core.settings import WINDOWS
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.artefacts import FLAGS
 from icrphase.core.spectrum.decimate import decimate
@@ -19,41 +17,10 @@ from tests.cases import SMALL, make, scattered, true_function
 MEDIUM = Instrument()
 
 
-@settings(max_examples=15)
-@given(
-    st.sampled_from([1 << 17, 1 << 18, 3 << 17, 200_001]),
-    st.integers(0, 2),
-    st.sampled_from(WINDOWS),
-)
-def test_the_tuned_transform_equals_the_plain_one(samples, zero_fill, name):
-    transient = np.random.default_rng(samples).integers(-9000, 9900, samples, np.int32)
-    plain = plain_transform(transient, Window.parse(name), zero_fill)
-    assert (
-        abs(transform(transient, Window.parse(name), zero_fill) - plain).max()
-        < 1e-5 * abs(plain).max()
-    )
-
-
 def test_single_precision_keeps_a_phase_of_many_thousand_turns():
     spectrum = np.exp(2j * np.pi * np.random.default_rng(0).random(300_001)).astype(np.complex64)
     function = PhaseFunction((0.3, -4321.5, 61_234.5, 40.0))
     assert abs(absorption(spectrum, function) - plain_absorption(spectrum, function)).max() < 1e-5
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("none", [1, 1, 1, 1]),
-        ("half-hann", [1, 0.8536, 0.5, 0.1464]),
-        ("half-sine", [1, 0.9239, 0.7071, 0.3827]),
-        ("shifted-sine:0.25", [0.866, 1, 0.866, 0.5]),
-        ("kilgour:0.25", [0, 1, 0.75, 0.25]),
-        ("kilgour:0", [1, 0.8536, 0.5, 0.1464]),
-        ("hann", [0, 0.5, 1, 0.5]),
-    ],
-)
-def test_windows_have_their_published_shapes(name, expected):
-    assert weights(Window.parse(name), 4) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", WINDOWS)

@@ -141,7 +141,7 @@ def test_the_demo_finds_a_function_reuses_it_and_ends():
     )
     assert done.returncode == 0
     assert re.search(
-        r"SIMULATED.*found by autophaser.*stored function reused.*power x1\.[789]",
+        r"SIMULATED.*found by autophaser.*stored function reused.*power x(1\.[89]|2\.)",
         done.stdout,
         re.S,
     )

@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from icrphase.core.lines.signal import steadied
+from tests import drifts
+from tests.cases import make, scattered, true_function
+from tests.measures import TWELVE_TESLA
+
+# A second's transient in a narrow band, so that hertz mean what they do on a real instrument.
+SLOW = replace(TWELVE_TESLA, tesla=3.0, bandwidth_hz=234_375.0, samples=1 << 19, sweep_low_hz=23e3)
+SLOW = replace(SLOW, step_hz=156.25)
+
+
+def sample(**flaws):
+    return make(SLOW, scattered(SLOW, 150), decay=1.5, decay_spread=0.15, **flaws)
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return drifts.listed(sample())[0]
+
+
+@pytest.mark.parametrize("effect", [name for name in drifts.EFFECTS if "pick-up" not in name])
+def test_what_all_ions_share_is_taken_out(effect, steady):
+    case = sample(**drifts.EFFECTS[effect])
+    found, spectrum = drifts.listed(case)
+    assert spectrum.corrected and found.found.sum() >= steady.found.sum() - 1
+    assert found.kept(steady, "resolving_power") > 0.95 and found.kept(steady, "snr") > 0.9
+    assert found.false_share < 0.02
+    raw = drifts.listed(case, drift_correction=False)[0]
+    assert raw.false_share > 0.05 or raw.kept(steady, "resolving_power") < 0.9
+
+
+def test_the_envelope_is_measured_and_a_stored_function_still_holds():
+    case = sample(settling_hz=-4.0, sidebands=(11.0, 0.04))
+    envelope = steadied(case.transient, case.acquisition).envelope
+    [term] = envelope.modulations
+    assert envelope.drift_cycles / SLOW.duration_s == pytest.approx(-4 * 0.9, abs=0.4)
+    assert term.cycles / SLOW.duration_s == pytest.approx(11, abs=0.05)
+    assert term.height == pytest.approx(0.04, abs=0.008)
+    assert envelope.decay == pytest.approx(1.5 * 0.87, abs=0.25)
+    assert case.error_deg(true_function(SLOW)) < 10
+    assert case.error_deg(case.decide([true_function(SLOW)]).function) < 10
+
+
+def test_a_peak_keeps_its_mean_frequency():
+    case = sample(drift_hz=0.6)
+    before, after = (drifts.listed(case, drift_correction=on)[1] for on in (False, True))
+    assert after.corrected and len(before.peaks) == len(after.peaks)
+    moved_hz = np.median(after.peaks["frequency_hz"] - before.peaks["frequency_hz"])
+    assert abs(moved_hz) < 0.1 / SLOW.duration_s
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 16, 28, 76, 88, 93, 136, 148])
+def test_a_transient_with_nothing_to_gain_is_left_alone(seed):
+    _, case = drifts.harmless_case(seed)
+    assert steadied(case.transient, case.acquisition).transient is case.transient
+
+
+def test_pick_up_is_not_given_the_drift():
+    lines = np.array([61_234.5, 101_010.1, 150_000.7])
+    found, spectrum = drifts.listed(
+        sample(settling_hz=8.0, pickup=tuple((hz, 300.0) for hz in lines))
+    )
+    flagged = spectrum.peaks[spectrum.peaks["flag"] > 0]
+    assert np.sort(flagged["frequency_hz"]) == pytest.approx(lines, abs=0.1)
+    assert found.false <= 1

@@ -1,0 +1,114 @@
+"""What the first release made must open whole. It is taken from git, and run."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import icrphase
+from icrphase.daemon.config import load_config
+from icrphase.daemon.jobs import series
+from icrphase.daemon.output.record import Record
+from tests.cases import SMALL
+from tests.runs import experiment_2d, lc_scans, read_mzml, share_found, six_ions, write_2d
+from tests.world import ROOT, Lab, cli, fingerprint
+
+FIRST_RELEASE = "1ccc8a6"
+LAYOUT = {"api": "icrphase", "core": "icrphase/core", "daemon": "icrphase/daemon"}
+USE_IT = """
+import sys, time
+from pathlib import Path
+import icrphase
+from icrphase.daemon.cli import app
+from icrphase.daemon.config import load_config
+from icrphase.daemon.job import Job, Workplace, do_job
+from icrphase.daemon.output.execute import execute
+from icrphase.daemon.store.database import Database
+from icrphase.core.bruker.folder import open_source
+
+home = Path(sys.argv[1])
+data, out, store = home / "data", home / "out", home / "state/store.sqlite"
+icrphase.process(data / "done", out, store=store)
+app(["phases", "export", str(home / "export.json"), "--store", str(store)], standalone_mode=False)
+places = "--output", str(out), "--store", str(store)
+app(["init", str(home / "old.toml"), *places], standalone_mode=False)
+config = load_config(home / "old.toml")
+job = Job(data / "growing.d", Path("growing.d"), "", config.settings(), time.perf_counter())
+place = Workplace(config, Database(store), out, "process")
+assert do_job(place, job, open_source(job.folder), execute, complete=False).record is None
+"""
+
+
+@pytest.fixture(scope="module")
+def first_release(tmp_path_factory):
+    home = tmp_path_factory.mktemp("release")
+    try:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, *LAYOUT], cwd=ROOT)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"git, or its commit {FIRST_RELEASE}, is not at hand")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(home, filter="data")
+    for folder, place in LAYOUT.items():
+        (home / folder).rename(home / place)
+    return home
+
+
+def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, lab):
+    truth = lab.acquire("done/a.d")
+    lab.acquire("done/blank.d", ions=0)
+    lab.acquire("done/stale-law.d", replace(SMALL, misreport={"Calmet": 4, "ML3": -1e6}))
+    list(lc_scans(lab.watch / "done/lc.d", six_ions(SMALL, 5, 0), SMALL))
+    write_2d(lab.watch / "done/2d.d", run := experiment_2d("four precursors", rows=64))
+    growing = lc_scans(lab.watch / "growing.d", six_ions(SMALL, 9, 0), SMALL)
+    truths = [next(growing) for _ in range(6)]
+    only_it = os.environ | {"PYTHONPATH": str(first_release)}
+    subprocess.run([sys.executable, "-c", USE_IT, lab.home], env=only_it, cwd=lab.home, check=True)
+
+    # The outputs are not made again, and their records come back as they were.
+    before, names = fingerprint(lab.out), ["2d", "a", "blank", "lc", "stale-law"]
+    records = icrphase.process(lab.watch / "done", lab.out, store=lab.store)
+    assert sorted(records, key=lambda r: r["name"]) == [lab.record(name) for name in names]
+    assert fingerprint(lab.out) == before and "window" not in records[0]
+    assert all(Record(**record).plain() == record for record in records)
+    status = json.loads(cli("status", "--store", lab.store, "--json")[1])
+    assert sum(status["results"].values()) == 5 and cli("status", "--store", lab.store)[0] == 0
+
+    spectrum = icrphase.load(lab.out / "a")
+    assert spectrum.peaks["mz"] == pytest.approx(truth.mz, rel=1e-5)
+    assert spectrum.mz.shape == spectrum.intensity.shape and spectrum.result["gains"]["noise"] > 1
+    two_d = icrphase.Spectrum2D(lab.out / "2d")
+    scans = two_d.fragment_scan(run.precursor_mz[0]), two_d.precursor_scan(run.fragment_mz[0])
+    assert all(mz.shape == y.shape and np.any(y) for mz, y in (*scans, two_d.autocorrelation()))
+    assert two_d.status == lab.record("2d")["status"] and icrphase.__version__
+
+    # The config means what it did, the store serves, and the export imports.
+    config = load_config(lab.home / "old.toml")
+    assert (config.store, config.settings().window) == (lab.store, "half-hann")
+    lab.acquire("new.d", ions=5, seed=3)
+    old_arguments = {
+        "window": "half-hann",
+        "zero_fill": 1,
+        "baseline": True,
+        "method": "autophaser",
+    }
+    old_arguments |= dict.fromkeys(("phase", "phid", "profile", "demodulation_hz", "folds"))
+    new = lab.process("new.d", **old_arguments, vertical_phase=None, force=True)
+    assert new["phase"]["origin"] == "stored" and set(new) >= set(lab.record("a"))
+    assert set(new["phase"]) >= set(lab.record("a")["phase"])
+    assert set(new["gains"]) == set(lab.record("a")["gains"])
+    other = Lab(lab.home / "other")
+    assert list(other.phases("import", lab.home / "export.json").values()) == ["imported"]
+
+    # The unfinished series goes on from its seventh scan.
+    truths += growing
+    with mock.patch.object(series, "process_block", wraps=series.process_block) as work:
+        assert lab.process("growing.d")["series"]["absorption"] == 9
+    assert [call.args[1] for call in work.call_args_list] == [range(6, 9)]
+    assert share_found(read_mzml(lab.out / "growing/growing.mzML"), truths) == 1
