@@ -51,8 +51,8 @@ def figures(peaks, true_hz, duration_s, slack_hz=0.0):
         peaks[(peaks["flag"] == 0) | (peaks["flag"].astype(str) == "")], order="frequency_hz"
     )
     hz, nothing = peaks["frequency_hz"], np.full(true_hz.size, np.nan)
-    if not hz.size:
-        return Figures(np.zeros(true_hz.size, bool), 0, nothing, nothing)
+    if not hz.size or not true_hz.size:
+        return Figures(np.zeros(true_hz.size, bool), hz.size, nothing, nothing)
 
     def nearest(to, among):
         return np.searchsorted((among[1:] + among[:-1]) / 2, to)

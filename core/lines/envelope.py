@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..fourier.local import vertex
+from ..fourier.turns import unit_phasors
 from ..fourier.windows import HALF_HANN, shape
 from .traces import Traces, best_tones
 
@@ -22,6 +23,8 @@ STIFFNESSES = np.geomspace(1e-2, 1e4, 7)  # 1/rad² of those terms; cross-valida
 TRACKED_SIGMAS = 3.0  # the phase is unwrapped for as long as the envelope stands above this
 TRACKED_SAMPLES = 5  # that are averaged for it, so that a drift of up to a fifth of the reach holds
 PASSES = 3
+NEAR_CYCLES = np.arange(3, 12, 0.5)  # a neighbour's beat is slow enough to leak into the phase
+TALL_NEIGHBOUR = 0.45  # of the line; its own tail is lower there, up to 8 e-foldings of decay
 LARGEST_WOBBLE = 0.2  # RMS, of the amplitude about a steady decay; more is the beat of a cluster
 WOBBLE_PER_BEND = 0.5  # a second ion moves the amplitude as much as the phase, and a drift does not
 LEAST_BEND_TURNS = 0.012  # RMS; less costs under 1% of the resolving power
@@ -80,7 +83,7 @@ class _Smooth:
 
 
 def measure_envelope(traces: Traces) -> Envelope | None:
-    """None if there are too few lines, or if they do not decay together."""
+    """None if there are too few lines, if they are clusters, or if they do not decay together."""
     if len(traces.weight) < FEWEST_LINES:
         return None
     time, mean = traces.time, traces.mean()
@@ -92,8 +95,10 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     if beats:
         smooth = _smooth(mean, time, sigma, smooth.phase, [beat.cycles for beat in beats])
     turn = np.exp(-1j * smooth.phase)
-    found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, SLOWEST_CYCLES)
     steady = traces.values * turn.astype(np.complex64)
+    if are_clusters(steady, traces):
+        return None
+    found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, SLOWEST_CYCLES)
     borne_out = [m for m in found if is_two_sided(m) and _is_borne_out(m, steady, traces, smooth)]
     periodic = 1 + _periodic(borne_out, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
@@ -118,6 +123,14 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         removes_drift=not (gains_too_little(gains) or harms_too_many(gains)),
         modulations=tuple(borne_out),
     )
+
+
+def are_clusters(steady: np.ndarray, traces: Traces) -> bool:
+    """Most lines have a tall, close neighbour. Isotopes start in phase, so all would err alike."""
+    cycles = np.r_[0, NEAR_CYCLES, -NEAR_CYCLES]
+    level = abs(steady @ unit_phasors(-np.outer(traces.time, cycles)))
+    crowded = level[:, 1:].max(axis=1) > TALL_NEIGHBOUR * level[:, 0]
+    return bool(np.average(crowded, weights=traces.weight) > 0.5)
 
 
 def is_a_beat(wobble: float, bend: float) -> bool:

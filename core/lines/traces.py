@@ -27,6 +27,8 @@ HEAD = 8  # lines are sought in this part of the transient, in which they have n
 SHORTEST_HEAD = 1024  # samples
 LEAST_SNR = 7.0  # in the head
 DOMINANT_POINTS = 6  # of the head's spectrum, within which a line must be the tallest
+MULTIPLES = (2, 3, 4, 5)
+PARENT_POINTS, PARENT_HEIGHT = 2, 1.5  # a harmonic's parent is this near its place, and this tall
 MOST_LINES = 160  # more do not improve the envelope of real ions
 SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in turn
 TRIALS = np.linspace(-2, 2, 17)  # points, over the span
@@ -90,6 +92,17 @@ def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acqui
     return Traces(time, traces.values[followed], traces.weight[followed])
 
 
+def _may_be_harmonic(spectrum: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A taller signal could be its parent, directly or folded. It would drift by a multiple."""
+    last, parent = spectrum.size - 1, np.zeros(points.size)
+    for multiple in MULTIPLES:
+        for fold in range(multiple):
+            unfolded = fold * last + (last - points if fold % 2 else points)
+            place = np.rint(unfolded / multiple).astype(np.intp)
+            parent = np.maximum(parent, abs(around(spectrum, place, PARENT_POINTS)).max(axis=1))
+    return parent > PARENT_HEIGHT * abs(spectrum[points])
+
+
 def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray:
     head = transient[: transient.size // HEAD]
     if head.size < SHORTEST_HEAD:
@@ -101,6 +114,7 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     found = maxima(level, LEAST_SNR * noise.sigma.min())
     found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]
-    found = np.sort(found[np.argsort(-level[found])[:MOST_LINES]])
+    found = found[np.argsort(-level[found])[: MOST_LINES * len(MULTIPLES)]]
+    found = np.sort(found[~_may_be_harmonic(spectrum, found + 1)][:MOST_LINES])
     shift = vertex(*(level[found + i].astype(float) for i in (-1, 0, 1)))[0]
     return np.rint((found + 1 + shift) * transient.size / head.size).astype(np.intp)

@@ -23,9 +23,7 @@ CLUSTERS_TO_OBSERVE = 8
 AMPLE_CLUSTERS = 40
 RICH_CLUSTERS = 20  # a spectrum with this many may overturn any function
 LIKE_SHARE = 0.6  # of the clusters that confirmed a function, that a poorer one needs for that
-PROTEIN_CLUSTERS = (
-    4  # what one protein counts for: its charge states are evenly spaced, and err alike
-)
+PROTEIN_CLUSTERS = 4  # what one protein counts for: its charge states all err alike
 LEAST_COVER = 0.7  # of the stored function's range, that a refinement must confirm to replace it
 
 

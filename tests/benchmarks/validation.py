@@ -23,7 +23,7 @@ from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
-PROTEIN_SEEDS = range(10_000, 10_520)
+PROTEIN_SEEDS = range(11_000, 11_520)
 HARMLESS_SEEDS = range(1000, 1360)
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong

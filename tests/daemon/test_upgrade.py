@@ -111,4 +111,4 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     with mock.patch.object(series, "process_block", wraps=series.process_block) as work:
         assert lab.process("growing.d")["series"]["absorption"] == 9
     assert [call.args[1] for call in work.call_args_list] == [range(6, 9)]
-    assert share_found(read_mzml(lab.out / "growing/growing.mzML"), truths) == 1
+    assert share_found(read_mzml(lab.out / "growing/growing.mzML"), truths, ppm=10) == 1

@@ -5,8 +5,9 @@ import pytest
 
 from icrphase.core.lines.signal import steadied
 from tests import drifts
-from tests.cases import make, scattered, true_function
+from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
+from tests.proteins import random_protein
 
 # A second's transient in a narrow band, so that hertz mean what they do on a real instrument.
 SLOW = replace(TWELVE_TESLA, tesla=3.0, bandwidth_hz=234_375.0, samples=1 << 19, sweep_low_hz=23e3)
@@ -67,3 +68,14 @@ def test_pick_up_is_not_given_the_drift():
     flagged = spectrum.peaks[spectrum.peaks["flag"] > 0]
     assert np.sort(flagged["frequency_hz"]) == pytest.approx(lines, abs=0.1)
     assert found.false <= 1
+
+
+@pytest.mark.parametrize("seed", [2018, 2036])
+def test_the_harmonics_of_a_protein_do_not_lend_it_their_drift(seed):
+    case = random_case(seed)[1]
+    assert case.error_deg(case.decide().function) < 5
+
+
+def test_the_bursts_of_unresolved_clusters_are_no_drift():
+    case = random_protein(10_077).case
+    assert not steadied(case.transient, case.acquisition).corrected

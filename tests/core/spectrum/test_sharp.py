@@ -39,8 +39,8 @@ def test_more_damping_needs_less_window():
 
 def test_ions_whose_lobes_are_deeper_than_their_decay_says_get_a_gentler_window():
     case = make(MEDIUM, scattered(MEDIUM, 60).scaled(4), decay=0)
-    x = np.linspace(0, 1, MEDIUM.samples)  # a quick loss at first, and then a signal that stays
-    case = replace(case, transient=case.transient * (0.5 + 2 * (x - 0.6) ** 2))
+    x = np.linspace(0, 1, MEDIUM.samples)  # a signal that lasts, and then is lost quickly
+    case = replace(case, transient=case.transient * np.exp(-1.2 * x**3))
     auto = measures.run(case, window="auto")
     assert auto.window.number > 0.2 and lobe(auto.values, case.truth.frequency_hz) > -0.1
 

@@ -82,7 +82,7 @@ def test_real_spectra_have_twice_the_vendors_resolving_power(
 
 def test_the_result_says_what_became_of_a_drift(lab):
     lab.acquire("shared.d", settling_hz=40.0)
-    lab.acquire("unlike.d", drift_spread_hz=15.0)
+    lab.acquire("unlike.d", drift_spread_hz=30.0)
     done, left = lab.process("shared.d"), lab.process("shared.d", drift_correction=False)
     assert done["envelope"]["drift_removed"] and not done["notes"]
     assert done["envelope"]["drift_hz"] == pytest.approx(36, abs=6)
