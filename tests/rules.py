@@ -1,0 +1,121 @@
+"""The named rules, a way to switch each off, and what a case's result costs a user."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+
+from icrphase.core.phasing import rules, testimony
+from icrphase.core.phasing.decide import Candidate
+from icrphase.core.pipeline import process_transient
+from icrphase.core.settings import Settings
+from icrphase.core.simulate import samples
+from icrphase.core.spectrum import artefacts, gains, maxima, peaks
+from tests import cases, drifts, proteins
+
+NAMES = {
+    rules: """could_be_chance has_too_few_clusters too_little_follows is_contested_and_loses_height
+        is_contested_and_weak is_typically_far fails_somewhere is_outvoted_somewhere is_stray_noise
+        has_close_rival fails_when_held_out breaks_assumed_slope has_harmful_alias
+        leaves_ions_unsure is_too_unsure_to_refine is_far_from_humps""",
+    testimony: """is_blended is_at_a_multiple is_unsure is_doubtful_hump may_be_noise
+        is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
+    artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
+        is_sideband is_off_at_a_multiple follows_parent is_alone_at_a_multiple is_off_in_an_image
+        is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent""",
+    maxima: "rides_on_a_flank is_twin",
+    peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours",
+    gains: "cannot_show_gain",
+}
+RULES = {name: module for module, names in NAMES.items() for name in names.split()}
+KINDS = ("hostile", "few", "flawed", "scattered", "protein", "taught protein", "mistaught protein")
+NEEDED = {  # a kind and a seed, and the rules without which that case gets worse
+    ("few", 1): "could_be_chance",
+    ("few", 28): "is_alone_at_a_multiple",
+    ("few", 47): "is_typically_far",
+    ("flawed", 0): """follows_parent is_among_off_images is_an_artefacts_maximum
+        is_far_off is_off_at_a_multiple is_steady_and_far_off
+        may_be_mixing_product is_made_by_neighbours""",
+    ("flawed", 1): """is_at_a_multiple is_clearer_early is_in_an_image
+        is_steady_among_ions is_twin is_unsure rides_on_a_flank""",
+    ("flawed", 2): "is_steadier_than_ions",
+    ("flawed", 4): "is_off_in_an_image",
+    ("flawed", 6): "is_dwarfed is_sideband",
+    ("hostile", 0): "is_dwarfed_and_follows_parent",
+    ("hostile", 8): "is_faint_at_a_multiple",
+    ("mistaught protein", 31): "is_doubtful_hump is_far_from_humps",
+    ("protein", 0): "is_blended",
+    ("protein", 1): "cannot_show_gain",
+    ("protein", 2): "is_excused_by_overlap",
+    ("protein", 106): "leaves_ions_unsure",
+    ("protein", 220): "breaks_assumed_slope",
+    ("protein", 344): "has_harmful_alias",
+}
+
+
+@contextmanager
+def watched(name, fired, off=False):
+    """Add the rule's name to `fired` if it holds for anything. If it is off, it never says so."""
+    rule = getattr(RULES[name], name)
+
+    def instead(*arguments):
+        answer = rule(*arguments)
+        if np.any(answer):
+            fired.add(name)
+        return np.zeros_like(answer) if off else answer
+
+    with mock.patch.object(RULES[name], name, instead):
+        yield
+
+
+def rule_case(kind, seed):
+    """A case, its stored functions, and for a protein a test of which peaks are its ions."""
+    if kind == "hostile":
+        return *cases.hostile_case(seed)[1:], None
+    if "protein" in kind:
+        protein = proteins.random_protein(seed)
+        case = protein.listable()
+        delay_s = case.instrument.delay_s + 3e-6 * ("mistaught" in kind)
+        stored = cases.true_function(replace(case.instrument, delay_s=delay_s))
+        return case, [stored] * ("taught" in kind), protein.is_ion
+    rng = np.random.default_rng([12, seed])
+    instrument = replace(cases.random_instrument(rng), samples=1 << 17)
+    flaws, stored = cases.random_flaws(rng, instrument), [cases.true_function(instrument)]
+    instrument = cases.misreported(instrument, rng.choice(["right", "none"]), rng)
+    ions = cases.scattered(
+        instrument, int(rng.integers(*(1, 13) if kind == "few" else (12, 60))), seed
+    )
+    if kind == "few":
+        moved = replace(instrument, delay_s=instrument.delay_s + 10 ** rng.uniform(-6.5, -5))
+        stored = [[], stored, [cases.true_function(moved)]][seed % 3]
+        ions = samples.Ions(ions.mz, ions.snr * rng.choice([0.1, 1]))
+    elif kind == "scattered":
+        flaws["phase_scatter_turns"] = rng.uniform(0.03, 0.2)
+    else:
+        flaws |= [
+            {"clip": 0.2, "noise": 0.05},
+            {"decay": 30.0, "noise": 0.2},
+            {"sidebands": (55.0, 0.1), "noise": 0.2},
+            {"harmonics": (0.5, 0.5)},
+        ][seed % 4]
+    return cases.make(instrument, ions, seed, **flaws), stored * (kind == "few"), None
+
+
+def cost(case, stored, is_ion):
+    """Against the truth: a wrong phase is worst, then magnitude, then each peak that is wrong."""
+    settings, candidates = Settings(drift_correction=False), [Candidate(f) for f in stored]
+    spectrum, decision = process_transient(case.transient, case.acquisition, settings, candidates)
+    found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, case.instrument.duration_s)
+    listed, ions = spectrum.peaks, case.truth.mz.size
+    if decision.function is None:
+        phase = 3000
+    else:
+        error_deg = case.error_deg(decision.function) if ions else np.inf
+        phase = 10_000 if error_deg >= 15 else 1000 * (error_deg >= 5)
+    wrong = found.false + np.sum(~found.found)
+    if is_ion:
+        wrong = np.sum(is_ion(listed["frequency_hz"]) != (listed["flag"] == artefacts.ION))
+    unexplained = np.sum(listed["flag"] == artefacts.OUT_OF_PHASE)
+    impossible_gain = bool(spectrum.gains and spectrum.gains.resolving_power > 2.2)
+    return float(phase + wrong + impossible_gain + unexplained / 10)
