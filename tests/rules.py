@@ -44,6 +44,8 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("flawed", 6): "is_dwarfed is_sideband",
     ("hostile", 0): "is_dwarfed_and_follows_parent",
     ("hostile", 8): "is_faint_at_a_multiple",
+    ("hostile", 3149): "is_contested_and_weak",
+    ("hostile", 3556): "is_outvoted_somewhere",
     ("mistaught protein", 31): "is_doubtful_hump is_far_from_humps",
     ("protein", 0): "is_blended",
     ("protein", 1): "cannot_show_gain",
