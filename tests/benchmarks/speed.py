@@ -175,7 +175,7 @@ def main():
     targets = [
         ("SPIKE's four steps / ours", spike / own["Window, zero fill, transform, phase"], "≥", 5),
         ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 0.5),
-        *((f"{name} / SPIKE's", own[name] / spike, "≤", 1) for name, _, _ in OTHER_JOBS),
+        *((f"{n} / SPIKE's", own[n] / spike, "≤", 1 if hz else 0.5) for n, hz, _ in OTHER_JOBS),
         (
             "Job from an empty store / SPIKE's four steps",
             own["Whole job, empty store"] / spike,

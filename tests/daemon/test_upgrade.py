@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 import sys
-import tarfile
+import zipfile
 from dataclasses import replace
 from unittest import mock
 
@@ -50,11 +50,13 @@ assert do_job(place, job, open_source(job.folder), execute, complete=False).reco
 def first_release(tmp_path_factory):
     home = tmp_path_factory.mktemp("release")
     try:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, *LAYOUT], cwd=ROOT)
+        archive = subprocess.check_output(
+            ["git", "archive", "--format=zip", FIRST_RELEASE, *LAYOUT], cwd=ROOT
+        )
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"git, or its commit {FIRST_RELEASE}, is not at hand")
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(home, filter="data")
+    with zipfile.ZipFile(io.BytesIO(archive)) as files:
+        files.extractall(home)
     for folder, place in LAYOUT.items():
         (home / folder).rename(home / place)
     return home

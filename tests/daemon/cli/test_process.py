@@ -195,5 +195,6 @@ def test_the_notebook_example_runs(lab, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)[1], names)
     spectrum = names["spectrum"]
     assert abs(truth.mz - spectrum.mz[spectrum.intensity.argmax()]).min() < 0.05
-    assert abs(measures.ppm_errors(spectrum.peaks["mz"], truth.mz)).max() < 5
+    ppm = abs(measures.ppm_errors(spectrum.peaks["mz"], truth.mz))
+    assert np.median(ppm) < 0.3 and ppm.max() < 10  # a seventh of the heavy peaks' width
     assert all(f"`{name}" in (ROOT / "docs/api.md").read_text() for name in icrphase.__all__)
