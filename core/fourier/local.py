@@ -35,6 +35,12 @@ def vertex(left: np.ndarray, top: np.ndarray, right: np.ndarray) -> tuple[np.nda
     return offset, top - 0.25 * (left - right) * offset
 
 
+def vertex_at(values: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vertex around each of the points `top`. In a table, `top` has one for each row."""
+    rows = () if values.ndim == 1 else (np.arange(top.size),)
+    return vertex(*(values[*rows, top + i].astype(float) for i in (-1, 0, 1)))
+
+
 def maxima(values: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
     """Return the local maxima above `floor`, the two end points excepted."""
     above = np.flatnonzero(values > floor)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ..columns import Columns
-from ..fourier.local import ranges, vertex
+from ..fourier.local import ranges, vertex_at
 from ..fourier.windows import HALF_HANN, shape
 
 RISE = 0.1  # of the transient's length
@@ -62,7 +62,7 @@ def read_apexes(fine: np.ndarray, points: np.ndarray) -> Apexes:
     """`fine` holds, for each of `points`, the gated spectrum at OFFSETS around it."""
     level, rows = np.abs(fine), np.arange(points.size)
     top = level[:, 1:-1].argmax(axis=1) + 1
-    shift, height = vertex(*(level[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    shift, height = vertex_at(level, top)
     per_step = np.angle(fine[rows, top + 1] * fine[rows, top - 1].conj()) / 2
     # The phase falls across a peak in proportion to the signal's mean time, which damping lowers.
     _, mean_times, decays = _tables()

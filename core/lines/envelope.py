@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from ..fourier.local import vertex
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import HALF_HANN, shape
-from .traces import Traces, best_tones
+from .traces import TRIALS, Traces, best_tones
 
 FEWEST_LINES = 4  # two to estimate from, and two to hold out
 HALVES = (slice(0, None, 2), slice(1, None, 2))
@@ -251,7 +251,7 @@ def _held_out_gains(
     anywhere = np.arange(rate.min() - 3, rate.max() + 3, 0.25).clip(-time.size, time.size)
     for held, other in zip(HALVES, halves[::-1], strict=True):
         drift = np.exp(1j * _smooth(other, time, np.sqrt(2) * sigma, smooth.phase).phase)
-        after = best_tones(traces.values[held], time, drift, np.linspace(-2, 2, 17))[1]
+        after = best_tones(traces.values[held], time, drift, TRIALS)[1]
         gains.append(after / best_tones(traces.values[held], time, np.ones(time.size), anywhere)[1])
     return np.concatenate(gains)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ..fourier.local import around, vertex
+from ..fourier.local import around, vertex_at
 from .apex import apex_lag, gate
 from .blends import Chains
 from .table import Lines
@@ -51,7 +51,7 @@ def _skews(spectrum: np.ndarray, points: np.ndarray, decay: float) -> np.ndarray
     signal = (signal * gate(_TIME)).astype(np.complex64)
     chirps = np.exp(-2j * np.pi * np.outer(BENDS_TURNS, _TIME**2)).astype(np.complex64)
     sharpness = np.log((abs(fft.fft(signal[:, None] * chirps, 2 * REACH)) ** 4).sum(axis=2))
-    rows, top = np.arange(points.size), sharpness[:, 1:-1].argmax(axis=1) + 1
-    shift = vertex(*(sharpness[rows, top + i].astype(float) for i in (-1, 0, 1)))[0]
+    top = sharpness[:, 1:-1].argmax(axis=1) + 1
+    shift = vertex_at(sharpness, top)[0]
     bend = BENDS_TURNS[top] + shift * (BENDS_TURNS[1] - BENDS_TURNS[0])
     return bend * apex_lag(decay)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..columns import Columns
-from ..fourier.local import around, maxima, vertex, within
+from ..fourier.local import around, maxima, vertex_at, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN, damped_area
@@ -226,5 +226,5 @@ def _unexplained(head: np.ndarray, last: int, noise: Noise, sharp: Lines, start:
     onsets = np.r_[0, np.cumsum(sharp.height / damped_area(sharp.decay.clip(0)))]
     first, end = (np.searchsorted(sharp.u * head.size, found + side) for side in (-4.0, 4.0))
     found = found[(onsets[end] - onsets[first]) / (2 * scale) < 0.5 * level[found]]
-    shift = vertex(*(level[found + i].astype(float) for i in (-1, 0, 1)))[0]
+    shift = vertex_at(level, found)[0]
     return _Seeds(scale * (found + shift), level[found], found > 0, found < 0)

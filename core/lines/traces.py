@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..acquisition import Acquisition
-from ..fourier.local import around, maxima, vertex
+from ..fourier.local import around, maxima, vertex_at
 from ..fourier.noise import measure_noise
 from ..fourier.transform import transform
 from ..fourier.turns import unit_phasors
@@ -64,9 +64,9 @@ def best_tones(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's frequency among evenly spaced `trials`, and its sum under `envelope` there."""
     waves = envelope.conj()[:, None] * unit_phasors(-np.outer(time, trials) / 2)
-    level, rows = abs(values @ waves.astype(np.complex64)), np.arange(len(values))
+    level = abs(values @ waves.astype(np.complex64))
     top = level[:, 1:-1].argmax(axis=1) + 1
-    shift, height = vertex(*(level[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    shift, height = vertex_at(level, top)
     return trials[top] + shift * (trials[1] - trials[0]), height
 
 
@@ -116,5 +116,5 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]
     found = found[np.argsort(-level[found])[: MOST_LINES * len(MULTIPLES)]]
     found = np.sort(found[~_may_be_harmonic(spectrum, found + 1)][:MOST_LINES])
-    shift = vertex(*(level[found + i].astype(float) for i in (-1, 0, 1)))[0]
+    shift = vertex_at(level, found)[0]
     return np.rint((found + 1 + shift) * transient.size / head.size).astype(np.intp)

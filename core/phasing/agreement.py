@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..fourier.turns import wrap
 from ..lines.steady import is_steady
+from .function import PhaseFunction
 from .witnesses import Witnesses
 
 TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
@@ -86,6 +88,10 @@ class Agreement:
 
 def agrees(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
     return abs(residual) < np.maximum(TOLERANCE_TURNS, TOLERANCE_SIGMAS * peaks.sigma)
+
+
+def agreeing(peaks: Witnesses, function: PhaseFunction) -> np.ndarray:
+    return agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))
 
 
 def decays(peaks: Witnesses) -> np.ndarray:

@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 
 from ..fourier.turns import wrap
 from ..lines.ladder import rung_spacing
-from .agreement import agrees
+from .agreement import agreeing
 from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
 from .tune import scores
@@ -40,7 +40,7 @@ def weigh_aliases(
     peaks: Witnesses, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
     """Return None if the peaks are no ladder. `boxes` are the prior."""
-    rungs = _rungs(peaks[agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))])
+    rungs = _rungs(peaks[agreeing(peaks, function)])
     if not (spacing := rung_spacing(rungs.u)):
         return None
     changes = _changes(rungs, function, spacing, bandwidth_hz)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..fourier.turns import wrap
+from .agreement import agreeing
 from .extension import extend
 from .function import PhaseFunction
 from .initial import Guesses
 from .prior import Box
 from .tune import Fit, tune
-from .verdict import Evidence, agreeing, judge_search
+from .verdict import Evidence, judge_search
 from .witnesses import Witnesses
 
 HIGHEST_ORDER = 4  # no amplifier needs more

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..acquisition import Acquisition
 from ..lines.bursts import Slope
+from ..lines.signal import steadied
 from ..lines.survey import Survey, survey
 from ..settings import Settings
 from .decide import Candidate, Decision, decide
@@ -23,6 +26,13 @@ def expected_function(
 
 def slope_of(function: PhaseFunction | None) -> Slope | None:
     return function.slope if function else None
+
+
+def survey_under(
+    function: PhaseFunction | None, transient: np.ndarray, acquisition: Acquisition, correct: bool
+) -> Survey:
+    """The survey of a scan or a mean, whose function is already expected or known."""
+    return survey(steadied(transient, acquisition, correct), slope_of(function))
 
 
 def examine(

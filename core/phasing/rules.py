@@ -7,7 +7,7 @@ import numpy as np
 from ..fourier.turns import wrap
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
 from ..lines.table import Lines
-from .agreement import TOLERANCE_TURNS, Agreement, agrees, decays, is_pickup
+from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
 from .aliases import Aliases
 from .function import PhaseFunction
 from .testimony import Testimony
@@ -113,7 +113,7 @@ def has_close_rival(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> bool:
     own = best.function.turns(peaks.u)
     for rival in rivals:
         other = rival.function.turns(peaks.u)
-        ions = agrees(peaks, wrap(peaks.turns - own)) | agrees(peaks, wrap(peaks.turns - other))
+        ions = agreeing(peaks, best.function) | agreeing(peaks, rival.function)
         disputed = ions & (abs(wrap(own - other)) > RIVAL_TURNS)
         if (
             best.log_evidence - rival.log_evidence < RIVAL_MARGIN

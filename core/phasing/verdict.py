@@ -13,7 +13,7 @@ import numpy as np
 
 from ..fourier.turns import wrap
 from . import rules
-from .agreement import Agreement, agrees
+from .agreement import Agreement
 from .function import PhaseFunction
 from .tune import Fit, log_mean, scores
 from .witnesses import Witnesses
@@ -54,10 +54,6 @@ class Evidence:
 
     def refused(self, objection: str, ambiguous: bool = False) -> "Evidence":
         return replace(self, confirmed_u=None, objection=objection, ambiguous=ambiguous)
-
-
-def agreeing(peaks: Witnesses, function: PhaseFunction) -> np.ndarray:
-    return agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))
 
 
 def given_evidence(peaks: Witnesses, function: PhaseFunction) -> float:

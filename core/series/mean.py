@@ -10,8 +10,7 @@ from scipy import fft
 from ..bruker.folder import Source
 from ..fourier.analytic import modulated
 from ..fourier.local import nearest
-from ..lines.signal import steadied
-from ..lines.survey import survey
+from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction, factors
 from ..phasing.testimony import hear
 from .alignment import AGREEING_BINS, find_shifts
@@ -65,7 +64,7 @@ def add_up(shares: Sequence[Share]) -> np.ndarray:
 
 def read_tones(source: Source, scan: int, drift_correction: bool) -> Tones:
     acquisition = source.acquisition
-    voices = hear(survey(steadied(source.read(scan), acquisition, drift_correction))).voices
+    voices = hear(survey_under(None, source.read(scan), acquisition, drift_correction)).voices
     voices = voices[np.sort(np.argsort(-voices.height)[:COMPARED_LINES])]
     return Tones(voices.u * acquisition.bandwidth_hz, voices.height, voices.turns)
 

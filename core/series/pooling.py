@@ -7,11 +7,9 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..bruker.folder import Source
-from ..lines.signal import steadied
-from ..lines.survey import survey
 from ..lines.table import Lines
 from ..phasing.decide import Candidate, Decision, decide
-from ..phasing.examine import slope_of
+from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import drift_box
 from ..phasing.rules import FALSE_ALARM_SEARCHED
@@ -47,8 +45,9 @@ def gather(
     """Return the lines that can testify, from each of `scans`."""
     parts = []
     for scan in scans:
-        signal = steadied(source.read(scan), source.acquisition, drift_correction)
-        heard = hear(survey(signal, slope_of(expected)))
+        heard = hear(
+            survey_under(expected, source.read(scan), source.acquisition, drift_correction)
+        )
         lines = heard.voices[np.isin(heard.voices.u, heard.peaks.strongest(LINES_PER_SCAN).u)]
         parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
     return Pool.joined(parts)

@@ -7,13 +7,12 @@ from numpy.polynomial import polynomial
 from scipy import fft
 
 from ..bruker.folder import Source
-from ..lines.signal import steadied
-from ..lines.survey import survey
+from ..phasing.agreement import agreeing
 from ..phasing.conditions import follow_shift
-from ..phasing.examine import slope_of
+from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction, factors
 from ..phasing.testimony import hear
-from ..phasing.verdict import agreeing, given_evidence, judge_given
+from ..phasing.verdict import given_evidence, judge_given
 from ..phasing.witnesses import Witnesses
 from ..settings import Settings
 from ..spectrum.render import Spectrum, render
@@ -67,9 +66,7 @@ def process_block(
     centroids = Settings(window=settings.window, min_snr=settings.min_snr)
     for record, scan in zip(records, scans, strict=True):
         transient = source.read(scan)
-        seen = survey(
-            steadied(transient, acquisition, settings.drift_correction), slope_of(function)
-        )
+        seen = survey_under(function, transient, acquisition, settings.drift_correction)
         heard = hear(seen).peaks
         own = function and corrected(heard, function)
         if function and own and len(heard):  # a blank scan refutes nothing
@@ -108,7 +105,5 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     """Make one scan's profile again, from what its record says was applied."""
     transient = source.read(scan)
     function = function_of(record)
-    seen = survey(
-        steadied(transient, source.acquisition, settings.drift_correction), slope_of(function)
-    )
+    seen = survey_under(function, transient, source.acquisition, settings.drift_correction)
     return render(seen, function, replace(settings, phid=False))

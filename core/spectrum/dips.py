@@ -8,7 +8,7 @@ ripples. In a short transient they are as narrow as peaks, and no smoothing coul
 import numpy as np
 
 from ..fourier.local import ranges
-from ..fourier.windows import damped_area, shape
+from ..fourier.windows import damped_area, shape, starts_abruptly
 from ..lines.bursts import Humps, log_burst
 from ..lines.table import Lines
 from ..phasing.function import PhaseFunction
@@ -34,9 +34,9 @@ def fill_dips(
     values: np.ndarray, ions: Lines, humps: Humps, function: PhaseFunction, window: Window
 ) -> None:
     """Add each ion's missing piece to an absorption spectrum with one zero fill."""
-    start_weight, last = float(shape(window, np.zeros(1))[0]), values.size - 1
-    if start_weight < 1e-6:
+    if not starts_abruptly(window):
         return
+    start_weight, last = float(shape(window, np.zeros(1))[0]), values.size - 1
     if len(ions):
         # A poorly measured damping is drawn towards the usual one.
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..columns import Columns
-from ..fourier.local import around, kernel, vertex
+from ..fourier.local import around, kernel, vertex_at
 from ..fourier.turns import unit_phasors
 from ..phasing.function import PhaseFunction
 
@@ -83,7 +83,7 @@ def measure(
     for _ in range(APEX_STEPS):
         left, here, right = (fine[rows, top + i] for i in (-1, 0, 1))
         top += np.where(right > left, right > here, -1 * (left > here))
-    shift, height = vertex(*(fine[rows, top + i].astype(float) for i in (-1, 0, 1)))
+    shift, height = vertex_at(fine, top)
     width = STEP * width_at_half_height(fine, top, height)
     if (wide := np.flatnonzero(np.isnan(width))).size:
         offsets = np.arange(-WIDE_SPAN, WIDE_SPAN + 1.0)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..fourier.local import vertex, within
+from ..fourier.local import vertex_at, within
 from ..fourier.noise import Noise
 from ..lines.bursts import Humps
 from .profiles import Profiles
@@ -53,7 +53,7 @@ def _maxima(values: np.ndarray, least: float) -> Profiles:
         points = np.array([values[1:-1].argmax() + 1])
     if not points.size:
         return Profiles.empty()
-    shift, height = vertex(*(values[points + i].astype(float) for i in (-1, 0, 1)))
+    shift, height = vertex_at(values, points)
     # Between overlapping isotopes the spectrum stays up, so a width ends at their valleys.
     valleys = [a + values[a:b].argmin() for a, b in pairwise(points)]
     bounds = np.r_[0, valleys].astype(np.intp), np.r_[valleys, values.size - 1].astype(np.intp)

@@ -7,9 +7,7 @@ import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
 from ...core.formats import exchange
-from ...core.lines.signal import steadied
-from ...core.lines.survey import survey
-from ...core.phasing.examine import slope_of
+from ...core.phasing.examine import survey_under
 from ...core.series.scans import scan_spectrum
 from ...core.spectrum.render import render
 from ...core.tasks import Runner
@@ -36,8 +34,8 @@ def finish_series(order: Order, journal: Journal, run: Runner, emit: Emit) -> Pr
         verdict, function = overruled(verdict, reason), None
     mean, scans, shifts_hz = mean_of_scans(order, journal, run)
     settings = journal.settings_for_scans(order.settings) if function else order.settings
-    signal = steadied(mean, source.acquisition, settings.drift_correction)
-    spectrum = render(survey(signal, slope_of(function)), function, settings)
+    seen = survey_under(function, mean, source.acquisition, settings.drift_correction)
+    spectrum = render(seen, function, settings)
     write_transient(order.folder, mean, source.acquisition)
     overview = write_spectrum(order.folder, spectrum, source.acquisition)
     write_scans(order.folder / SCANS, records, listed)
