@@ -21,6 +21,11 @@ class Calibration:
     ml2: float = 0.0
     ml3: float = 0.0
 
+    @classmethod
+    def of(cls, ml1: float, offset_hz: float, ml3: float) -> "Calibration":
+        """From f = ml1/m + ml3/m² + offset_hz."""
+        return Calibration(ml1, offset_hz if ml3 else -offset_hz, ml3)
+
     @property
     def offset_hz(self) -> float:
         """The frequency of an infinitely heavy ion."""

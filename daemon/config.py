@@ -13,7 +13,7 @@ from typing import Any
 import platformdirs
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ..core.bruker.markup import decode
+from ..core.text import decode
 from ..core.errors import BadSettings
 from ..core.settings import AUTO, Settings
 from .addresses import split_address

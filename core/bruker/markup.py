@@ -1,12 +1,12 @@
 """Text and XML as the instrument's software writes them: any encoding, not always well formed."""
 
-import codecs
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ..errors import BadAcquisition, Incomplete
+from ..text import decode
 
 MAX_BYTES = 16 << 20  # real method files have 40 to 80 kB
 MAX_DEPTH = 64  # real ones nest 5 deep
@@ -23,27 +23,6 @@ _CHARACTER = re.compile(r"&#(\d{1,5}|x[0-9a-fA-F]{1,4});")
 _LEAF_VALUE = re.compile(r"(<value>)([^\n]{0,2000}?)(</value>)", re.IGNORECASE)
 _BARE_LESS_THAN = re.compile(r"<(?![A-Za-z_/!?])")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def encoding_of(raw: bytes) -> str | None:
-    """Name the encoding if the first bytes show one with wide characters."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return None
-
-
-def decode(raw: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as the Western Windows code page."""
-    if wide := encoding_of(raw):
-        return raw.decode(wide, "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
 def read_text(path: Path) -> str:

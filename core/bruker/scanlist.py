@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .markup import encoding_of
+from ..text import encoding_of
 
 SCAN = np.dtype([("minutes", "f8"), ("x", "i4"), ("y", "i4"), ("ms_level", "i1")])
 PIECE_BYTES = 1 << 20

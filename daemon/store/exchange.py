@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...core import VERSION
 from ...core.acquisition import sequence_key
-from ...core.bruker.markup import decode
+from ...core.text import decode
 from ...core.errors import IcrphaseError
 from . import functions
 from .ledger import Row
