@@ -14,11 +14,14 @@ from .core.spectrum.artefacts import FLAGS
 from .core.spectrum.table import PEAK
 from .core.twod.reader import Spectrum2D
 from .daemon.config import load_config
-from .daemon.jobs.batch import Batch, gather_items
+from .daemon.jobs.batch import Batch
+from .daemon.jobs.items import gather_items
 from .daemon.jobs.job import Workplace
 from .daemon.output.dataset import DATASET
+from .daemon.output.exports import profile as profile_of
 from .daemon.output.staging import read_record
 from .daemon.output.tables import PEAKS, read_peaks
+from .daemon.paths import full_path
 from .daemon.store.database import Database
 
 __all__ = ["Spectrum", "Spectrum2D", "load", "process"]
@@ -28,7 +31,7 @@ AnyPath = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A written spectrum, by rising m/z. `result["status"]` says whether it is absorption."""
+    """A spectrum, by rising m/z. `result["status"]` says whether it is absorption."""
 
     mz: np.ndarray
     intensity: np.ndarray
@@ -55,6 +58,11 @@ def process(
     drift_correction: bool | None = None,
     min_snr: float | None = None,
     scans: Sequence[int] | None = None,
+    calibrants: AnyPath | Sequence[AnyPath] | None = None,
+    calibration_ppm: float | None = None,
+    export: str | Sequence[str] | None = None,
+    pixel_size: float | str | None = None,
+    kind: str | None = None,
 ) -> list[dict[str, Any]]:
     """Do what `icrphase process` does, and return the result record of each acquisition.
 
@@ -72,6 +80,10 @@ def process(
         profile=profile,
         drift_correction=drift_correction,
         min_snr=min_snr,
+        calibrants=calibrants,
+        calibration_ppm=calibration_ppm,
+        export=export,
+        pixel_size=pixel_size,
     )
     assert config.output
     settings = config.settings(
@@ -80,21 +92,32 @@ def process(
         folds=folds,
         vertical_phase=vertical_phase,
         scans=scans,
+        kind=kind,
     )
-    items = gather_items([Path(path)], config.output, settings, force, resume=False)
+    items = gather_items([Path(path)], config, settings, force, resume=False)
     batch = Batch(Workplace(config, Database(config.store_file), config.output, "process"))
     return [record.plain() for record in batch.run(items)]
 
 
 def load(folder: AnyPath) -> Spectrum:
     """Read an output folder, such as the `output` of a result record."""
-    if folder is None or not (record := read_record(Path(folder))) or not record.acquisition:
+    if (
+        folder is None
+        or not (record := read_record(path := full_path(folder)))
+        or not record.acquisition
+    ):
         raise BadSettings(f"{folder}: this is no output folder. A failed result has none.")
     acquisition = record.acquisition_again()
-    values = xmass.read_spectrum(Path(folder) / DATASET)[::-1]
-    hz = np.linspace(acquisition.bandwidth_hz, 0, values.size)
-    inside = hz >= acquisition.lowest_hz
-    listed = read_peaks(Path(folder) / PEAKS)
-    peaks = listed.astype([*PEAK.descr[:-1], ("flag", "U16")])
-    peaks["flag"] = np.array(FLAGS)[listed["flag"]]
-    return Spectrum(acquisition.calibration.mz(hz[inside]), values[inside], peaks, record.plain())
+    listed = read_peaks(path / PEAKS, acquisition.calibration)
+    internal = record.calibration and record.calibration.scale
+    own_mz = record.acquisition.calibration.mz(listed["frequency_hz"]) if internal else listed["mz"]
+    points = profile_of(xmass.read_spectrum(path / DATASET), acquisition)
+    return Spectrum(*points, public_peaks(listed, own_mz), record.plain())
+
+
+def public_peaks(listed: np.ndarray, instrument_mz: np.ndarray) -> np.ndarray:
+    peaks = np.zeros(listed.size, [*PEAK.descr[:-1], ("flag", "U16"), ("instrument_mz", "<f8")])
+    for name in (PEAK.names or ())[:-1]:
+        peaks[name] = listed[name]
+    peaks["flag"], peaks["instrument_mz"] = np.array(FLAGS)[listed["flag"]], instrument_mz
+    return peaks

@@ -31,6 +31,9 @@ class Calibration:
         """The frequency of an infinitely heavy ion."""
         return self.ml2 if self.ml3 else -self.ml2
 
+    def is_possible(self, bandwidth_hz: float) -> bool:
+        return abs(self.ml2) <= 0.1 * bandwidth_hz and self.ml1**2 >= -8 * self.ml3 * bandwidth_hz
+
     def frequency_hz(self, mz: Any) -> Any:
         return self.ml1 / mz + self.ml3 / mz**2 + self.offset_hz
 
@@ -82,6 +85,8 @@ class Acquisition:
     negative: bool = False
     big_endian: bool = False
     precursor_mz: float | None = None  # set for MS/MS
+    isolation_width_mz: float | None = None
+    data_dependent: bool = False  # the instrument chose precursors as it went
     encoding: Encoding | None = None
     sample: str = ""
     sequence: Mapping[str, Any] = field(default_factory=dict)  # all that the key is made of

@@ -1,12 +1,16 @@
 """One transient, from its samples to its spectrum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .acquisition import Acquisition, Calibration
 from .lines.signal import steadied
 from .lines.survey import survey
+from .masses.library import Calibrants
+from .masses.recalibrate import Recalibration, recalibrate
+from .masses.scale import on_scale
 from .phasing.decide import Candidate, Decision
 from .phasing.examine import examine, expected_function, slope_of
 from .phasing.function import PhaseFunction
@@ -27,6 +31,23 @@ def process_transient(
     decision, seen = examine(seen, settings, candidates)  # a stored function, a new one, or none
     spectrum = render(seen, decision.function, settings)  # baseline, peak list and gains
     return spectrum, decision
+
+
+def calibrate(
+    spectrum: Spectrum,
+    acquisition: Acquisition,
+    settings: Settings,
+    calibrants: Calibrants,
+    by_abundance: bool = True,
+) -> tuple[Spectrum, Acquisition, Recalibration]:
+    """The last stage. The spectrum and the acquisition come back on the scale that was found."""
+    found = recalibrate(
+        spectrum.peaks, acquisition, calibrants, settings.calibration_ppm, by_abundance
+    )
+    if not found.scale:
+        return spectrum, acquisition, found
+    peaks = on_scale(spectrum.peaks, found.scale)
+    return replace(spectrum, peaks=peaks), replace(acquisition, calibration=found.scale), found
 
 
 def warm_up() -> None:

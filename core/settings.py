@@ -8,7 +8,10 @@ from .errors import BadSettings
 WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann", "exponential")
 AUTO = "auto"  # no window yet: spectrum/auto.py chooses one
 METHODS = ("autophaser", "qi")
+EXPORTS = ("mzml", "xy")
+KINDS = ("lc", "imaging", "2d")
 MAX_ZERO_FILL = 4
+MAX_REACH_PPM = 500.0
 # The windows that take a number: its default and its range. It is where the window peaks, as a
 # share of its length; or for the exponential, by how many e-foldings it falls.
 NUMBERS = {"shifted-sine": (0.15, 0, 0.5), "kilgour": (0.05, 0, 0.5), "exponential": (1.0, -1, 10)}
@@ -60,6 +63,11 @@ class Settings:
     drift_correction: bool = True
     min_snr: float | None = None  # where the peak list starts; None for where the noise ends
     scans: tuple[int, ...] | None = None  # series: the first and the last that are averaged, from 1
+    calibrants: tuple[str, ...] = ()  # the names of built-in lists, and the paths of files
+    calibration_ppm: float = 30.0  # how far from a calibrant its peak is looked for
+    export: tuple[str, ...] = ()
+    pixel_um: tuple[float, ...] | None = None  # imaging: the size of a pixel, in x and y
+    kind: str | None = None  # what a `ser` is, if its files are not to decide
 
     def __post_init__(self) -> None:
         for name in ("window", "window_2d"):
@@ -76,6 +84,7 @@ class Settings:
                     "scans takes the first and the last, counted from 1, as in 10-50."
                 )
             object.__setattr__(self, "scans", tuple(map(int, scans)))
+        self._check_outputs()
         if self.method not in METHODS:
             raise BadSettings(f"Unknown method '{self.method}'. Choose {' or '.join(METHODS)}.")
         if self.folds is not None and self.folds < 0:
@@ -90,3 +99,18 @@ class Settings:
                 count = least if least == most else f"{least} to {most}"
                 raise BadSettings(f"{name} takes {count} finite numbers, in turns.")
             object.__setattr__(self, name, terms)
+
+    def _check_outputs(self) -> None:
+        if not 1 <= self.calibration_ppm <= MAX_REACH_PPM:
+            raise BadSettings(f"calibration_ppm takes a number from 1 to {MAX_REACH_PPM:g}.")
+        forms = {form.strip().lower() for form in self.export}
+        if unknown := forms - set(EXPORTS):
+            raise BadSettings(f"Unknown export '{min(unknown)}'. Choose {' or '.join(EXPORTS)}.")
+        if self.kind is not None and self.kind not in KINDS:
+            raise BadSettings(f"Unknown kind '{self.kind}'. Choose from {', '.join(KINDS)}.")
+        if (size := self.pixel_um) is not None:
+            if len(size) not in (1, 2) or not all(0 < side < 1e6 for side in size):
+                raise BadSettings("pixel_size takes micrometres, as in 50 or 50x20.")
+            object.__setattr__(self, "pixel_um", (float(size[0]), float(size[-1])))
+        object.__setattr__(self, "export", tuple(sorted(forms)))
+        object.__setattr__(self, "calibrants", tuple(dict.fromkeys(self.calibrants)))

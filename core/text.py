@@ -21,7 +21,7 @@ def encoding_of(raw: bytes) -> str | None:
 def decode(raw: bytes) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as the Western Windows code page.
 
-    The last is a guess, which is fit for labels and not for paths: see `decode_surely`.
+    The last is a guess, which is fit for labels and not for paths: see `reads_alike`.
     """
     if wide := encoding_of(raw):
         return raw.decode(wide, "replace")
@@ -31,9 +31,23 @@ def decode(raw: bytes) -> str:
         return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
-def decode_surely(raw: bytes) -> str:
-    """Decode with no guess. A byte of an unknown code page becomes U+FFFD."""
-    return raw.decode(encoding_of(raw) or "utf-8-sig", "replace")
+def is_guessed(raw: bytes) -> bool:
+    """Whether `decode` has to guess the code page."""
+    return not encoding_of(raw) and raw.decode("utf-8", "ignore").encode() != raw
+
+
+def reads_alike(text: str) -> bool:
+    """Whether guessed text is sure all the same.
+
+    Its few accents stand in Latin words, and the Central European code page has them too.
+    """
+    foreign = re.finditer(r"[^\0-\x7f]+", text)
+    return all(
+        len(run[0]) <= 2
+        and run[0].encode("cp1252", "replace").decode("cp1250", "replace") == run[0]
+        and re.search("[A-Za-z]", text[max(run.start() - 1, 0) : run.end() + 1])
+        for run in foreign
+    )
 
 
 def number(field: str) -> float | None:

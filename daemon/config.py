@@ -1,25 +1,31 @@
 """Settings. Flags override the environment, which overrides the config file."""
 
+import contextlib
 import difflib
+import errno
+import fnmatch
 import json
 import os
 import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ..core.text import decode
 from ..core.errors import BadSettings
+from ..core.masses.builtin import builtin_name
 from ..core.settings import AUTO, Settings
+from ..core.text import decode, is_guessed, number, reads_alike
 from .addresses import split_address
-from .host import full_path
+from .paths import WINDOWS, full_path, shown, usable
 
 PREFIX = "ICRPHASE_"
+NO_CALIBRANTS = "none"
 PATHS = ("watch", "output", "store", "log_file", "keys")
 EXAMPLES: dict[str, Any] = {
     "watch": r"D:\Data",
@@ -30,9 +36,19 @@ EXAMPLES: dict[str, Any] = {
     "backlog_days": 30,
     "patience": 60,
     "min_snr": 6,
+    "calibrants": ["cho", r"D:\Lists\standards.ref"],
+    "calibrants_by_folder": {"*SRFA*": ["cho"], "tune_*": ["natfa", "arginine"]},
+    "export": ["mzml"],
+    "pixel_size": "50",
+    "follow_growing": False,
     "token": "a long random phrase",
 }
-_QUOTED = re.compile(r'^([ \t]*[\w-]+[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"([ \t]*(?:#.*)?)$', re.M)
+# A comment, a literal string, or the inside of a quoted one that is a whole value.
+_STRING = re.compile(r"""#.*|'[^'\n]*'|(?<=[=\[,\s])"([^"\n]*)"(?=[ \t]*(?:[,\]}=#]|$))""", re.M)
+_SLIPS = {
+    r"^[^#\n]*=\s*-?\d+,\d": "Write a decimal point, not a decimal comma.",
+    r"^[^#\n]*=\s*[“”„‘’«]": "Write straight quotes, not curly ones.",
+}
 
 
 def _field(default: Any, description: str, **limits: Any) -> Any:
@@ -62,6 +78,14 @@ class Config(BaseModel):
         "default everything is processed.",
         ge=0,
     )
+    outputs_move_away: bool = _field(
+        False, "Outputs are moved or deleted on purpose, so one that is gone is not made again."
+    )
+    follow_growing: bool = _field(
+        not WINDOWS,
+        "Read a run while it is still being written. On Windows that can make the instrument's "
+        "write fail, so it is off there, and on elsewhere.",
+    )
     window: str = _field(
         "half-hann",
         "auto takes the sharpest window that each transient allows. Others are none, half-hann, "
@@ -77,6 +101,20 @@ class Config(BaseModel):
     method: str = _field("autophaser", "How a new function is found: autophaser or qi.")
     phid: bool = _field(False, "Also write the phased transient.")
     profile: bool = _field(False, "Write the scans of a series as profiles, not as centroids.")
+    calibrants: tuple[str, ...] = _field(
+        (),
+        "Recalibrate on these lists: files, the list in the `method`, or cho, natfa, naformate, "
+        "arginine, csi, tunemix, matrix and background. By default masses stay as they are.",
+    )
+    calibrants_by_folder: dict[str, tuple[str, ...]] = _field(
+        {}, "Other lists for folders whose name fits a pattern. The first that fits counts."
+    )
+    calibration_ppm: float = _field(30.0, "How far from a calibrant its peak is looked for.")
+    export: tuple[str, ...] = _field((), "Also write each spectrum as mzml, as xy, or as both.")
+    pixel_size: str | None = _field(
+        None, "Of images, in micrometres, as in 50 or 50x20. By default the .mis file says."
+    )
+    zip_limit_mb: int = _field(20480, "`process` unpacks no acquisition larger than this.", ge=1)
     memory_mb: int = _field(4096, "A job that needs more memory than this is refused.", ge=200)
     min_free_mb: int = _field(1024, "Work waits while the output disk has less free.", ge=0)
     job_timeout: float = _field(300.0, "Seconds without progress that count as a hang.", gt=0)
@@ -108,7 +146,36 @@ class Config(BaseModel):
         split_address(value, tcp=info.field_name != "http")
         return value
 
-    @field_validator("window", "zero_fill", "method", "min_snr")
+    @field_validator("calibrants", mode="before")
+    @classmethod
+    def _lists(cls, value: Any) -> Any:
+        return _calibrants(value, Path())
+
+    @field_validator("calibrants_by_folder", mode="before")
+    @classmethod
+    def _lists_by_folder(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise ValueError("this is a table, as in { '*SRFA*' = ['cho'] }")
+        return {pattern: _calibrants(lists, Path()) for pattern, lists in value.items()}
+
+    @field_validator("export", mode="before")
+    @classmethod
+    def _words(cls, value: Any) -> Any:
+        given = [value] if isinstance(value, str) else value
+        return (
+            re.findall(r"[^\s,;]+", " ".join(map(str, given)))
+            if isinstance(given, list | tuple)
+            else value
+        )
+
+    @field_validator("pixel_size", mode="before")
+    @classmethod
+    def _pixel(cls, value: Any) -> Any:
+        if value is not None:
+            _pixel_um(value := str(value))
+        return value
+
+    @field_validator("window", "zero_fill", "method", "min_snr", "calibration_ppm", "export")
     @classmethod
     def _setting(cls, value: Any, info: Any) -> Any:
         try:
@@ -119,7 +186,11 @@ class Config(BaseModel):
 
     @property
     def store_file(self) -> Path:
-        return self.store or platformdirs.user_data_path("icrphase", False) / "store.sqlite"
+        return self.store or usable(platformdirs.user_data_path("icrphase", False) / "store.sqlite")
+
+    @property
+    def log_path(self) -> Path:
+        return self.log_file or self.store_file.with_suffix(".log")
 
     @property
     def patience_s(self) -> float:
@@ -135,10 +206,66 @@ class Config(BaseModel):
             "profile",
             "drift_correction",
             "min_snr",
+            "calibrants",
+            "calibration_ppm",
+            "export",
         )
+        more["pixel_um"] = self.pixel_size and _pixel_um(self.pixel_size)
         if "window" in self.model_fields_set:
             more["window_2d"] = self.window
         return Settings(**{name: getattr(self, name) for name in names}, **more)
+
+    def for_folder(self, settings: Settings, name: Path) -> Settings:
+        """A pattern fits a folder's name with or without .d, or with a / its path in the tree."""
+        for pattern, lists in self.calibrants_by_folder.items():
+            pattern = pattern.replace("\\", "/").lower()
+            text = (name.as_posix() if "/" in pattern else name.name).lower()
+            if any(fnmatch.fnmatchcase(t, pattern) for t in (text, text.removesuffix(".d"))):
+                return replace(settings, calibrants=lists)
+        return settings
+
+    @property
+    def all_calibrants(self) -> list[str]:
+        return [
+            *self.calibrants,
+            *(n for lists in self.calibrants_by_folder.values() for n in lists),
+        ]
+
+    def keep_watch_missing(self, path: Path) -> None:
+        """Raise OSError if making `path` would make the watched folder anew, and hide its loss."""
+        if self.watch and path.is_relative_to(self.watch) and not self.watch.is_dir():
+            raise FileNotFoundError(errno.ENOENT, "the watched folder is missing", str(self.watch))
+
+
+def _calibrants(value: Any, base: Path) -> Any:
+    """Names stay names, and files get their full path."""
+    given = (
+        value.split(";")
+        if isinstance(value, str)
+        else [value]
+        if isinstance(value, os.PathLike)
+        else value
+    )
+    if not isinstance(given, list | tuple):
+        return value
+    if not all(isinstance(each, str | os.PathLike) for each in given):
+        raise ValueError("a list is given by its name or its file")
+    names = (str(each).strip() for each in given)
+    return [
+        builtin_name(name) or shown(full_path(base / os.path.expanduser(name)))
+        for name in names
+        if name.lower() not in ("", NO_CALIBRANTS)
+    ]
+
+
+def _pixel_um(text: str) -> tuple[float, ...]:
+    sides = re.split(r"[x×*]", text.lower().removesuffix("um").removesuffix("µm"))
+    if len(sides) == 1 and re.fullmatch(r"\s*(\d+)\s*,\s*\1\s*", text):  # as a .mis file has it
+        sides = text.split(",")
+    sizes = tuple(number(side) or 0.0 for side in sides)
+    if len(sizes) > 2 or not all(0 < size < 1e6 for size in sizes):
+        raise ValueError("this takes micrometres, as in 50 or 50x20")
+    return sizes
 
 
 def default_file() -> Path:
@@ -158,12 +285,17 @@ def load_config(file: Path | None = None, **flags: Any) -> Config:
         },
         "The options": {name: value for name, value in flags.items() if value is not None},
     }
-    config = _validate({k: v for layer in layers.values() for k, v in layer.items()}, layers)
+    values = {k: v for layer in layers.values() for k, v in layer.items()}
+    if any("calibrants" in layers[where] for where in ("The environment", "The options")):
+        values.pop("calibrants_by_folder", None)
+    config = _validate(values, layers)
     for written in filter(None, (config.output, config.store_file, config.log_file)):
         if any(
             p.suffix.lower() == ".d" and _is_acquisition(p) for p in (written, *written.parents)
         ):
             raise BadSettings(f"{written} is inside an acquisition, which is never written to.")
+    for kept in (config.store_file, config.log_path):
+        config.keep_watch_missing(kept)
     return config
 
 
@@ -180,6 +312,8 @@ def _validate(values: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]]
         origin = [where for where, layer in layers.items() if name in layer][-1]
         if problem["type"] != "extra_forbidden":
             cause = problem["msg"].removeprefix("Value error, ")
+            if problem["type"] == "float_parsing" and "," in str(problem["input"]):
+                cause = "write a decimal point, not a decimal comma"
             raise BadSettings(f"{origin}: {name}: {cause}.") from None
         close = difflib.get_close_matches(name.lower(), Config.model_fields, 1)
         hint = f"Did you mean '{close[0]}'?" if close else "`icrphase init` shows all keys."
@@ -189,21 +323,49 @@ def _validate(values: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]]
 
 def _read_file(path: Path) -> dict[str, Any]:
     try:
-        text = "\n".join(decode(path.read_bytes()).splitlines()).rstrip("\x1a")
-        values = tomllib.loads(_QUOTED.sub(_keep_backslashes, text))
-    except (OSError, tomllib.TOMLDecodeError) as error:
+        text = "\n".join(decode(raw := path.read_bytes()).splitlines()).rstrip("\x1a")
+        values = tomllib.loads(_STRING.sub(_keep_backslashes, text))
+    except OSError as error:
         raise BadSettings(f"{path}: the config file cannot be read: {error}") from error
+    except tomllib.TOMLDecodeError as error:
+        hints = [hint for sign, hint in _SLIPS.items() if re.search(sign, text, re.M)]
+        raise BadSettings(
+            " ".join([f"{path}: the config file cannot be read: {error}.", *hints])
+        ) from error
+    base = path.absolute().parent
+    for name, value in values.items() if is_guessed(raw) else ():
+        # A path that is there as it was read has been read rightly.
+        there = name in PATHS and isinstance(value, str) and os.path.exists(base / value)
+        if not (there or reads_alike(json.dumps(value, ensure_ascii=False, default=str))):
+            raise BadSettings(
+                f"{path}: {name}: the file is saved as ANSI, which does not say what letters are "
+                "meant. Save it as UTF-8."
+            )
     for name in PATHS:
         if isinstance(value := values.get(name), str) and value.strip():
-            values[name] = path.absolute().parent / os.path.expanduser(value)
+            values[name] = base / os.path.expanduser(value)
+    with contextlib.suppress(ValueError):  # the validation names it
+        if "calibrants" in values:
+            values["calibrants"] = _calibrants(values["calibrants"], base)
+        if isinstance(table := values.get("calibrants_by_folder"), dict):
+            values["calibrants_by_folder"] = {k: _calibrants(v, base) for k, v in table.items()}
     return values
 
 
-def _keep_backslashes(line: re.Match[str]) -> str:
+def _keep_backslashes(found: re.Match[str]) -> str:
     r"""Read "D:\new\table" as a path, not as TOML's escapes. Doubled backslashes stay TOML."""
-    if "\\" not in line[2].replace("\\\\", ""):
-        return line[0]
-    return line[1] + json.dumps(line[2], ensure_ascii=False) + line[3]
+    if found[1] is None or "\\" not in found[1].replace("\\\\", ""):
+        return found[0]
+    return json.dumps(found[1], ensure_ascii=False)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    literal = isinstance(value, str) and "'" not in value
+    return f"'{value}'" if literal else json.dumps(value, ensure_ascii=False)
 
 
 def template(**chosen: Path | str | None) -> str:
@@ -215,14 +377,12 @@ def template(**chosen: Path | str | None) -> str:
     ]
     for name, field in Config.model_fields.items():
         given = chosen.get(name)
-        value = str(given) if given else EXAMPLES.get(name, field.default)
-        literal = isinstance(value, str) and "'" not in value
-        shown = f"'{value}'" if literal else json.dumps(value, ensure_ascii=False)
+        value = shown(given) if given else EXAMPLES.get(name, field.default)
         lines += [
             "",
             *textwrap.wrap(
                 field.description or "", 98, initial_indent="# ", subsequent_indent="# "
             ),
         ]
-        lines.append(f"{'' if given else '# '}{name} = {shown}")
+        lines.append(f"{'' if given else '# '}{name} = {_toml(value)}")
     return "\n".join(lines) + "\n"

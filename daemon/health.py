@@ -3,6 +3,7 @@
 import threading
 
 from .logs import log
+from .paths import shown
 
 
 class Health:
@@ -13,7 +14,7 @@ class Health:
     def report(self, topic: str, text: str, problem: bool = True) -> None:
         with self._lock:
             is_new = topic not in self._entries
-            self._entries[topic] = problem, text
+            self._entries[topic] = problem, shown(text)
         if is_new:
             log.warning("problem" if problem else "notice", detail=text)
 

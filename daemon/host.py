@@ -8,7 +8,11 @@ from pathlib import Path
 
 import psutil
 
+from .paths import shown
+
 NICENESS = 10
+# Nothing inherited; all rights for the system, the administrators and the owner.
+PRIVATE_SDDL, DACL_INFORMATION = "D:P(A;OICI;FA;;;SY)(A;OICI;FA;;;BA)(A;OICI;FA;;;OW)", 4
 NETWORK_FILE_SYSTEMS = ("cifs", "smb", "nfs", "fuse.sshfs", "9p", "afpfs")
 
 
@@ -25,27 +29,27 @@ def lower_priority() -> None:
                 process.ionice(psutil.IOPRIO_CLASS_BE, 7)
 
 
-def full_path(path: str | os.PathLike[str]) -> Path:
-    """Make a path absolute, and on Windows free it of the limit of 260 characters."""
-    text = os.path.realpath(os.path.expanduser(path))
-    if sys.platform == "win32" and not text.startswith("\\\\?\\") and not _long_paths_enabled():
-        text = "\\\\?\\UNC" + text[1:] if text.startswith("\\\\") else "\\\\?\\" + text
-    return Path(text)
+def make_private(folder: Path) -> None:
+    """Leave a folder, and all that is then made in it, to its owner and the administrators."""
+    if sys.platform != "win32":
+        folder.chmod(0o700)
+        return
+    import ctypes
 
-
-def _long_paths_enabled() -> bool:
-    if sys.platform == "win32":
-        import winreg
-
-        place = r"SYSTEM\CurrentControlSet\Control\FileSystem"
-        with contextlib.suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, place) as key:
-            return bool(winreg.QueryValueEx(key, "LongPathsEnabled")[0])
-    return False
+    rights, descriptor = ctypes.WinDLL("advapi32", use_last_error=True), ctypes.c_void_p()
+    to_descriptor = rights.ConvertStringSecurityDescriptorToSecurityDescriptorW
+    if not to_descriptor(PRIVATE_SDDL, 1, ctypes.byref(descriptor), None):
+        raise ctypes.WinError(ctypes.get_last_error())
+    try:
+        if not rights.SetFileSecurityW(str(folder), DACL_INFORMATION, descriptor):
+            raise ctypes.WinError(ctypes.get_last_error())
+    finally:
+        ctypes.windll.kernel32.LocalFree(descriptor)
 
 
 def is_on_network(path: Path) -> bool:
-    text = str(path).removeprefix("\\\\?\\")
-    if text.startswith(("\\\\", "UNC\\")):
+    text = shown(path)
+    if text.startswith("\\\\"):
         return True
     mounts = [
         m for m in psutil.disk_partitions(all=True) if Path(text).is_relative_to(m.mountpoint)

@@ -7,10 +7,23 @@ from pathlib import Path
 
 import structlog
 
+from .paths import shown
+
 FILE_BYTES = 10 << 20
 OLD_FILES = 5
 
+
+def _plain_paths(
+    _: object, __: str, event: structlog.typing.EventDict
+) -> structlog.typing.EventDict:
+    return {
+        name: shown(value) if isinstance(value, str) else value for name, value in event.items()
+    }
+
+
 _STAMPS: list[structlog.typing.Processor] = [
+    structlog.processors.format_exc_info,
+    _plain_paths,
     structlog.stdlib.add_log_level,
     structlog.processors.TimeStamper(fmt="iso"),
 ]
@@ -33,7 +46,7 @@ def set_up_logs(file: Path | None = None, level: int = logging.INFO) -> None:
     if file:
         file.parent.mkdir(parents=True, exist_ok=True)
         rotating = RotatingFileHandler(file, "a", FILE_BYTES, OLD_FILES, "utf-8")
-        as_json = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+        as_json = [structlog.processors.JSONRenderer()]
         handlers.append((rotating, as_json))  # type: ignore[arg-type]
     root = logging.getLogger()
     root.handlers.clear()

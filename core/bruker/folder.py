@@ -10,10 +10,14 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..errors import BadAcquisition, Incomplete
+from ..gaps import find_gap
+from .kind import with_kind
 from .method import Method, read_method, read_sweep
 from .parameters import interpret
 
 METHOD_FILE = "apexacquisition.method"
+SCAN_LISTS = ("imaginginfo.xml", "scan.xml")
+FLOAT_TRANSIENTS = ("fid_f", "ser_f")
 SAMPLE_BYTES = 4
 DIGEST_PROBE_BYTES = 1 << 14
 OTHER_INSTRUMENTS = {
@@ -35,6 +39,14 @@ class Listing:
     scan_list: Path | None
     names: frozenset[str]
 
+    @property
+    def files(self) -> list[Path]:
+        return [f for f in (self.transient, self.scan_list, *self.methods, *self.sweeps) if f]
+
+    @property
+    def imaged(self) -> bool:
+        return self.scan_list is not None and self.scan_list.name.lower() == SCAN_LISTS[0]
+
 
 @dataclass(frozen=True)
 class Source:
@@ -44,6 +56,8 @@ class Source:
     scans: int  # whole transients in the file
     spare_bytes: int  # of a cut last scan
     scan_list: Path | None
+    imaged: bool = False
+    origin: Path | None = None  # where users know it, if `folder` is only an unpacked copy
 
     @property
     def is_2d_run(self) -> bool:
@@ -55,8 +69,7 @@ class Source:
             return "spectrum"
         if self.acquisition.encoding:
             return "2d"
-        imaging = self.scan_list and self.scan_list.name.lower() == "imaginginfo.xml"
-        return "imaging" if imaging else "lc"
+        return "imaging" if self.imaged else "lc"
 
     def read(self, scan: int = 0) -> np.ndarray:
         """Return one transient as int32."""
@@ -65,12 +78,19 @@ class Source:
         data = np.fromfile(self.transient, order, samples, offset=scan * samples * SAMPLE_BYTES)
         if data.size != samples:
             raise Incomplete(f"{self.transient}: the file shrank while it was read.")
+        if gap := find_gap(data):
+            where = f" in scan {scan + 1}" if self.scans > 1 else ""
+            raise Incomplete(
+                f"{self.transient}: {len(gap)} samples{where} are exact zeros, from sample "
+                f"{gap.start} on. No detector gives that: this is an unfinished copy. It is "
+                "processed when it has been filled, or copied again."
+            )
         return data.astype(np.int32, copy=False)
 
     def digest(self, scans: int | None = None) -> str:
         """Identify the first `scans` transients, and all that their processing depends on.
 
-        Sixteen probes suffice: two acquisitions differ everywhere, by their noise.
+        Sixteen probes tell two acquisitions apart, by their noise. They miss a local change.
         """
         a = self.acquisition
         size = (self.scans if scans is None else scans) * a.samples * SAMPLE_BYTES
@@ -91,11 +111,13 @@ def _entries(folder: str | Path) -> dict[str, os.DirEntry[str]]:
 
 def list_folder(folder: Path) -> Listing:
     top = _entries(folder)
-    inner = [_entries(e.path) for n, e in sorted(top.items()) if n.endswith(".m") and e.is_dir()]
-    transients = [top[n] for n in ("ser", "fid") if n in top and top[n].is_file()]
+    inner = [
+        _entries(e.path) for n, e in sorted(top.items()) if n.endswith(".m") and os.path.isdir(e)
+    ]
+    transients = [top[n] for n in ("ser", "fid") if n in top and os.path.isfile(top[n])]
     if len(transients) == 2 and not transients[0].stat().st_size:
         transients.reverse()
-    lists = [Path(top[n].path) for n in ("imaginginfo.xml", "scan.xml") if n in top]
+    lists = [Path(top[n].path) for n in SCAN_LISTS if n in top]
     return Listing(
         Path(transients[0].path) if transients else None,
         tuple(Path(m[METHOD_FILE].path) for m in inner if METHOD_FILE in m),
@@ -103,6 +125,20 @@ def list_folder(folder: Path) -> Listing:
         lists[0] if lists else None,
         frozenset(top),
     )
+
+
+def is_read(name: str) -> bool:
+    """Whether a file of this name can shape an output."""
+    return name.lower() in ("fid", "ser", "excitesweep", METHOD_FILE, *SCAN_LISTS)
+
+
+def raster_file(folder: Path, listing: Listing) -> Path | None:
+    """The `.mis` file of an imaging run: beside the folder under its name, or else inside it."""
+    if not listing.imaged:
+        return None
+    beside = [folder.with_suffix(suffix) for suffix in (".mis", ".MIS")]
+    inside = [Path(e.path) for name, e in sorted(_entries(folder).items()) if name.endswith(".mis")]
+    return next((path for path in beside + inside if os.path.isfile(path)), None)
 
 
 def read_acquisition(folder: Path, listing: Listing | None = None) -> Acquisition:
@@ -147,8 +183,11 @@ def _choose(
     return readable[0][1]
 
 
-def open_source(folder: Path) -> Source:
+def open_source(folder: Path, kind: str | None = None) -> Source:
+    """`kind` overrides what the files say of a `ser`."""
     listing = list_folder(folder)
+    if listing.transient is None:
+        _refuse_other_transients(folder, listing)
     acquisition = read_acquisition(folder, listing)
     if listing.transient is None:
         saving_is_off = acquisition.parameters.get("SaveFid") == "0"
@@ -168,4 +207,23 @@ def open_source(folder: Path) -> Source:
             f"{path}: the transient has {size} bytes, but TD = {acquisition.samples} needs "
             f"{needed}. The method does not belong to it."
         )
-    return Source(folder, acquisition, path, size // needed, size % needed, listing.scan_list)
+    scans, imaged = size // needed, kind == "imaging" if kind else listing.imaged
+    if path.name.lower() == "ser":
+        acquisition = with_kind(acquisition, scans, listing.imaged, kind)
+    return Source(folder, acquisition, path, scans, size % needed, listing.scan_list, imaged)
+
+
+def _refuse_other_transients(folder: Path, listing: Listing) -> None:
+    for name in sorted(listing.names):
+        if name in FLOAT_TRANSIENTS:
+            raise BadAcquisition(
+                f"{folder}: its transient is {name}, the floating-point format of the newest "
+                "instruments, which icrphase cannot read yet."
+            )
+        if name in ("fid", "ser"):
+            raise Incomplete(f"{folder}: its {name} is a broken link, or no file. Copy it again.")
+        if name.partition(".")[0] in ("fid", "ser"):
+            raise Incomplete(
+                f"{folder}: there is {name}, but no {name[:3]}. It is packed, renamed or still "
+                "being copied."
+            )

@@ -1,6 +1,9 @@
 """What the method's parameters mean. docs/formats.md lists them, and marks what is inferred."""
 
 import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,9 @@ STEP_TIMES_XBB_HZ = 62_500.0
 LONGEST_2D_INCREMENT_S = 1e-4  # 1D methods carry a default increment of 1 ms
 FR_LOW_GRAIN_HZ = 250.0  # FR_low follows the mass calibration by a few Hz; the key must not
 KEY_PARAMETERS = ("P_0", "P_3", "XBB", "DE", "EXC_CTL")
+_AUTO_MSMS = re.compile(
+    r"(?i)auto_?ms_?(ms|n)?(_?(on|mode|enabled?))?|ams_(on|mode|enabled?|active)"
+)
 TWO_OMEGA_NOTE = "2ω detection is supported from simulation only. Check the masses."
 
 
@@ -35,14 +41,12 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
     harmonic = 2 if _number(method, "QPD_Enabled") else 1
     excitation = _excitation(method, sweep_hz, bandwidth_hz, harmonic)
     stated = _calibration(method, excitation, bandwidth_hz, harmonic)
-    polarity = _number(method, "API_Polarity")
-    negative = (_number(method, "Polarity") if polarity is None else polarity) == 1
+    ions = ion_settings(method.parameters)
     floors = [_positive(method, "FR_low"), excitation.low_hz and harmonic * excitation.low_hz]
     lowest_hz = min((f for f in floors if f and f < 0.9 * bandwidth_hz), default=0.0)
     band_hz = lowest_hz or 0.1 * bandwidth_hz, bandwidth_hz
     calibration, doubt = choose_law(stated, _number(method, "Calmet"), band_hz)
     notes = [doubt, TWO_OMEGA_NOTE if harmonic == 2 else None]
-    isolated = _number(method, "Q1DC") or _number(method, "Q1CID")
     plates = [abs(v) for name in ("PV1", "PV2") if (v := _number(method, name)) is not None]
     return Acquisition(
         bandwidth_hz=bandwidth_hz,
@@ -56,15 +60,17 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
         ),
         lowest_hz=max(lowest_hz, 0.01 * bandwidth_hz),
         harmonic=harmonic,
-        negative=negative,
         big_endian=byte_order == 1,
-        precursor_mz=_positive(method, "Q1Mass") if isolated else None,
-        encoding=_encoding(method),
+        **ions,
+        data_dependent=any(
+            _number(method, n) for n in method.parameters if _AUTO_MSMS.fullmatch(n)
+        ),
+        encoding=_short_encoding(method),
         sample=method.sample,
         sequence={
             "SW_h": round(bandwidth_hz, 2),
             "TD": int(samples),
-            "negative": negative,
+            "negative": ions["negative"],
             "harmonic": harmonic,
             **_sweep_identity(method, sweep_hz, excitation),
         },
@@ -72,6 +78,18 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
         stated_calibration=stated,
         notes=tuple(filter(None, notes)),
     )
+
+
+def ion_settings(parameters: Mapping[str, str]) -> dict[str, Any]:
+    """The fields of an Acquisition that say which ions were let into the cell."""
+    method = Method(Path(), dict(parameters))
+    polarity = _number(method, "API_Polarity")
+    isolated = _number(method, "Q1DC") or _number(method, "Q1CID")
+    return {
+        "negative": (_number(method, "Polarity") if polarity is None else polarity) == 1,
+        "precursor_mz": _positive(method, "Q1Mass") if isolated else None,
+        "isolation_width_mz": _positive(method, "Q1Res") if isolated else None,
+    }
 
 
 def _number(method: Method, name: str) -> float | None:
@@ -130,7 +148,7 @@ def _calibration(
     law = Calibration(
         _required(method, "ML1", 1e5, 1e11), _stated(method, "ML2"), _stated(method, "ML3")
     )
-    if abs(law.ml2) > 0.1 * bandwidth_hz or law.ml1**2 < -8 * law.ml3 * bandwidth_hz:
+    if not law.is_possible(bandwidth_hz):
         raise BadAcquisition(
             f"{method.path}: ML2 = {law.ml2:g} and ML3 = {law.ml3:g} are no possible calibration."
         )
@@ -148,13 +166,20 @@ def _calibration(
     return Calibration(2 * law.ml1, 2 * law.ml2, 2 * law.ml3) if cyclotron else law
 
 
-def _encoding(method: Method) -> Encoding | None:
+def encoding_of(parameters: Mapping[str, str]) -> Encoding | None:
+    """What the method says of increments. kind.py decides whether they were run."""
+    method = Method(Path(), dict(parameters))
     increments, step_s = _positive(method, "L_20") or 1, _positive(method, "IN_26")
-    if increments < 2 or not step_s or step_s >= LONGEST_2D_INCREMENT_S:
+    if increments < 2 or not step_s:
         return None
     return Encoding(
         int(increments), step_s, _positive(method, "Q1Mass"), _positive(method, "Q1Res")
     )
+
+
+def _short_encoding(method: Method) -> Encoding | None:
+    encoding = encoding_of(method.parameters)
+    return encoding if encoding and encoding.increment_s < LONGEST_2D_INCREMENT_S else None
 
 
 def _sweep_identity(

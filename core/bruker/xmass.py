@@ -4,12 +4,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..acquisition import Acquisition
 from ..blocks import BLOCK
+from ..errors import IcrphaseError
+from ..text import decode
+from .parameters import ion_settings
 
 Value = bool | int | float | str
 
@@ -109,9 +113,17 @@ def read_spectrum(dataset: Path) -> np.ndarray:
     return spectrum
 
 
+def with_parameters(dataset: Path, acquisition: Acquisition) -> Acquisition:
+    """Add what `acqus` has kept of the method."""
+    parameters = dict(re.findall(r"##\$(\w+)= *(\S*)", decode((dataset / "acqus").read_bytes())))
+    return replace(acquisition, parameters=parameters, **ion_settings(parameters))
+
+
 def read_exponent(path: Path, name: str) -> int:
-    found = re.search(rf"^##\${name}= (-?\d+)", path.read_text("latin-1"), re.MULTILINE)
-    return int(found[1]) if found else 0
+    found = re.search(rf"(?<!\S)##\${name}=\s*(-?\d+)", decode(path.read_bytes()))
+    if not found:
+        raise IcrphaseError(f"{path}: {name} is missing. Process the acquisition again.")
+    return int(found[1])
 
 
 def _write_scaled(path: Path, values: np.ndarray, largest: float, order: str) -> int:

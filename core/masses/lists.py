@@ -176,9 +176,9 @@ def _by_form(line: str) -> Row:
     signs = [_sign(token) for token in tokens[1:]] + [None]
     at = max(places, key=lambda i: (min(_decimals(tokens[i]), 3), signs[i] is not None))
     name, after = line[: found[at].start()].strip(' \t\xa0,;|"'), tokens[at + 1 : at + 2]
-    if name and after and signs[at] is None and re.match(r"[-+\d]", after[0]):
-        if number(after[0]) is None:
-            raise ValueError("the charge is not of the form 1-, +1 or 1")
+    garbled = after and signs[at] is None and number(after[0]) is None
+    if name and garbled and re.match(r"[-+\d]", after[0]):
+        raise ValueError("the charge is not of the form 1-, +1 or 1")
     # Behind a bare m/z, a bare number is a height rather than a charge.
     is_charge = name or (after and after[0].strip("-+−") != after[0])
     return Row(name, _mz(tokens[at]), (signs[at] or 0) if is_charge else 0)

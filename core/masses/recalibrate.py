@@ -9,14 +9,13 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from .builtin import METHOD, builtin_list
+from .library import Calibrants
 from .lists import CalibrantList, method_list
 from .pairs import SHIFT, Ions, Pairs
 from .scale import Scale
 from .search import SAME_SERIES_PPM, Match, Search
 from .terms import Model, choose_terms
 from .verdict import has_rival, objection
-
-Calibrants = Sequence[CalibrantList | str]  # a name stands for a built-in list, or the method's
 
 EMPTY = f"{METHOD}: the method file lists no calibrants"
 MOST_FITTED = 3000  # the tallest
@@ -49,6 +48,7 @@ class Recalibration:
     matched: np.ndarray | None = None  # of MATCHED, by rising m/z
     terms: Sequence[str] = ()
     false_alarm: float | None = None
+    holds: bool = False  # the matched peaks are the calibrants, whether or not they need a scale
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,9 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         moved = abs(pairs.error_ppm[0]) > LOCK_SIGMAS * pairs.sigma_ppm[0]
         model = Model((SHIFT,) if moved else ())
         fitted, held_out, used = model.fit(pairs, ions), np.full(1, np.nan), np.ones(1, bool)
+    used |= not used.any()
     scale, reason, label = None, None, PurePath(found.list.name).name
-    if are_at_odds(held_out, pairs):
+    if at_odds := are_at_odds(held_out, pairs):
         reason = f"{label}: the {len(pairs)} peaks that fit it do not predict each other."
     elif not model.terms:
         reason = (
@@ -136,6 +137,7 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         _table(found, pairs, scale, held_out, used),
         model.terms if scale else (),
         min(lists * math.exp(-found.match.evidence), 1.0),
+        not at_odds,
     )
 
 

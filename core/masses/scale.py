@@ -12,7 +12,7 @@ from ..acquisition import Calibration
 class Abundance:
     """How far an ion stands off by its own height h: slope · (g(h) − g(typical)).
 
-    g(h) is (h / highest)^power, or ln h for a power of 0. Beyond the calibrants' heights it is flat.
+    g(h) is (h / highest)^power, or ln h for a power of 0. It is flat beyond the calibrants.
     """
 
     power: float

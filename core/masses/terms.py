@@ -60,7 +60,9 @@ class Model:
                 knots_hz=(knots[0] * (1 - TAPER_SHARE), *knots, knots[-1] * (1 + TAPER_SHARE)),
                 knots_ppm=(0.0, *values[len(self.law_terms) :][: len(knots)], 0.0),
             )
-        return replace(scale, abundance=self.abundance and replace(self.abundance, slope=values[-1]))
+        return replace(
+            scale, abundance=self.abundance and replace(self.abundance, slope=values[-1])
+        )
 
 
 class _Contest:

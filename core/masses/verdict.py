@@ -54,7 +54,7 @@ def may_be_chance(search: Search, match: Match, lists: int) -> bool:
 def is_mostly_found(search: Search, match: Match) -> bool:
     """Most of the calibrants are there that lie within the range of the spectrum's ions."""
     low, high = search.ions.mz.min() * 0.999, search.ions.mz.max() * 1.001
-    return 2 * len(match.pairs) > np.count_nonzero((search.mz > low) & (search.mz < high))
+    return 2 * len(match.pairs) > int(((search.mz > low) & (search.mz < high)).sum())
 
 
 def is_beyond_reach(search: Search, match: Match) -> bool:

@@ -18,15 +18,23 @@ CHANCE_SIGMAS = 5.0
 class Aligner:
     """Takes scans one after another, and compares each with all the ions seen so far."""
 
-    def __init__(self, duration_s: float) -> None:
+    def __init__(
+        self, duration_s: float, hz: np.ndarray | None = None, height: np.ndarray | None = None
+    ) -> None:
+        """`hz` and `height` are those of ions that are known from the start."""
         self._tolerance_hz = AGREEING_BINS / duration_s
         self._hz, self._height = np.zeros(0), np.zeros(0)
+        if hz is not None and height is not None:
+            self._learn(hz, height / height.max(initial=1e-30))
+
+    def compare(self, hz: np.ndarray, height: np.ndarray) -> float | None:
+        """Return how far a scan stands above the known ions, in Hz. None if it cannot be told."""
+        return self._shift(*_tallest(hz, height))
 
     def add(self, hz: np.ndarray, height: np.ndarray) -> float | None:
-        """Return how far the scan stands above the first, in Hz. None if it cannot be told."""
-        tallest = np.argsort(-height)[:IONS_PER_SCAN]
-        hz, height = hz[tallest], height[tallest] / height.max(initial=1e-30)
-        shift = self._shift(hz, height) if self._hz.size else None
+        """Likewise, and the scan's new ions become known."""
+        hz, height = _tallest(hz, height)
+        shift = self._shift(hz, height)
         if shift is None and not self._hz.size and hz.size:
             shift = 0.0
         self._learn(hz - (shift or 0), height)
@@ -63,6 +71,11 @@ class Aligner:
                 np.r_[self._height, height][-MOST_KNOWN:],
             )
             self._hz, self._height = hz[order := np.argsort(hz)], height[order]
+
+
+def _tallest(hz: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    tallest = np.argsort(-height)[:IONS_PER_SCAN]
+    return hz[tallest], height[tallest] / height.max(initial=1e-30)
 
 
 def find_shifts(scans: Iterable[tuple[np.ndarray, np.ndarray]], duration_s: float) -> np.ndarray:

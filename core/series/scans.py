@@ -1,5 +1,6 @@
 """The scans of a series: each gets a small correction for its ion load, and its own verdict."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +44,7 @@ class Block:
     peaks: np.ndarray  # of PEAK, scan after scan
     total: np.ndarray  # the sum of the transients that belong in the mean, corrections taken off
     summed: int
+    crcs: list[int]  # of each scan as it stands in the file
 
 
 def corrected(peaks: Witnesses, function: PhaseFunction) -> PhaseFunction:
@@ -63,9 +65,13 @@ def process_block(
     records["fom"] = np.nan
     total = np.zeros(acquisition.samples, np.float32)
     turned = np.zeros(acquisition.samples // 2 + 1, np.complex64)
+    crcs = []
     centroids = Settings(window=settings.window, min_snr=settings.min_snr)
     for record, scan in zip(records, scans, strict=True):
         transient = source.read(scan)
+        crcs.append(
+            zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
+        )
         seen = survey_under(function, transient, acquisition, settings.drift_correction)
         heard = hear(seen).peaks
         own = function and corrected(heard, function)
@@ -93,7 +99,7 @@ def process_block(
     if turned.any():
         total += fft.irfft(turned, total.size)
     summed = int(records["absorption"].sum()) if function else len(scans)
-    return Block(records, np.concatenate(lists), total, summed)
+    return Block(records, np.concatenate(lists), total, summed, crcs)
 
 
 def function_of(record: np.void) -> PhaseFunction | None:

@@ -8,6 +8,7 @@ import typer
 
 from ...core import VERSION
 from ...core.errors import BadSettings, IcrphaseError
+from ..paths import shown
 from . import average, demo, extract, phases, process, serve, setup, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -45,7 +46,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="icrphase")
+        app(prog_name="icrphase", windows_expand_args=False)  # jobs/items.py does that
     except (IcrphaseError, OSError) as error:
-        print(f"icrphase: {error}", file=sys.stderr)
+        print(f"icrphase: {shown(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadSettings) else 1)

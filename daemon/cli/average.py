@@ -22,6 +22,9 @@ def average(
     baseline: o.Baseline = None,
     drift_correction: o.DriftCorrection = None,
     min_snr: o.MinSnr = None,
+    calibrants: o.Calibrants = None,
+    calibration_ppm: o.CalibrationPpm = None,
+    export: o.Export = None,
     method: o.Method = None,
     phid: o.Phid = None,
     config_file: o.ConfigFile = None,
@@ -30,7 +33,7 @@ def average(
     flags = {k: v for k, v in locals().items() if k not in ("paths", "name", "as_json")}
     from ..config import load_config
     from ..jobs.average import average as average_folders
-    from ..jobs.batch import gather_items
+    from ..jobs.items import gather_items
     from ..jobs.job import Workplace
     from ..logs import set_up_logs
     from ..store.database import Database
@@ -39,11 +42,10 @@ def average(
     config = load_config(flags.pop("config_file"), **flags)
     if not config.output:
         raise BadSettings("Give --output, the folder that gets the spectrum.")
-    settings = config.settings()
-    folders = [item.folder for item in gather_items(paths, config.output, settings, True, False)]
     set_up_logs(level=logging.INFO if as_json else logging.ERROR)
+    items = gather_items(paths, config, config.settings(), True, False)
     place = Workplace(config, Database(config.store_file), config.output, "process")
-    record = average_folders(place, folders, name, settings).plain()
+    record = average_folders(place, items, name).plain()
     if as_json:
         print(json.dumps(record))
     else:

@@ -64,7 +64,7 @@ def demo(
     from ..service.player import play
     from .display import say
 
-    needs = {"lc": "psims", "imaging": "pyimzml", "2d": "h5py"}
+    needs = {"lc": "psims", "2d": "h5py"}
     kinds = [kind for kind in DEMO_KINDS if importlib.util.find_spec(needs.get(kind, "numpy"))]
     results: dict[str, dict[str, Any]] = {}
     set_up_logs(level=logging.ERROR)
@@ -84,6 +84,8 @@ def demo(
             | {
                 "window": "auto",
                 "settle": 1,
+                "follow_growing": True,
+                "outputs_move_away": True,
                 "min_free_mb": 0,
                 "publish": anywhere,
                 "query": anywhere,

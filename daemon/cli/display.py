@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from ..paths import shown
 
 COLOURS = {
     "absorption": "green",
@@ -21,7 +24,7 @@ console = Console(markup=False, highlight=False, emoji=False)
 
 
 def plain(value: object) -> Text:
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else str(value))
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else shown(value))
     return Text(text, COLOURS.get(text, ""))
 
 
@@ -51,7 +54,7 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
         rows.append(
             [
                 record["name"],
-                record["status"],
+                "gone" if record.get("gone") else record["status"],
                 phase.get("origin"),
                 figure(phase.get("fom"), "{:.3f}"),
                 figure(record.get("resolving_power_400"), "{:,.0f}"),
@@ -64,5 +67,15 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
     if any(record.get("vendor_gains") for record in records[-MOST_ROWS:]):
         say("Gains are over the sine-bell magnitude spectrum of the same transient.")
     for record in records:
+        if (masses := record.get("calibration")) and masses["status"] == "internal":
+            say(f"{record['name']}: {_calibrated(masses)}")
         for remark in filter(None, [record["reason"], *record.get("notes", ())]):
             say(remark if record["source"] in remark else f"{record['name']}: {remark}")
+
+
+def _calibrated(masses: Mapping[str, Any]) -> str:
+    errors = f"{masses['before_ppm']:.2g} ppm RMS before"
+    errors += figure(masses["held_out_ppm"], ", {:.2g} held out after")
+    low, high = masses["range_mz"]
+    which = f"{masses['count']} of {PurePath(masses['list']).name}, m/z {low:.0f} to {high:.0f}"
+    return f"Calibrated on {which}: {errors}."

@@ -44,6 +44,24 @@ Phid = Annotated[bool | None, Option("--phid/--no-phid", help="Also write the ph
 Profile = Annotated[
     bool | None, Option("--profile/--centroids", help="How the scans of a series are written.")
 ]
+Calibrants = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE_OR_NAME",
+        help="Recalibrate on a list: a file, method, cho, natfa, naformate, arginine, csi, "
+        "tunemix, matrix or background. May be repeated.",
+    ),
+]
+CalibrationPpm = Annotated[
+    float | None, Option(metavar="PPM", help="How far a calibrant is looked for. Default: 30.")
+]
+Export = Annotated[
+    list[str] | None, Option(metavar="mzml|xy", help="Also write this format. May be repeated.")
+]
+PixelSize = Annotated[
+    str | None,
+    Option(metavar="UM", help="Of an image, as in 50 or 50x20. Default: the .mis file's."),
+]
 Publish = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="The daemon's PUB socket.")]
 Query = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="The daemon's query socket.")]
 Http = Annotated[str | None, Option(metavar="HOST:PORT", help="Where the page is served.")]

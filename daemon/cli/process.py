@@ -12,11 +12,14 @@ import typer
 from typer import Argument, Option
 
 from ...core.errors import BadSettings
+from ...core.text import number
 from . import options as o
 
 
 def process(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help=".d folders, or trees of them.")],
+    paths: Annotated[
+        list[Path], Argument(metavar="PATH...", help=".d folders, trees or zip files.")
+    ],
     output: o.Output = None,
     store: o.Store = None,
     as_json: o.Json = False,
@@ -25,6 +28,14 @@ def process(
     baseline: o.Baseline = None,
     drift_correction: o.DriftCorrection = None,
     min_snr: o.MinSnr = None,
+    calibrants: o.Calibrants = None,
+    calibration_ppm: o.CalibrationPpm = None,
+    export: o.Export = None,
+    pixel_size: o.PixelSize = None,
+    kind: Annotated[
+        str | None,
+        Option(metavar="lc|imaging|2d", help="What a ser file holds, if it is mistaken."),
+    ] = None,
     scans: Annotated[
         str | None, Option(metavar="FIRST-LAST", help="Average only these scans of a series.")
     ] = None,
@@ -55,8 +66,9 @@ def process(
     from rich.progress import MofNCompleteColumn, Progress
 
     from ..config import load_config
-    from ..jobs.batch import Batch, gather_items
+    from ..jobs.batch import Batch
     from ..jobs.crew import ClusterCrew, Crew, LocalCrew
+    from ..jobs.items import gather_items
     from ..jobs.job import Workplace
     from ..logs import set_up_logs
     from ..output.record import Record
@@ -72,23 +84,28 @@ def process(
         baseline=baseline,
         drift_correction=drift_correction,
         min_snr=min_snr,
+        calibrants=calibrants,
+        calibration_ppm=calibration_ppm,
+        export=export,
+        pixel_size=pixel_size,
         method=method,
         phid=phid,
         profile=profile,
     )
     settings = config.settings(
-        phase=_numbers("--phase", phase),
+        phase=_numbers("--phase", phase, 3),
         demodulation_hz=demodulation,
         folds=folds,
+        kind=kind,
         scans=_scan_range(scans),
-        vertical_phase=_numbers("--vertical-phase", vertical_phase),
+        vertical_phase=_numbers("--vertical-phase", vertical_phase, 2),
     )
     if not config.output:
         raise BadSettings("Give --output, the folder that gets the spectra.")
     if workers and scheduler:
         raise BadSettings("Give --workers or --scheduler, not both.")
-    items = gather_items(paths, config.output, settings, force, resume=bool(workers or scheduler))
     set_up_logs(level=logging.INFO if as_json else logging.ERROR)
+    items = gather_items(paths, config, settings, force, resume=bool(workers or scheduler))
     place = Workplace(config, Database(config.store_file), config.output, "process")
     crew: Crew | None = None
     records = []
@@ -135,11 +152,25 @@ def process(
     raise typer.Exit(1 if counts["failed"] else 0)
 
 
-def _numbers(flag: str, text: str | None) -> tuple[float, ...] | None:
-    try:
-        return None if text is None else tuple(map(float, text.split(",")))
-    except ValueError:
-        raise BadSettings(f"{flag} takes numbers with commas between them, not '{text}'.") from None
+def _numbers(flag: str, text: str | None, usual: int) -> tuple[float, ...] | None:
+    """A comma is a decimal one if blanks or semicolons part the numbers."""
+    if text is None:
+        return None
+    bare = text.strip(" ()[]")
+    if "." in bare or not re.search(r"[;\s]", bare):
+        fields = re.split(r"\s*[,;]\s*|\s+", bare)
+    else:
+        fields = re.split(r"\s*;\s*|,?\s+", bare)
+    values = [number(field) for field in fields]
+    if None in values:
+        raise BadSettings(f"{flag} takes numbers with commas between them, not '{text}'.")
+    whole = sum(field.lstrip("+-").isdigit() for field in fields)
+    if len(fields) > usual and whole > len(fields) - usual and re.search(r"(^|[^.\d])\d+,\d", bare):
+        raise BadSettings(
+            f"{flag} '{text}' may have decimal commas. Write decimal points, as in 0.5,12.0, or "
+            "part the numbers with semicolons."
+        )
+    return tuple(value or 0.0 for value in values)
 
 
 def _scan_range(text: str | None) -> tuple[int, int] | None:

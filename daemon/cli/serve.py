@@ -47,6 +47,10 @@ def run(
     baseline: o.Baseline = None,
     drift_correction: o.DriftCorrection = None,
     min_snr: o.MinSnr = None,
+    calibrants: o.Calibrants = None,
+    calibration_ppm: o.CalibrationPpm = None,
+    export: o.Export = None,
+    pixel_size: o.PixelSize = None,
     method: o.Method = None,
     phid: o.Phid = None,
     profile: o.Profile = None,
@@ -61,7 +65,7 @@ def run(
     from ..service.main import Service
 
     config = load_config(flags.pop("config_file"), **flags)
-    set_up_logs(config.log_file or config.store_file.with_suffix(".log"))
+    set_up_logs(config.log_path)
     Service(config, stop).run()
 
 

@@ -8,6 +8,7 @@ import typer
 from typer import Argument
 
 from ...core.errors import BadSettings, IcrphaseError
+from ..paths import shown
 from . import options as o
 
 
@@ -66,9 +67,9 @@ def doctor(
         config, lambda: bool(ask_daemon(Database(config.store_file), config))
     ).items():
         try:
-            rows.append((name, "ok", check()))
+            rows.append((name, "ok", shown(check())))
         except (IcrphaseError, OSError, ImportError, WorkerLost) as error:
-            rows.append((name, "FAILED", str(error)))
+            rows.append((name, "FAILED", shown(error)))
     if as_json:
         print(json.dumps([{"check": n, "ok": state == "ok", "detail": d} for n, state, d in rows]))
     else:

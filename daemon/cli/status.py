@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.errors import BadSettings
 from . import options as o
 
 if TYPE_CHECKING:
@@ -18,15 +19,19 @@ def ask_daemon(
     from ..host import is_running
     from ..messaging.client import NoAnswer, ask
 
-    keys = config.keys
+    keys, named = config.keys, bool(query)
     try:
         if not query:
             where = json.loads(store.beside("daemon.json").read_text())
             if not is_running(where["pid"]):
                 return None
-            query, keys = where["query"], where["keys"] and Path(where["keys"])
+            query, keys = where["query"], keys or (where["keys"] and Path(where["keys"]))
         return ask(query or "", {"request": "status"}, keys)[0]["status"]
-    except (FileNotFoundError, NoAnswer):
+    except (FileNotFoundError, NoAnswer, ValueError, KeyError):
+        return None
+    except BadSettings:  # the daemon's keys are not this user's to read
+        if named:
+            raise
         return None
 
 
@@ -40,6 +45,7 @@ def status(
     """Show what the daemon is doing, its faults, and the latest results."""
     from ..config import load_config
     from ..messaging.client import NoAnswer, ask
+    from ..output.staging import with_presence
     from ..store import functions, ledger
     from ..store.database import Database
     from .display import say, show_results
@@ -55,7 +61,7 @@ def status(
         known = len(ask(query, {"request": "functions"}, config.keys)[0]["functions"])
     else:
         counts, recent = database.read(ledger.counts), database.read(ledger.recent, 10)
-        known = len(database.read(functions.all_active))
+        known, recent = len(database.read(functions.all_active)), list(map(with_presence, recent))
     notices = daemon["notices"] if daemon else database.notices()
     if as_json:
         found = {"version": 1, "daemon": daemon, "results": counts, "functions": known}
@@ -71,7 +77,9 @@ def status(
         for problem in daemon["problems"]:
             say(f"PROBLEM: {problem}")
     else:
-        say(f"No daemon is running on {database.path}.")
+        locked = database.beside("daemon.json").exists()
+        hint = " If one should be, it may need keys that this user cannot read." * locked
+        say(f"No daemon {'answers' if locked else 'is running'} on {database.path}.{hint}")
     for notice in notices:
         say(f"Notice: {notice}")
     say(

@@ -1,7 +1,7 @@
 """`icrphase average`: acquisitions of one pulse sequence, co-added into one output."""
 
+import contextlib
 import hashlib
-import os
 import re
 import time
 from collections.abc import Sequence
@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.bruker.folder import Source, open_source
+from ...core.bruker.folder import Source
 from ...core.errors import BadSettings
 from ...core.phasing.function import PhaseFunction
 from ...core.series.mean import Share, add_up, compare, read_tones
-from ...core.settings import Settings
 from ..output.describe import describe_mean
 from ..output.record import Record
 from .execute import finished
+from .items import Item, opened
 from .job import Job, Workplace, do_job, plan
 from .order import Order, Product
 from .single import make_spectrum
@@ -26,16 +26,26 @@ from .single import make_spectrum
 _NO_NAME = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^[. ]*$')
 
 
-def average(place: Workplace, folders: Sequence[Path], name: str, settings: Settings) -> Record:
+def average(place: Workplace, items: Sequence[Item], name: str) -> Record:
     """Raises BadSettings for acquisitions that do not belong together, and writes nothing."""
-    started = time.perf_counter()
     if _NO_NAME.search(name):
         raise BadSettings(f"'{name}' cannot be the name of a folder. Give --name a plain one.")
-    sources = [open_source(folder) for folder in folders]
+    started = time.perf_counter()
+    with contextlib.ExitStack() as stack:
+        sources = [stack.enter_context(opened(place, item)) for item in items]
+        return _average(place, sources, name, items[0], started)
+
+
+def _average(
+    place: Workplace, sources: Sequence[Source], name: str, item: Item, started: float
+) -> Record:
     _refuse_strangers(sources)
     # The job stands under a name that no acquisition has, so it replaces no one's output.
-    folder = Path(os.path.dirname(folders[0]), f"{name}.average")
-    job, first = Job(folder, Path(f"{name}.d"), "", settings, started), replace(sources[0], scans=1)
+    folder = item.folder.with_name(f"{name}.average")
+    job, first = (
+        Job(folder, Path(f"{name}.d"), "", item.settings, started),
+        replace(sources[0], scans=1),
+    )
     together = hashlib.sha256(" ".join(s.digest() for s in sources).encode()).hexdigest()[:24]
     planned = plan(place, job, first, f"{first.digest()}-{together}")
     record = do_job(place, job, planned, partial(_make_mean, sources)).record
@@ -81,7 +91,9 @@ def _make_mean(sources: Sequence[Source], order: Order) -> Product:
     ]
     product = make_spectrum(order, add_up(shares) / np.float32(len(shares)))
     assert product.findings
-    findings = describe_mean(product.findings, shifts, sources=[s.folder for s in sources])
+    findings = describe_mean(
+        product.findings, shifts, sources=[s.origin or s.folder for s in sources]
+    )
     if len({source.acquisition.calibration for source in sources}) > 1:
         findings = findings.noting(
             f"The calibrations differ. That of {sources[0].folder.name} is used."

@@ -1,65 +1,32 @@
 """`icrphase process`: folders and trees, here or on a crew of workers."""
 
 import contextlib
-import os
 import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-from ...core.bruker.folder import Source, open_source
+from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, IcrphaseError
+from ...core.masses.library import digest
 from ...core.settings import Settings
-from ..host import full_path
 from ..logs import log
-from ..output import staging
-from ..output.journal import sweep_journals
 from ..output.record import Record
+from ..paths import shown, usable
 from ..store import ledger
+from .contents import read_contents
 from .crew import Crew, runner_on
 from .execute import execute
-from .job import Job, Workplace, do_job, plan, record_failure
+from .items import Item, opened
+from .job import Job, Plan, Workplace, do_job, enter_as_done, plan, record_failure, take_up
 from .order import Emit, Order, Product, ignore
-from .tree import is_acquisition_name, stamp, walk
+from .tree import stamp
 
 HELD_FILE_WAITS_S = (0.2, 1.0)
 LONE_TRIES = 3  # spectra of a new key that search one at a time before the rest go ahead
-
-
-@dataclass(frozen=True)
-class Item:
-    folder: Path
-    name: Path
-    skip_if_done: bool
-    settings: Settings
-    admitted: threading.Event = field(default_factory=threading.Event)
-
-
-def gather_items(
-    paths: Sequence[Path], root: Path, settings: Settings, force: bool, resume: bool
-) -> list[Item]:
-    """A named folder is processed anew, unless `resume`. In a tree, what is done is skipped."""
-    items: dict[Path, Item] = {}
-    for given in paths:
-        named = Path(os.path.abspath(given))  # a link to an acquisition keeps its own name
-        path = (
-            full_path(named.parent) / named.name
-            if is_acquisition_name(named.name)
-            else full_path(given)
-        )
-        if not path.is_dir():
-            raise BadSettings(f"{given}: there is no such folder.")
-        if is_acquisition_name(path.name) or any((path / n).is_file() for n in ("fid", "ser")):
-            items.setdefault(path, Item(path, Path(path.name), resume and not force, settings))
-            continue
-        if not (found := [Path(folder) for folder in walk(path, root)]):
-            raise BadSettings(f"{given}: there is no .d folder in it.")
-        for folder in found:
-            items.setdefault(folder, Item(folder, folder.relative_to(path), not force, settings))
-    return list(items.values())
 
 
 class Batch:
@@ -77,8 +44,7 @@ class Batch:
         Magnitude results come last: a later spectrum may teach the function that they lacked.
         """
         place = self._place
-        staging.sweep(place.root)
-        sweep_journals(place.root, place.role)
+        take_up(place)
         held: dict[str, Record] = {}
         with ThreadPoolExecutor(self._crew.size + 1 if self._crew else 1) as threads:
             each = threads.map if self._crew else map
@@ -89,7 +55,8 @@ class Batch:
                     else:
                         yield record
                 if self._learned:
-                    for record in each(self._process, self._earlier_magnitudes()):
+                    again = [i for i in items if i.zipped and shown(i.folder) in held]
+                    for record in each(self._process, again + self._earlier_magnitudes()):
                         if record.source in held:
                             held[record.source] = record
             except BaseException:
@@ -106,9 +73,11 @@ class Batch:
         store, items = self._place.store, []
         for row in store.read(ledger.to_redo, self._place.root):
             entry = store.read(ledger.find, row["id"])
-            if entry and entry.record.status == "magnitude" and Path(row["source"]).is_dir():
+            if entry and entry.record.status == "magnitude" and usable(row["source"]).is_dir():
                 settings = entry.record.settings_again()
-                items.append(Item(Path(row["source"]), Path(row["name"]), False, settings))
+                with contextlib.suppress(BadSettings):  # its calibrant list is gone
+                    self._place.library.lists(settings.calibrants)
+                    items.append(Item(usable(row["source"]), Path(row["name"]), False, settings))
         return items
 
     def _process(self, item: Item, before: Item | None = None) -> Record:
@@ -123,6 +92,7 @@ class Batch:
     def _try(self, item: Item) -> Record:
         job = Job(item.folder, item.name, "", item.settings, time.perf_counter())
         try:
+            job = replace(job, stamp=item.zipped.stamp() if item.zipped else stamp(job.folder))
             for wait_s in HELD_FILE_WAITS_S:
                 with contextlib.suppress(PermissionError):
                     return self._attempt(job, item)
@@ -138,21 +108,25 @@ class Batch:
         return record_failure(self._place, job, reason, lasting=False)
 
     def _attempt(self, job: Job, item: Item) -> Record:
-        place = self._place
-        job = replace(job, stamp=stamp(job.folder))
-        source = open_source(job.folder)
-        planned = plan(place, job, source)
+        with opened(self._place, item) as source:
+            return self._do(job, item, source)
+
+    def _is_done(self, planned: Plan, settings: Settings) -> bool:
         done, entry = planned.done, planned.entry
-        if (
-            item.skip_if_done
-            and done
-            and entry
-            and not entry.redo
-            and done.settings
-            and done.settings.match(job.settings)
-        ):
+        if not (done and entry and not entry.redo and done.settings):
+            return False
+        lists = digest(self._place.library.lists(settings.calibrants))
+        return done.settings.match(settings) and lists == (
+            done.calibration and done.calibration.given
+        )
+
+    def _do(self, job: Job, item: Item, source: Source) -> Record:
+        place = self._place
+        planned = plan(place, job, source, read=read_contents if item.skip_if_done else None)
+        if planned.done and self._is_done(planned, job.settings):
+            enter_as_done(place, job, planned)
             self.skipped += 1
-            return done
+            return planned.done
         waiting_since = time.perf_counter()
         with self._turn(source):
             item.admitted.set()

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from ...core.errors import BadSettings
+from ...core.formats.mzml import require_writer
 from ...core.tasks import Runner, run_here
 from ..output.dataset import flush_all
+from .contents import other_files
 from .order import Emit, Order, Product, ignore
 from .series import advance_series
 from .single import make_single
@@ -22,21 +24,24 @@ def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Produc
             yield result
 
     _check_scans(order)
+    if "mzml" in order.settings.export:
+        require_writer()
     match order.source.kind:
         case "spectrum":
             product = make_single(order)
         case "2d":
-            product = make_2d(order, reporting)
+            product = make_2d(order, reporting, emit)
         case _:
             product = advance_series(order, reporting, emit)
     return finished(order, product)
 
 
 def finished(order: Order, product: Product) -> Product:
-    """Have a whole output on the disk, and name its files."""
+    """Have a whole output on the disk, and note what it holds and is made from."""
     if product.findings is None:
         return product
-    return replace(product, findings=replace(product.findings, files=flush_all(order.folder)))
+    marks, others = flush_all(order.folder), other_files(order.source)
+    return replace(product, findings=replace(product.findings, marks=marks, others=others))
 
 
 def _check_scans(order: Order) -> None:

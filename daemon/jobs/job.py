@@ -4,27 +4,31 @@ Ask the store for candidates, have the output built in a hidden folder, learn fr
 place, and enter it in the ledger. A crash between any two of these is mended by doing it again.
 """
 
-import errno
+import contextlib
 import os
-import shutil
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...core.bruker.folder import Source
-from ...core.errors import BadSettings, Incomplete
+from ...core.bruker.folder import Source, open_source
+from ...core.errors import BadAcquisition, BadSettings, Incomplete
+from ...core.masses.library import Library
 from ...core.settings import Settings
 from ..config import Config
 from ..logs import log
 from ..output import staging
 from ..output.describe import Subject, failed_record, finished_record
-from ..output.journal import LIVE_PREFIX
+from ..output.integrity import faulty_files
+from ..output.journal import live_journal, sweep_journals
 from ..output.record import Record, job_id
+from ..paths import WINDOWS, remove_tree, same, shown, usable
 from ..store import functions, ledger
 from ..store.database import Database
+from .contents import Reader, is_made_from, read_contents
 from .order import Order, Product
+from .tree import acquired_at, stamp
 
 IDLE_WORKER_BYTES = 120 << 20
 _placing = threading.Lock()  # between choosing a name and taking it
@@ -36,9 +40,13 @@ class Workplace:
     store: Database
     root: Path  # of the output tree
     role: str  # "run" or "process": each keeps its own journals
+    library: Library = field(default_factory=Library)
+
+    def __post_init__(self) -> None:
+        self.library.lists(self.config.all_calibrants)  # a bad list is refused at the start
 
     def journal(self, folder: Path | str) -> Path:
-        return self.root / f"{LIVE_PREFIX}{self.role}-{job_id(folder, self.root)}"
+        return live_journal(self.root, self.role, folder)
 
 
 @dataclass(frozen=True)
@@ -76,30 +84,58 @@ class Outcome:
 
 
 def output_digest(source: Source) -> str:
-    """Changes if, and only if, the output would."""
+    """Tells acquisitions apart at a glance. contents.py tells whether one has changed."""
     listed = source.scan_list.stat().st_size if source.scan_list and source.scans > 1 else 0
     return source.digest() + (f"-{listed}" if listed else "")
 
 
-def check_room(root: Path, config: Config, needed: int = 0) -> None:
-    root.mkdir(parents=True, exist_ok=True)
-    free, floor = shutil.disk_usage(root).free, config.min_free_mb << 20
-    if free - needed < floor:
-        cause = (
-            f"the output disk is full: {free >> 20} MB free, and min_free_mb keeps {floor >> 20}"
-        )
-        raise OSError(errno.ENOSPC, cause, str(root))
-
-
-def plan(place: Workplace, job: Job, source: Source, digest: str | None = None) -> Plan:
-    digest, entry = (
-        digest or output_digest(source),
-        place.store.read(ledger.find, job_id(job.folder, place.root)),
-    )
+def plan(
+    place: Workplace,
+    job: Job,
+    source: Source,
+    digest: str | None = None,
+    read: Reader | None = None,
+) -> Plan:
+    """With `read`, which gives a source's checksums, an output that is there can count as done."""
+    digest, own_id = digest or output_digest(source), job_id(job.folder, place.root)
+    entry = place.store.read(ledger.find, own_id)
     target = _target(place, job, digest, entry)
-    record = staging.read_record(target)
-    done = record and record.digest == digest and record.source == str(job.folder)
-    return Plan(source, digest, entry, target, record if done else None)
+    record, done = staging.read_record(target), None
+    if read and record and record.digest == digest and same(record.source, job.folder):
+        record = record.model_copy(update={"id": own_id, "output": shown(target)})
+        if not faulty_files(target, record) and is_made_from(
+            record, source, job.stamp, entry, read
+        ):
+            done = record
+    lost = read and not done and entry and entry.record.output and entry.stamp == job.stamp
+    if lost and entry and not is_remade(place.config, source.folder):
+        done = entry.record.model_copy(update={"gone": True})
+    return Plan(source, digest, entry, target, done)
+
+
+def enter_as_done(place: Workplace, job: Job, planned: Plan) -> None:
+    """The disk is the truth: a whole output counts even if the ledger has lost it."""
+    record, known = planned.done, planned.entry
+    assert record
+    if not (known and known.record.finished == record.finished):
+        place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
+    elif known.stamp != job.stamp:
+        place.store.write(ledger.amend, record.id, stamp=job.stamp)
+
+
+def take_up(place: Workplace, own_too: bool = False) -> None:
+    """At a start: clear what was left, and know the work of earlier releases."""
+    staging.sweep(place.root, own_too)
+    if WINDOWS:
+        place.store.write(ledger.respell)
+    sweep_journals(place.root, place.role)
+
+
+def is_remade(config: Config, folder: Path) -> bool:
+    """Whether an acquisition's output is made again when it is gone."""
+    days = config.backlog_days
+    old = days is not None and acquired_at(folder) < time.time() - 86400 * days
+    return not (old or config.outputs_move_away)
 
 
 def do_job(
@@ -114,18 +150,24 @@ def do_job(
     acquisition = source.acquisition
     transient_bytes = 4 * acquisition.samples
     _check_memory(place.config, job, transient_bytes)
-    check_room(place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill))
+    staging.check_room(place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill))
     candidates = place.store.read(functions.candidates, acquisition, source.kind == "2d")
-    journal = place.journal(job.folder)
+    journal, lists = place.journal(job.folder), place.library.lists(job.settings.calibrants)
+    before = stamp(source.folder)
     with staging.staged(place.root) as folder:
         product = carry_out(
-            Order(source, job.settings, candidates, folder, target, journal, complete, slice_s)
+            Order(
+                source, job.settings, candidates, folder, target, journal, complete, slice_s, lists
+            )
         )
         if product.findings is None:
             return Outcome(None, product)
         if source.digest() != digest.partition("-")[0]:
             raise Incomplete(f"{source.transient}: the transient changed while it was processed.")
-        described = job.subject(place.root), source, job.settings, product.findings, digest
+        findings = product.findings
+        if stamp(source.folder) != before:  # the checksums may be of other data than were used
+            findings = replace(findings, others="")
+        described = job.subject(place.root), source, job.settings, findings, digest
         record = finished_record(*described, target, job.seconds)
         # A 2D run's c0 is its own, and a given function is stored only on request.
         teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
@@ -136,7 +178,7 @@ def do_job(
             record = finished_record(*described, target, job.seconds)
             staging.commit(folder, target, record)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
-    shutil.rmtree(journal, ignore_errors=True)
+    remove_tree(journal)
     _log(record)
     return Outcome(record, product, learned)
 
@@ -145,10 +187,36 @@ def record_failure(
     place: Workplace, job: Job, error: Exception | str, lasting: bool = True
 ) -> Record:
     """A failure that is not `lasting` is tried again at the next start."""
-    record = failed_record(job.subject(place.root), str(error), job.seconds)
+    reason = str(error)
+    if aside := _set_old_output_aside(place, job, isinstance(error, BadAcquisition)):
+        reason += f" The output of its earlier data is now {aside}."
+    record = failed_record(job.subject(place.root), reason, job.seconds)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp if lasting else "")
     _log(record)
     return record
+
+
+def _set_old_output_aside(place: Workplace, job: Job, unfit: bool) -> Path | None:
+    """An output must not pass for that of data which have since taken its source's place."""
+    entry = place.store.read(ledger.find, job_id(job.folder, place.root))
+    try:
+        target = _target(place, job, "", entry)
+        if not (record := staging.read_record(target)) or not same(record.source, job.folder):
+            return None
+        if (entry and entry.record.output and entry.stamp == job.stamp) or not job.folder.is_dir():
+            return None
+        with contextlib.suppress(BadAcquisition):
+            source = open_source(job.folder, record.settings.kind if record.settings else None)
+            # Unless the data are at fault, they need not be read through to be recognised.
+            same_data = output_digest(source) == record.digest
+            if same_data and (not unfit or is_made_from(record, source, "?", None, read_contents)):
+                return None
+        return staging.set_aside(target, record)
+    except OSError as error:
+        log.warning(
+            "an old output could not be set aside", source=str(job.folder), cause=str(error)
+        )
+        return None
 
 
 def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
@@ -173,12 +241,12 @@ def _follow_rename(place: Workplace, job: Job, target: Path) -> None:
     """If these very files were processed under a name that is gone, their output moves along."""
     for entry in place.store.read(ledger.with_stamp, place.root, job.stamp) if job.stamp else ():
         earlier = entry.record
-        if earlier.source != str(job.folder) and not os.path.exists(earlier.source):
-            old = Path(earlier.output or target)
+        if not same(earlier.source, job.folder) and not os.path.exists(usable(earlier.source)):
+            old = usable(earlier.output or target)
             there = None if target.exists() else staging.read_record(old)
-            if there and there.id == earlier.id:
+            if there and same(there.source, earlier.source):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                old.rename(target)
+                staging.move(old, target)
             place.store.write(ledger.remove, earlier.id)
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ...core.bruker.folder import Source
+from ...core.masses.library import Calibrants
 from ...core.phasing.decide import Candidate
 from ...core.settings import Settings
 from ..output.dataset import Arrays
 from ..output.describe import Findings
+from ..output.staging import shortened
 
 BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
 MOST_SCANS_A_BLOCK = 8
@@ -28,6 +30,12 @@ class Order:
     journal: Path  # where a series keeps its progress
     complete: bool = True  # False while a series may still grow
     slice_s: float | None = None  # a series pauses after this long, to let other work through
+    calibrants: Calibrants = ()
+    afresh: bool = False  # no earlier progress counts
+
+    def file(self, suffix: str) -> Path:
+        """A file that is named after the output."""
+        return self.folder / (shortened(self.target.name) + suffix)
 
     @property
     def block_scans(self) -> int:

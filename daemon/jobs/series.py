@@ -10,15 +10,18 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
-from ...core.formats import exchange
+from ...core.formats.mzml import require_writer
 from ...core.phasing.examine import expected_function
 from ...core.series.pooling import Pool, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
+from ...core.settings import Settings
 from ...core.spectrum.auto import chosen_window
 from ...core.tasks import Runner, split
 from ..output.describe import describe_decision, describe_evidence
 from ..output.journal import KEPT_AS, Journal
 from ..output.record import RecordedSettings
+from ..paths import remove_tree, shown
+from .contents import read_through
 from .order import Emit, Order, Product
 from .series_files import finish_series
 
@@ -30,7 +33,8 @@ REFUTED_SHARE = 0.03  # more than this, and a function from the early scans is t
 
 def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
     source = order.source
-    exchange.require_writers(source.kind == "imaging")
+    if source.kind != "imaging":
+        require_writer()
     deadline = time.monotonic() + (order.slice_s or float("inf"))
     journal = _open(order)
     if not journal.function:
@@ -42,12 +46,22 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
         _process(order, journal, run, emit, deadline)
     if journal.done < source.scans or not order.complete:
         return Product(None, behind=journal.done < source.scans)
-    return finish_series(order, journal, run, emit)
+    sha1, crcs = read_through(source.transient, 4 * source.acquisition.samples, emit)
+    if crcs[: len(journal.crcs)] != journal.crcs:  # a scan has changed since it was processed
+        remove_tree(order.journal)
+        return advance_series(replace(order, afresh=True), run, emit)
+    return finish_series(order, journal, sha1, run, emit)
+
+
+def _for_each_scan(settings: Settings) -> Settings:
+    """Without the settings that only count when the outputs are written."""
+    late = ("scans", "calibrants", "calibration_ppm", "export", "pixel_um", "kind")
+    return replace(settings, **{name: getattr(Settings, name) for name in late})
 
 
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
-    source, settings = order.source, replace(order.settings, scans=None)  # each scan is the same
+    source, settings = order.source, _for_each_scan(order.settings)
     # A journal that names no law holds masses by the constants as they were written.
     law = list(astuple(source.acquisition.calibration))
     stated = list(astuple(source.acquisition.stated_calibration or source.acquisition.calibration))
@@ -57,11 +71,12 @@ def _open(order: Order) -> Journal:
         if (
             folder != order.journal
             and known == source.scans
-            and not (order.slice_s or order.settings.scans)
+            and not ((order.slice_s and journal.crcs) or order.settings.scans)
         ):
-            continue  # `process` was asked for a finished run: it is done anew
+            continue  # a finished run is done anew if `process` asks, or if it cannot be checked
         if (
-            0 < known <= source.scans
+            not order.afresh
+            and 0 < known <= source.scans
             and RecordedSettings(**journal.state["settings"]).match(settings)
             and journal.state["digest"] == source.digest(known)
             and journal.state.get("law", stated) == law
@@ -82,7 +97,7 @@ def _open(order: Order) -> Journal:
             decision=None,
         )
     journal.state |= {
-        "source": str(source.folder),
+        "source": shown(source.origin or source.folder),
         "digested": source.scans,
         "digest": source.digest(),
         "law": law,
@@ -186,6 +201,7 @@ def _announce(
             "fom": float(record["fom"]) if np.isfinite(record["fom"]) else None,
             "tic": float(record["tic"]),
             "minutes": float(entry["minutes"]) if np.isfinite(entry["minutes"]) else None,
-            "spot": [int(entry["x"]), int(entry["y"])] if entry["x"] >= 0 else None,
+            "spot": [int(entry["x"]), int(entry["y"])] if entry["region"] >= 0 else None,
+            "spot_name": entry["spot"] or None,
         }
         emit("scan", fields, {"mz": ions["mz"], "intensity": ions["intensity"]})

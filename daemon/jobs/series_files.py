@@ -5,24 +5,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.bruker.scanlist import read_scan_list
-from ...core.formats import exchange
+from ...core.acquisition import Acquisition
+from ...core.bruker.folder import list_folder, raster_file
+from ...core.bruker.scanlist import pixels, read_pixel_size, read_scan_list
+from ...core.formats import terms
+from ...core.formats.imzml import write_imzml
+from ...core.formats.mzml import write_mzml
+from ...core.masses.scale import on_scale, shifted
 from ...core.phasing.examine import survey_under
+from ...core.pipeline import calibrate
 from ...core.series.scans import scan_spectrum
+from ...core.series.shifts import SHIFT, moved, scan_shifts
 from ...core.spectrum.render import render
 from ...core.tasks import Runner
+from ..output import exports
 from ..output.dataset import write_spectrum, write_transient
-from ..output.describe import describe_mean, describe_spectrum, overruled
+from ..output.describe import Findings, describe_mean, describe_spectrum, overruled
+from ..output.describe_masses import with_calibration
 from ..output.journal import KEPT_AS, Journal
-from ..output.record import Phase, SeriesFacts
+from ..output.record import SeriesFacts
 from ..output.tables import SCANS, write_scans
+from .exported import run_of, write_exports
 from .order import Emit, Order, Product
 from .series_mean import mean_of_scans
 
+REPORTED_SCANS = 64
 
-def finish_series(order: Order, journal: Journal, run: Runner, emit: Emit) -> Product:
+
+def finish_series(order: Order, journal: Journal, sha1: str, run: Runner, emit: Emit) -> Product:
     source, function, records = order.source, journal.function, journal.records()
-    listed, verdict = read_scan_list(source.scan_list, source.scans), journal.verdict
+    acquisition, verdict = source.acquisition, journal.verdict
     assert verdict
     phased = int(records["absorption"].sum())
     refuted = source.scans - phased if function else 0
@@ -34,76 +46,140 @@ def finish_series(order: Order, journal: Journal, run: Runner, emit: Emit) -> Pr
         verdict, function = overruled(verdict, reason), None
     mean, scans, shifts_hz = mean_of_scans(order, journal, run)
     settings = journal.settings_for_scans(order.settings) if function else order.settings
-    seen = survey_under(function, mean, source.acquisition, settings.drift_correction)
-    spectrum = render(seen, function, settings)
-    write_transient(order.folder, mean, source.acquisition)
-    overview = write_spectrum(order.folder, spectrum, source.acquisition)
-    write_scans(order.folder / SCANS, records, listed)
-    notes = _write_exchange(order, journal, listed, verdict.phase, emit)
+    seen = survey_under(function, mean, acquisition, settings.drift_correction)
+    # An ion's height in the mean is not its height in any scan, so there is no abundance term.
+    spectrum, scaled, masses = calibrate(
+        render(seen, function, settings),
+        acquisition,
+        settings,
+        order.calibrants,
+        by_abundance=False,
+    )
+    exponent = write_transient(order.folder, mean, acquisition)
+    overview = write_spectrum(order.folder, spectrum, acquisition, masses, exponent)
+    shifts = np.zeros(source.scans, SHIFT)
+    if order.calibrants:
+        lists = (peaks for _, peaks in _each_scan(order, journal, "calibrating", emit))
+        shifts = scan_shifts(lists, spectrum.peaks, masses, acquisition)
+    listed = read_scan_list(source.scan_list, source.scans)
+    write_scans(order.folder / SCANS, records, listed, shifts)
+    journal.copy_to(order.folder / KEPT_AS)
+
+    findings = replace(describe_spectrum(verdict, spectrum, acquisition), sha1=sha1)
+    findings = with_calibration(
+        findings, masses, order.calibrants, shifts if order.calibrants else None
+    )
+    findings = _write_scan_files(order, journal, findings, scaled, listed, shifts, emit)
+    write_exports(order, findings, spectrum, scaled, set(settings.export) - {"mzml"})
     if refuted and function:
         some = "1 scan refutes" if refuted == 1 else f"{refuted} scans refute"
-        notes.append(f"{some} the function, and got magnitude. {SCANS} says which.")
-    if source.spare_bytes:
-        notes.append(f"The last scan is cut short ({source.spare_bytes} bytes), and was left out.")
-    journal.copy_to(order.folder / KEPT_AS)
+        findings = findings.noting(f"{some} the function, and got magnitude. {SCANS} says which.")
+    if spare := source.spare_bytes:
+        findings = findings.noting(f"The last scan is cut short ({spare} bytes), and was left out.")
     series = SeriesFacts(
         scans=source.scans,
         absorption=phased,
         magnitude=source.scans - phased,
         cut_last_scan=bool(source.spare_bytes),
+        ms_levels=_ms_levels(order, listed),
     )
-    findings = describe_spectrum(verdict, spectrum, source.acquisition).noting(*notes)
-    findings = describe_mean(findings, shifts_hz, scans)
-    return Product(replace(findings, series=series), overview)
+    if series.ms_levels == "unknown":
+        findings = findings.noting(
+            "The run is data-dependent, and its files do not say which scans are MS/MS. All are "
+            "written at one MS level, and the mean mixes them."
+        )
+    return Product(replace(describe_mean(findings, shifts_hz, scans), series=series), overview)
 
 
-def _write_exchange(
-    order: Order, journal: Journal, listed: np.ndarray, phase: Phase, emit: Emit
-) -> list[str]:
-    """Write mzML or imzML, and return notes on what the scan list lacked."""
-    source, settings, name = (
-        order.source,
-        journal.settings_for_scans(order.settings),
-        order.target.name,
-    )
-    scans = _scans(order, journal, listed, emit)
-    spots = listed[listed["x"] >= 0]
-    if source.kind == "imaging" and spots.size:
-        origin = int(spots["x"].min()), int(spots["y"].min())
-        exchange.write_imzml(
-            order.folder / f"{name}.imzML", scans, source.acquisition, origin, settings.profile
+def _ms_levels(order: Order, listed: np.ndarray) -> str:
+    if listed["ms_level"].all():
+        return "listed"
+    return "unknown" if order.source.acquisition.data_dependent else "method"
+
+
+def _write_scan_files(
+    order: Order,
+    journal: Journal,
+    findings: Findings,
+    scaled: Acquisition,
+    listed: np.ndarray,
+    shifts: np.ndarray,
+    emit: Emit,
+) -> Findings:
+    """Write imzML, mzML or both, and note what the scan list lacked."""
+    window = journal.settings_for_scans(order.settings).window
+    run, notes = run_of(order, replace(findings, window=window), scaled), []
+    spotted = listed["column"] >= 0
+    imaged = order.source.kind == "imaging" and spotted.any()
+    if imaged:
+        size = order.settings.pixel_um or _pixel_size(order)
+        scans = _scans(order, journal, scaled, listed, shifts, emit)
+        write_imzml(order.file(".imzML"), run, scans, size)
+        notes += _spot_notes(listed[spotted], listed.size)
+    if not imaged or "mzml" in order.settings.export:
+        with order.file(".mzML").open("wb") as file:
+            write_mzml(file, run, _scans(order, journal, scaled, listed, shifts, emit), listed.size)
+        if lacking := int(np.isnan(listed["minutes"]).sum()):
+            notes.append(f"{_some(lacking, 'has', 'have')} no time in a scan list.")
+    return findings.noting(*notes)
+
+
+def _some(count: int, singular: str, plural: str) -> str:
+    return f"1 scan {singular}" if count == 1 else f"{count} scans {plural}"
+
+
+def _pixel_size(order: Order) -> tuple[float, ...] | None:
+    path = raster_file(order.source.folder, list_folder(order.source.folder))
+    return read_pixel_size(path) if path else None
+
+
+def _spot_notes(spots: np.ndarray, scans: int) -> list[str]:
+    notes = []
+    if lacking := scans - spots.size:
+        notes.append(f"{_some(lacking, 'has', 'have')} no spot in the scan list, and no pixel.")
+    if np.ptp(spots["column"] - spots["x"]) or (spots["region"] < 0).any():
+        notes.append(
+            "Some spots share their coordinates, or have none, so regions and repeats stand side "
+            f"by side in the image. {SCANS} has each spot's name and pixel."
         )
-        lacking = listed.size - spots.size
-        return [f"{lacking} scans have no spot in the scan list, and are not in the imzML."] * bool(
-            lacking
-        )
-    processing = {k: getattr(settings, k) for k in ("window", "zero_fill", "baseline")}
-    processing |= {f"phase {k}": getattr(phase, k) for k in ("origin", "key", "coefficients")}
-    exchange.write_mzml(
-        order.folder / f"{name}.mzML",
-        scans,
-        source.scans,
-        source.acquisition,
-        source.folder,
-        processing,
-        settings.profile,
-    )
-    lacking = int(np.isnan(listed["minutes"]).sum())
-    return [f"{lacking} scans are not in a scan list, and have no time."] * bool(lacking)
+    return notes
+
+
+def _each_scan(
+    order: Order, journal: Journal, stage: str, emit: Emit
+) -> Iterator[tuple[np.void, np.ndarray]]:
+    for index, scan in enumerate(journal.each_scan()):
+        if index % REPORTED_SCANS == 0 or order.settings.profile:
+            emit("progress", {"stage": stage, "done": index, "total": journal.done}, {})
+        yield scan
 
 
 def _scans(
-    order: Order, journal: Journal, listed: np.ndarray, emit: Emit
-) -> Iterator[exchange.Scan]:
-    acquisition, settings = order.source.acquisition, journal.settings_for_scans(order.settings)
-    for index, (record, peaks) in enumerate(journal.each_scan()):
-        if index % 64 == 0 or order.settings.profile:
-            emit("progress", {"stage": "writing", "done": index, "total": journal.done}, {})
-        if order.settings.profile:
-            intensity = scan_spectrum(order.source, index, record, settings).values[::-1]
-            hz = np.linspace(acquisition.bandwidth_hz, 0, intensity.size)
-            inside = hz >= acquisition.lowest_hz
-            mz, intensity = acquisition.calibration.mz(hz[inside]), intensity[inside]
+    order: Order,
+    journal: Journal,
+    scaled: Acquisition,
+    listed: np.ndarray,
+    shifts: np.ndarray,
+    emit: Emit,
+) -> Iterator[terms.Scan]:
+    settings, places = journal.settings_for_scans(order.settings), pixels(listed)
+    for index, (record, peaks) in enumerate(_each_scan(order, journal, "writing", emit)):
+        entry, shift_hz = listed[index], float(shifts["hz"][index])
+        if settings.profile:
+            values = scan_spectrum(order.source, index, record, settings).values
+            points = exports.profile(moved(values, shift_hz, scaled), scaled)
         else:
-            mz, intensity = (peaks[name][peaks["flag"] == 0] for name in ("mz", "intensity"))
-        yield exchange.Scan(index + 1, listed[index], record, mz, intensity)
+            points = exports.centroids(on_scale(peaks, shifted(scaled.calibration, shift_hz)))
+        marks = terms.marks(bool(record["absorption"]), float(record["fom"]))
+        marks |= {"icrphase spot": entry["spot"]} if entry["spot"] else {}
+        marks |= {"icrphase region": str(entry["region"])} if entry["region"] >= 0 else {}
+        x, y = places[index].tolist()
+        yield terms.Scan(
+            index + 1,
+            *points,
+            float(record["tic"]),
+            marks,
+            float(entry["minutes"]),
+            int(entry["ms_level"]),
+            (x, y) if x else None,
+        )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ...core import VERSION
 from ...core.errors import import_extra
+from ...core.masses.recalibrate import Recalibration
 from ...core.spectrum.render import render
 from ...core.tasks import Runner
 from ...core.twod.parameters import find_parameters
@@ -14,12 +15,15 @@ from ...core.twod.transform import Recipe
 from ...core.twod.transform import write_spectrum as write_2d
 from ..output.dataset import write_spectrum, write_transient
 from ..output.describe import describe_decision, describe_spectrum, overruled
+from ..output.describe_masses import with_calibration
 from ..output.record import TwoDFacts
 from ..output.tables import PEAKS_2D, write_peaks_2d
-from .order import Order, Product
+from .contents import file_sha1
+from .exported import write_exports
+from .order import Emit, Order, Product
 
 
-def make_2d(order: Order, run: Runner) -> Product:
+def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     import_extra("h5py", "2d")
     source, settings = order.source, order.settings
     acquisition, encoding = source.acquisition, source.acquisition.encoding
@@ -37,15 +41,20 @@ def make_2d(order: Order, run: Runner) -> Product:
     write_peaks_2d(order.folder / PEAKS_2D, peaks)
     function = horizontal if phases else None
     mean = render(found.mean, function, settings)
-    write_transient(order.folder, found.mean.transient, acquisition)
-    overview = write_spectrum(order.folder, mean, acquisition)
+    masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
+    exponent = write_transient(order.folder, found.mean.transient, acquisition)
+    overview = write_spectrum(order.folder, mean, acquisition, masses, exponent)
 
     # A stored function got a new constant here, which is no prediction for other conditions.
     stored = found.horizontal.candidate
     decision = replace(found.horizontal, candidate=stored and replace(stored, predicted=False))
     verdict = describe_decision(decision, acquisition)
     verdict = overruled(verdict, found.reason) if found.reason else verdict
-    findings = describe_spectrum(verdict, mean, acquisition)
+    findings = with_calibration(
+        describe_spectrum(verdict, mean, acquisition), masses, order.calibrants
+    )
+    findings = replace(findings, sha1=file_sha1(source.transient, emit))
+    write_exports(order, findings, mean, acquisition, settings.export)
     if source.scans < encoding.increments:
         rows = f"{source.scans} of {encoding.increments} rows"
         findings = findings.noting(f"The run was stopped early: {rows}.")

@@ -14,11 +14,13 @@ from ..logs import log
 from ..output.dataset import Arrays
 from ..output.journal import KEPT_AS, Journal
 from ..output.record import Record
+from ..output.staging import is_whole, with_presence
 from ..output.tables import PEAKS, PEAKS_2D
+from ..paths import shown
 from ..store import functions, ledger
 from ..store.exchange import describe
+from . import files, series
 from . import requests as r
-from . import series
 from .by_hand import by_hand
 from .shelf import Shelf
 from .wire import Fields, pack
@@ -53,7 +55,7 @@ class Desk:
         except Exception as error:
             log.exception("request failed")
             text = f"The request failed: {error!r}"[:400]
-        return pack({"ok": False, "error": text}, {})
+        return pack({"ok": False, "error": shown(text)}, {})
 
     def _reply(self, request: r.Request) -> tuple[Fields, Arrays]:
         store = self._place.store
@@ -63,7 +65,7 @@ class Desk:
             case r.Results():
                 found = store.read(ledger.recent, request.limit, request.search, request.offset)
                 return {
-                    "results": found,
+                    "results": list(map(with_presence, found)),
                     "growing": [record.plain() for record in dict(self._growing).values()],
                 }, {}
             case r.Functions():
@@ -72,20 +74,25 @@ class Desk:
                 }, {}
             case r.Trend():
                 return {"observations": store.read(functions.trend, request.key)}, {}
-        return self._about(request, self._record(request.id))
+        record = self._record(request.id)
+        try:
+            return self._about(request, record)
+        except FileNotFoundError:
+            if record.output and not is_whole(record.folder):
+                raise BadSettings(f"The output {record.output} is gone.") from None
+            raise
 
-    def _about(
-        self, request: r.About | r.Zoom | r.ByHand | r.IonImage | r.Map | r.Cross, record: Record
-    ) -> tuple[Fields, Arrays]:
+    def _about(self, request: r.AboutResult, record: Record) -> tuple[Fields, Arrays]:
         shelf = self._shelf
         match request:
             case r.About(request="result"):
-                return {"result": record.plain()}, {}
+                return {"result": with_presence(record.plain())}, {}
             case r.About(request="chromatogram"):
                 return {}, series.chromatogram(record, self._journal(record))
             case r.IonImage():
                 return {}, series.ion_image(record, self._journal(record), request.mz, request.ppm)
             case r.Zoom(scan=int(number)):
+                self._spare_a_writer(record)
                 journal = self._journal(record)
                 what = number, str(journal.state["decision"]), journal.state["digest"]
                 view = shelf.get(record, what, lambda: series.scan_view(record, journal, number))
@@ -99,6 +106,12 @@ class Desk:
                 return by_hand(request, record, shelf, self._place.store)
             case r.About(request="residuals"):
                 return {"flags": FLAGS}, residuals(record, shelf)
+            case r.About(request="calibrants"):
+                return {}, files.calibrants(record)
+            case r.Export():
+                return {}, {
+                    "file": np.frombuffer(files.exported(request.format, record, shelf), "u1")
+                }
             case r.About():
                 name = PEAKS_2D if record.kind == "2d" else PEAKS
                 return {}, {"csv": np.fromfile(record.folder / name, np.uint8)}
@@ -111,8 +124,16 @@ class Desk:
             raise BadSettings(f"There is no result with the id {job_id}.")
         return row.record
 
+    def _spare_a_writer(self, record: Record) -> None:
+        if not self._place.config.follow_growing and record.name in self._status()["acquiring"]:
+            raise BadSettings(
+                "The run is being written to. Its scans can be shown when it is quiet."
+            )
+
     def _journal(self, record: Record) -> Journal:
         folder = record.folder / KEPT_AS if record.output else self._place.journal(record.source)
+        if not record.output:  # the times and spots are read from the source
+            self._spare_a_writer(record)
         if not (journal := Journal.load(folder, with_arrays=False)).state:
             raise BadSettings("This result has no scans yet.")
         return journal

@@ -6,6 +6,7 @@ from typing import Any
 import zmq.auth
 
 from ...core.errors import BadSettings
+from ..host import make_private
 
 VIEWER_FOLDER = "viewer"
 
@@ -15,8 +16,9 @@ def make_keys(folder: Path) -> Path:
     viewer = folder / VIEWER_FOLDER
     if (folder / "daemon.key_secret").exists():
         raise BadSettings(f"{folder} holds keys already. Delete it to make new ones.")
-    folder.mkdir(0o700, parents=True, exist_ok=True)
-    viewer.mkdir(0o700, exist_ok=True)
+    for private in (folder, viewer):
+        private.mkdir(parents=True, exist_ok=True)
+        make_private(private)
     daemon_public, daemon_secret = zmq.auth.create_certificates(folder, "daemon")
     viewer_public, viewer_secret = zmq.auth.create_certificates(viewer, "viewer")
     Path(daemon_public).replace(viewer / "daemon.key")
@@ -24,6 +26,19 @@ def make_keys(folder: Path) -> Path:
     for secret in (daemon_secret, viewer_secret):
         Path(secret).chmod(0o600)
     return viewer
+
+
+class Admitted:
+    """The viewers' public keys. ZeroMQ's own loader would take the folder's name for a pattern."""
+
+    def __init__(self, folder: Path) -> None:
+        files = (
+            [path for path in folder.iterdir() if path.suffix == ".key"] if folder.is_dir() else []
+        )
+        self._keys = {_load(path)[0] for path in files}
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._keys
 
 
 def secure_server(socket: Any, folder: Path) -> None:

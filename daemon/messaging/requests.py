@@ -36,8 +36,14 @@ class Trend(_Request):
 
 
 class About(_Request):
-    request: Literal["result", "peaks_csv", "residuals", "chromatogram"]
+    request: Literal["result", "peaks_csv", "residuals", "chromatogram", "calibrants"]
     id: Id
+
+
+class Export(_Request):
+    request: Literal["export"]
+    id: Id
+    format: Literal["masslist", "calibrants", "mzml", "xy"]
 
 
 class Zoom(_Request):
@@ -86,6 +92,7 @@ class Cross(_Request):
     high: Place | None = None
 
 
-Request = Status | Results | Functions | Trend | About | Zoom | ByHand | IonImage | Map | Cross
+AboutResult = About | Export | Zoom | ByHand | IonImage | Map | Cross
+Request = Status | Results | Functions | Trend | AboutResult
 PARSER: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="request")])
 CHANGES = ("store",)

@@ -15,7 +15,7 @@ from ...core.errors import BadSettings
 from ..addresses import CannotListen, is_loopback, join_address, split_address
 from ..config import Config
 from ..output.dataset import Arrays
-from .keys import secure_server
+from .keys import Admitted, secure_server
 from .pace import Pace
 from .wire import pack
 
@@ -51,7 +51,7 @@ class Sockets:
     async def _open(self) -> tuple[zmq.asyncio.Socket, zmq.asyncio.Socket]:
         if self._config.keys:  # before any socket listens, or the first callers would go unchecked
             self._gate.start()
-            self._gate.configure_curve(DOMAIN, location=str(self._config.keys))
+            self._gate.configure_curve_callback(DOMAIN, Admitted(self._config.keys))
         return self._bind(zmq.PUB, "publish"), self._bind(zmq.ROUTER, "query")
 
     def _bind(self, kind: int, flag: str) -> zmq.asyncio.Socket:

@@ -52,7 +52,11 @@ class Shelf:
         return self.get(record, "1r", lambda: xmass.read_spectrum(record.folder / DATASET))
 
     def peaks(self, record: Record) -> np.ndarray:
-        return self.get(record, "peaks", lambda: read_peaks(record.folder / PEAKS))
+        return self.get(
+            record,
+            "peaks",
+            lambda: read_peaks(record.folder / PEAKS, record.acquisition_again().calibration),
+        )
 
     def unphased(self, record: Record) -> np.ndarray:
         """The complex spectrum that the written one was made from."""

@@ -4,16 +4,20 @@ Each large file is flushed by the thread that wrote it, while the other goes on.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...core.acquisition import Acquisition
 from ...core.bruker import xmass
+from ...core.masses.recalibrate import Recalibration
 from ...core.spectrum.decimate import decimate
 from ...core.spectrum.render import Spectrum
+from .integrity import mark
+from .record import FileMark
 from .staging import flush
-from .tables import PEAKS, write_peaks
+from .tables import CALIBRANTS, write_calibrants, write_peaks
 
 Arrays = dict[str, np.ndarray]
 
@@ -22,8 +26,11 @@ FLUSHED = (f"{DATASET}/fid", f"{DATASET}/pdata/1/1r")
 OVERVIEW_PIXELS = 2000
 
 
-def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisition) -> None:
-    """Write the very samples that were processed: as they were read, or scaled if computed."""
+def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisition) -> int:
+    """Write the very samples that were processed: as they were read, or scaled if computed.
+
+    Return the power of two that restores their scale.
+    """
     dataset, exponent = folder / DATASET, 0
     dataset.mkdir(exist_ok=True)
     if transient.dtype.kind == "f":
@@ -33,16 +40,21 @@ def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisitio
             file.write(
                 transient.astype(">i4" if acquisition.big_endian else "<i4", copy=False).data
             )
-    xmass.write_parameters(dataset, acquisition, exponent)
     flush(dataset / "fid")
+    return exponent
 
 
-def write_spectrum(folder: Path, spectrum: Spectrum, acquisition: Acquisition) -> Arrays:
-    """Write `1r`, `peaks.csv` and any `phid`, and return the overview for the message."""
+def write_spectrum(
+    folder: Path, spectrum: Spectrum, acquisition: Acquisition, masses: Recalibration, exponent: int
+) -> Arrays:
+    """Write all that goes with `fid`, whose `exponent` it is. Return the message's overview."""
+    law = masses.scale or acquisition.calibration
     with ThreadPoolExecutor(1) as aside:
         written = aside.submit(_write_points, folder / DATASET, spectrum)
-        write_peaks(folder / PEAKS, spectrum.peaks)
-        law = acquisition.calibration
+        xmass.write_parameters(folder / DATASET, replace(acquisition, calibration=law), exponent)
+        write_peaks(folder, spectrum.peaks, acquisition.calibration if masses.scale else None)
+        if masses.matched is not None:
+            write_calibrants(folder / CALIBRANTS, masses.matched)
         low, high = law.mz([acquisition.bandwidth_hz, acquisition.lowest_hz])
         overview = decimate(
             spectrum.values, acquisition.bandwidth_hz, law, low, high, OVERVIEW_PIXELS
@@ -53,13 +65,13 @@ def write_spectrum(folder: Path, spectrum: Spectrum, acquisition: Acquisition) -
     return {"mz": overview["x"], "min": overview["min"], "max": overview["max"]}
 
 
-def flush_all(folder: Path) -> list[str]:
-    """Have the whole output on the disk, and return the names of its files."""
+def flush_all(folder: Path) -> dict[str, FileMark]:
+    """Have the whole output on the disk, and return the marks of its files."""
     names = [p.relative_to(folder).as_posix() for p in sorted(folder.rglob("*")) if p.is_file()]
     for name in names:
         if name not in FLUSHED:
             flush(folder / name)
-    return names
+    return {name: mark(folder / name) for name in names}
 
 
 def _write_points(dataset: Path, spectrum: Spectrum) -> None:

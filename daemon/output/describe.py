@@ -1,7 +1,7 @@
-"""From what the core found to the result record. No other module builds one."""
+"""From what the core found to the result record. No other room builds one."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,14 @@ from ...core.phasing.verdict import Evidence
 from ...core.settings import Settings
 from ...core.spectrum.artefacts import ION
 from ...core.spectrum.render import Spectrum
+from ..paths import shown
 from .record import (
     RECORD_VERSION,
     AcquisitionFacts,
+    Contents,
+    FileMark,
     Gains,
+    MassCalibration,
     Mean,
     Modulation,
     PeakCounts,
@@ -36,6 +40,7 @@ from .record import (
     job_id,
 )
 
+EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
 NOTED_SKEW_TURNS = 20 / 360  # likewise
 
@@ -66,7 +71,10 @@ class Findings:
     mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
-    files: Sequence[str] = ()
+    calibration: MassCalibration = EXTERNAL
+    sha1: str = ""  # of the source's transient
+    others: str = ""  # a digest of its other files
+    marks: Mapping[str, FileMark] = field(default_factory=dict)
 
     def noting(self, *notes: str) -> "Findings":
         noted = self.verdict.model_copy(update={"notes": [*self.verdict.notes, *notes]})
@@ -86,60 +94,76 @@ def finished_record(
     output: Path,
     seconds: float,
 ) -> Record:
-    verdict = findings.verdict
-    runs = {"series": findings.series, "two_d": findings.two_d, "mean": findings.mean}
     return _record(
         subject,
         output=str(output),
-        status=verdict.status,
-        reason=verdict.reason,
-        seconds=round(seconds, 4),
-        phase=verdict.phase,
-        finished=now(),
-        notes=[*verdict.notes, *source.acquisition.notes],
         digest=digest,
-        points=findings.points,
-        peaks=findings.peaks,
-        isotopes_resolved=findings.isotopes_resolved,
-        unresolved_peaks=findings.unresolved_peaks,
-        window=findings.window,
-        gains=findings.gains,
-        vendor_gains=findings.vendor_gains,
-        resolving_power_400=findings.resolving_power_400,
-        envelope=findings.envelope,
-        files=list(findings.files),
-        **{name: facts for name, facts in runs.items() if facts},
-        **_about(source, settings),
+        files=list(findings.marks),
+        marks=dict(findings.marks),
+        contents=Contents(sha1=findings.sha1, others=findings.others),
+        **_found(findings, source.acquisition, seconds),
+        **_about(source.kind, source.acquisition, settings),
     )
 
 
+def unwritten_record(
+    acquisition: Acquisition, settings: Settings, findings: Findings, seconds: float
+) -> Record:
+    """Of samples that came from no folder, and went to none."""
+    about = _about("spectrum", acquisition, settings)
+    return _record(None, **_found(findings, acquisition, seconds), **about)
+
+
+def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict[str, Any]:
+    verdict = findings.verdict
+    runs = {"series": findings.series, "two_d": findings.two_d, "mean": findings.mean}
+    return {
+        "status": verdict.status,
+        "reason": verdict.reason and shown(verdict.reason),
+        "seconds": round(seconds, 4),
+        "phase": verdict.phase,
+        "finished": now(),
+        "notes": [*verdict.notes, *acquisition.notes],
+        "points": findings.points,
+        "peaks": findings.peaks,
+        "isotopes_resolved": findings.isotopes_resolved,
+        "unresolved_peaks": findings.unresolved_peaks,
+        "window": findings.window,
+        "gains": findings.gains,
+        "vendor_gains": findings.vendor_gains,
+        "resolving_power_400": findings.resolving_power_400,
+        "envelope": findings.envelope,
+        "calibration": findings.calibration,
+    } | {name: facts for name, facts in runs.items() if facts}
+
+
 def failed_record(subject: Subject, reason: str, seconds: float) -> Record:
-    return _record(subject, reason=reason, seconds=round(seconds, 4), finished=now())
+    return _record(subject, reason=shown(reason), seconds=round(seconds, 4), finished=now())
 
 
 def growing_record(subject: Subject, source: Source, settings: Settings) -> Record:
-    return _record(subject, status="acquiring", **_about(source, settings))
+    return _record(subject, status="acquiring", **_about(source.kind, source.acquisition, settings))
 
 
-def _record(subject: Subject, **known: Any) -> Record:
+def _record(subject: Subject | None, **known: Any) -> Record:
     blank: dict[str, Any] = dict.fromkeys(("output", "reason", "phase"))
     blank |= {"status": "failed", "seconds": 0.0}
     return Record(
         version=RECORD_VERSION,
-        source=str(subject.folder),
-        id=job_id(subject.folder, subject.root),
-        name=subject.name.as_posix(),
+        source=str(subject.folder) if subject else "",
+        id=job_id(subject.folder, subject.root) if subject else "",
+        name=subject.name.as_posix() if subject else "",
         icrphase=VERSION,
         **blank | known,
     )
 
 
-def _about(source: Source, settings: Settings) -> dict[str, Any]:
+def _about(kind: str, acquisition: Acquisition, settings: Settings) -> dict[str, Any]:
     return {
-        "kind": source.kind,
-        "sample": source.acquisition.sample,
+        "kind": kind,
+        "sample": acquisition.sample,
         "settings": RecordedSettings.of(settings),
-        "acquisition": describe_acquisition(source.acquisition),
+        "acquisition": describe_acquisition(acquisition),
     }
 
 
@@ -224,7 +248,7 @@ def describe_mean(
         shift_rms_hz=float(np.sqrt(np.mean(known**2))) if known.size else 0.0,
         largest_shift_hz=float(abs(known).max(initial=0)),
         scans=[scans.start + 1, scans.stop] if scans else None,
-        sources=[str(folder) for folder in sources] or None,
+        sources=[shown(folder) for folder in sources] or None,
     )
     findings = replace(findings, mean=mean)
     if sources and (unknown := mean.transients - mean.aligned) and mean.transients > 1:

@@ -4,6 +4,7 @@ Scan records and peaks are appended to two files. `state.npz` says how much of t
 replaced in one step, so a crash at any moment costs only the scans since the last checkpoint.
 """
 
+import contextlib
 import json
 import os
 import shutil
@@ -20,7 +21,8 @@ from ...core.series.pooling import Pool
 from ...core.series.scans import RECORD, Block
 from ...core.settings import Settings
 from ...core.spectrum.table import PEAK
-from .record import Verdict
+from ..paths import patiently, remove_tree, usable
+from .record import Verdict, job_id
 from .staging import PREFIX, flush
 
 KEPT_AS = "series"  # its name inside a finished output
@@ -35,19 +37,21 @@ class Journal:
         self.state: dict[str, Any] = {}
         self.total: np.ndarray | None = None
         self.pool: Pool | None = None
+        self.crcs: list[int] = []  # of each scan that is done; none from before they were kept
 
     @classmethod
     def load(cls, folder: Path, with_arrays: bool = True) -> "Journal":
         """A missing or damaged journal is an empty one."""
         journal = cls(folder)
         try:
-            with np.load(folder / _STATE) as saved:
+            with patiently(np.load, folder / _STATE) as saved:
                 state = json.loads(str(saved["state"]))
                 sound = state["version"] == JOURNAL_VERSION and all(
                     (folder / name).stat().st_size >= size for name, size in _sizes(state).items()
                 )
                 if sound and with_arrays:
                     journal.total = saved.get("total", None)
+                    journal.crcs = saved.get("crcs", np.zeros(0)).tolist()
                     columns = {k[5:]: saved[k] for k in saved if k.startswith("pool_")}
                     journal.pool = Pool.stored(columns) if columns else None
                 journal.state = state if sound else {}
@@ -79,7 +83,7 @@ class Journal:
     def restart(self, **state: Any) -> None:
         """Forget the scans, as when the function changes. The pool of peaks stays."""
         self.state |= state | {"version": JOURNAL_VERSION, "done": 0, "peaks": 0, "summed": 0}
-        self.total = None
+        self.total, self.crcs = None, []
         self.folder.mkdir(exist_ok=True)
         self.checkpoint()
 
@@ -91,6 +95,8 @@ class Journal:
                 file.truncate(size)
                 file.write(table.tobytes())
         self.total = block.total.astype(float) if self.total is None else self.total + block.total
+        if len(self.crcs) == self.done:
+            self.crcs += block.crcs
         self.state["done"] += block.records.size
         self.state["peaks"] += block.peaks.size
         self.state["summed"] += block.summed
@@ -99,20 +105,20 @@ class Journal:
         for name in (_RECORDS, _PEAKS):
             (self.folder / name).touch()
             flush(self.folder / name)
-        arrays: dict[str, Any] = {"state": json.dumps(self.state)}
+        arrays: dict[str, Any] = {"state": json.dumps(self.state), "crcs": np.array(self.crcs, "u4")}
         if self.total is not None:
             arrays["total"] = self.total
         if self.pool is not None:
             arrays |= {f"pool_{name}": column for name, column in vars(self.pool).items()}
         np.savez(fresh := self.folder / "state-new.npz", **arrays)
         flush(fresh)
-        os.replace(fresh, self.folder / _STATE)
+        patiently(os.replace, fresh, self.folder / _STATE)  # a request may be reading it
 
     def copy_to(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         for name in (_RECORDS, _PEAKS, _STATE):
             shutil.copyfile(self.folder / name, folder / "copying")
-            os.replace(folder / "copying", folder / name)
+            patiently(os.replace, folder / "copying", folder / name)
 
     def records(self) -> np.ndarray:
         return np.fromfile(self.folder / _RECORDS, RECORD, self.done)
@@ -131,9 +137,16 @@ def _sizes(state: dict[str, Any]) -> dict[str, int]:
     return {_RECORDS: state["done"] * RECORD.itemsize, _PEAKS: state["peaks"] * PEAK.itemsize}
 
 
+def live_journal(root: Path, role: str, source: Path | str) -> Path:
+    return root / f"{LIVE_PREFIX}{role}-{job_id(source, root)}"
+
+
 def sweep_journals(root: Path, role: str) -> None:
-    """Remove the journals of runs that are no longer there."""
+    """Remove the journals of runs that are no longer there. Others get the name of today."""
     for folder in root.glob(f"{LIVE_PREFIX}{role}-*"):
         source = Journal.load(folder, with_arrays=False).state.get("source")
-        if not source or (not os.path.exists(source) and os.path.isdir(os.path.dirname(source))):
-            shutil.rmtree(folder, ignore_errors=True)
+        if not source or (not os.path.exists(path := usable(source)) and path.parent.exists()):
+            remove_tree(folder)
+        elif folder != (own := live_journal(root, role, source)):
+            with contextlib.suppress(OSError):
+                folder.rename(own)

@@ -5,16 +5,19 @@ never set is not written, so a record of an earlier release comes back as it was
 a default. describe.py is the one place that builds a record.
 """
 
+import builtins
 import hashlib
 import os
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ...core.acquisition import Acquisition, Calibration, Conditions
+from ...core.masses.scale import Scale
 from ...core.settings import Settings
+from ..paths import identity, shown, usable
 
 RECORD_VERSION = 1
 
@@ -22,8 +25,8 @@ Status = Literal["absorption", "magnitude", "failed", "acquiring"]
 Kind = Literal["spectrum", "lc", "imaging", "2d"]
 
 
-def job_id(source: Path | str, root: Path) -> str:
-    return hashlib.sha256(os.fsencode(source) + b"\0" + os.fsencode(root)).hexdigest()[:16]
+def job_id(source: Path | str, root: Path | str) -> str:
+    return hashlib.sha256(os.fsencode(f"{identity(source)}\0{identity(root)}")).hexdigest()[:16]
 
 
 class Part(BaseModel):
@@ -140,6 +143,57 @@ class Mean(Part):
     """Of `icrphase average`."""
 
 
+class ScanShifts(Part):
+    """How many scans had their own frequency shift taken off, and by what."""
+
+    by_calibrants: int
+    by_common_ions: int
+    unshifted: int
+    largest_shift_hz: float
+
+
+class MassCalibration(Part):
+    """What the masses rest on. Errors are RMS, over the calibrants that were used."""
+
+    status: Literal["internal", "external"]
+    reason: str | None
+    """Why it is external, if calibrants were given."""
+    given: str | None = None
+    """A fingerprint of the lists that were given."""
+    count: int | None = None
+    outliers: int | None = None
+    """Further matches, which lie far from all the others."""
+    range_mz: builtins.list[float] | None = None
+    """Beyond it, only the law is extrapolated."""
+    before_ppm: float | None = None
+    held_out_ppm: float | None = None
+    """Of each calibrant under the fit to the others. Null for one lock mass."""
+    false_alarm: float | None = None
+    terms: builtins.list[str] | None = None
+    scale: Scale | None = None
+    """The ML constants that were written, and the corrections beyond them."""
+    law_alone_ppm: float | None = None
+    """How far masses by those constants, as DataAnalysis computes them, are from peaks.csv."""
+    law_alone_worst_ppm: float | None = None
+    scans: ScanShifts | None = None
+    list: str | None = None
+    """The one that was found in the spectrum."""
+
+
+class Contents(Part):
+    """Checksums of the source's files."""
+
+    sha1: str
+    """Of its fid or ser."""
+    others: str
+
+
+class FileMark(Part):
+    size: int
+    crc: int
+    """Of up to a megabyte, from all over the file."""
+
+
 class PeakCounts(Part):
     ions: int
     artefacts: int
@@ -150,6 +204,8 @@ class SeriesFacts(Part):
     absorption: int
     magnitude: int
     cut_last_scan: bool
+    ms_levels: str | None = None
+    """`listed` for each scan, the `method`'s for all, or `unknown` in a data-dependent run."""
 
 
 class TwoDFacts(Part):
@@ -187,6 +243,11 @@ class RecordedSettings(Part):
     drift_correction: bool = False
     min_snr: float | None = None
     scans: list[int] | None = None
+    calibrants: list[str] = Field(default_factory=list)
+    calibration_ppm: float = Settings.calibration_ppm
+    export: list[str] = Field(default_factory=list)
+    pixel_um: list[float] | None = None
+    kind: str | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> "RecordedSettings":
@@ -269,6 +330,7 @@ class Record(Part):
     """As it would be at m/z 400: the median over the peaks of `gains`."""
     envelope: SharedEnvelope | None = None
     """Null if the transient has too few lines, or if they do not decay together."""
+    calibration: MassCalibration | None = None
     mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
@@ -276,15 +338,28 @@ class Record(Part):
     acquisition: AcquisitionFacts | None = None
     files: list[str] = Field(default_factory=list)
     """Those in the output folder that are icrphase's own."""
+    marks: dict[str, FileMark] = Field(default_factory=dict)
+    contents: Contents | None = None
+    outdated: bool = False
+    """The source has changed since, and its new data failed."""
+    gone: bool = False
+    """In lists of results: the output is no longer whole on the disk."""
+
+    @field_validator("source", "output")
+    @classmethod
+    def _as_shown(cls, path: str | None) -> str | None:
+        return path and shown(path)
 
     @property
     def folder(self) -> Path:
         assert self.output
-        return Path(self.output)
+        return usable(self.output)
 
     def acquisition_again(self) -> Acquisition:
+        """With the calibration that the output's masses have."""
         assert self.acquisition
-        return self.acquisition.again()
+        acquisition, scale = self.acquisition.again(), self.calibration and self.calibration.scale
+        return replace(acquisition, calibration=scale) if scale else acquisition
 
     def settings_again(self) -> Settings:
         assert self.settings

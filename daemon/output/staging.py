@@ -5,25 +5,45 @@ aside into the same hidden folder, from where `sweep` puts it back if the proces
 """
 
 import contextlib
+import errno
 import hashlib
+import itertools
 import json
 import os
 import re
 import secrets
 import shutil
 import socket
-import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from ...core.text import decode
+from ..config import Config
 from ..host import is_running
+from ..paths import patiently, remove_tree, same, shown, usable
+from .integrity import RESULT, faulty_files
 from .record import Record
 
 PREFIX = ".icrphase-"
-RESULT = "result.json"
-RENAME_TRIES = 6  # a virus scanner holds a new file for a moment
+LONGEST_NAME_BYTES = 235  # of the 255 that a disk allows, endings take up to 20
+SHORTENED_BYTES = 200
+OUTDATED = ".outdated"
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]
 _STAGE = re.compile(rf"{re.escape(PREFIX)}{_HOST}-(\d+)-\w+")
+
+
+def check_room(root: Path, config: Config, needed: int = 0) -> None:
+    """Make the output tree if need be, but never the watched folder along with it."""
+    if not root.is_dir():
+        config.keep_watch_missing(root)
+        root.mkdir(parents=True, exist_ok=True)
+    free, floor = shutil.disk_usage(root).free, config.min_free_mb << 20
+    if free - needed < floor:
+        cause = (
+            f"the output disk is full: {free >> 20} MB free, and min_free_mb keeps {floor >> 20}"
+        )
+        raise OSError(errno.ENOSPC, cause, str(root))
 
 
 @contextlib.contextmanager
@@ -31,7 +51,8 @@ def staged(root: Path) -> Iterator[Path]:
     """Yield an empty folder to build in. Whatever is not committed is removed."""
     stage = root / f"{PREFIX}{_HOST}-{os.getpid()}-{secrets.token_hex(4)}"
     try:
-        (stage / "new").mkdir(parents=True)
+        stage.mkdir()
+        (stage / "new").mkdir()
         yield stage / "new"
     finally:
         _clear(stage)
@@ -52,41 +73,68 @@ def _clear(stage: Path) -> None:
         try:
             target = stage.parent / os.fsdecode((stage / "target").read_bytes())
             if not target.exists():
-                _rename(stage / "old", target)
+                patiently(os.rename, stage / "old", target)
         except OSError:
             return  # the earlier output stays here until it can be put back
     with contextlib.suppress(OSError):
         (stage / "old").rename(stage / "spent")  # half deleted, it must never be put back
-    shutil.rmtree(stage, ignore_errors=True)
+    remove_tree(stage)
 
 
 def read_record(folder: Path) -> Record | None:
     try:
-        return Record.model_validate(json.loads((folder / RESULT).read_bytes()))
+        return Record.model_validate(json.loads(decode(patiently((folder / RESULT).read_bytes))))
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
+
+
+def is_whole(folder: Path) -> bool:
+    record = read_record(folder)
+    return record is not None and not faulty_files(folder, record)
+
+
+def with_presence(record: dict[str, Any]) -> dict[str, Any]:
+    """A record of the ledger, marked if its output is gone."""
+    with contextlib.suppress(OSError):
+        if record["output"] and not is_whole(usable(record["output"])):
+            return record | {"gone": True}
+    return record
+
+
+def shortened(name: str, most_bytes: int = LONGEST_NAME_BYTES) -> str:
+    """A name that is too long keeps its start, and gets a mark that tells it from its like."""
+    if len(raw := os.fsencode(name)) <= most_bytes:
+        return name
+    return f"{raw[:SHORTENED_BYTES].decode(errors='ignore')}~{hashlib.sha256(raw).hexdigest()[:6]}"
 
 
 def choose_target(root: Path, name: Path, source: Path, digest: str, known: str | None) -> Path:
     """Return the source's output folder. It is never one that holds something else."""
     parent = root
-    for part in name.parts[:-1]:
+    for part in (part for part in name.parts[:-1] if part != name.name):  # x.d/x.d is just x
+        part = shortened(_unlike_an_acquisition(part), 250)
         while read_record(parent / part) or (parent / part).is_file():  # no output inside an output
             part += "_"
         parent /= part
-    stem = re.sub(r"(?i)\.d$", "_d", re.sub(r"(?i)\.d$", "", name.name)).rstrip(". ") or "unnamed"
+    stem = _unlike_an_acquisition(re.sub(r"(?i)\.d$", "", name.name)).rstrip(". ") or "unnamed"
     stem = stem.replace(PREFIX, "_" + PREFIX[1:])
-    mark = hashlib.sha256(os.fsencode(source)).hexdigest()
-    options = [parent / stem, *(parent / f"{stem[:200]}-{mark[:n]}" for n in (6, 12, 24))]
-    for option in [Path(known), *options] if known else options:
+    mark, brief = hashlib.sha256(os.fsencode(shown(source))).hexdigest(), shortened(stem, 210)
+    options = [parent / shortened(stem), *(parent / f"{brief}-{mark[:n]}" for n in (6, 12, 24))]
+    earlier = [usable(known)] if known else []
+    for option in earlier + options:
         if (owner := read_record(option)) is None:
-            if str(option) == known:
+            if option in earlier:
                 return option
-        elif owner.source == str(source) or (
-            owner.digest == digest and not os.path.exists(owner.source)
+        elif not owner.outdated and (
+            same(owner.source, source)
+            or (owner.digest == digest and not os.path.exists(usable(owner.source)))
         ):
             return option
     return next(o for o in options if not o.exists() or (o.is_dir() and not any(o.iterdir())))
+
+
+def _unlike_an_acquisition(name: str) -> str:
+    return re.sub(r"(?i)\.d$", "_d", name)
 
 
 def flush(path: Path) -> None:
@@ -96,43 +144,65 @@ def flush(path: Path) -> None:
 
 
 def commit(new: Path, target: Path, record: Record) -> None:
-    (new / RESULT).write_text(json.dumps(record.plain(), indent=2, allow_nan=False) + "\n")
-    flush(new / RESULT)
+    _write_record(new / RESULT, record)
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists():
         _carry_over(target, new)
         stage = new.parent
         (stage / "target").write_bytes(os.fsencode(os.path.relpath(target, stage.parent)))
         flush(stage / "target")
-        _rename(target, stage / "old")
-    _rename(new, target)
+        move(target, stage / "old")
+    move(new, target)
+
+
+def set_aside(folder: Path, record: Record) -> Path:
+    """Keep an output of data that its source no longer holds, under a name that says so."""
+    names = (f"{shortened(folder.name)}{OUTDATED}{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+    aside = next(path for name in names if not (path := folder.with_name(name)).exists())
+    note = "This is from earlier data: the source has changed since, and its new data failed."
+    changes = {"output": shown(aside), "outdated": True, "notes": [note, *record.notes]}
+    move(folder, aside)
+    _write_record(fresh := aside / f"{RESULT}.new", record.model_copy(update=changes))
+    patiently(os.replace, fresh, aside / RESULT)
+    return aside
+
+
+def _write_record(path: Path, record: Record) -> None:
+    path.write_text(json.dumps(record.plain(), indent=2, allow_nan=False) + "\n")
+    flush(path)
 
 
 def _carry_over(old: Path, new: Path) -> None:
     """Keep what a user, or DataAnalysis, has saved in an output folder."""
     ours = set(record.files if (record := read_record(old)) else ())
+    edited = [name for name in faulty_files(old, record) if name.endswith(".csv")] if record else []
     for path in sorted(old.rglob("*")):
         relative = path.relative_to(old)
         twin = new / relative
-        if relative.as_posix() in ours or twin.exists():
+        if relative.as_posix() in edited and (status := path.stat()).st_size:
+            twin = twin.with_stem(f"{twin.stem}.changed-{status.st_mtime:.0f}")
+        elif relative.as_posix() in ours or twin.exists():
             continue
         if path.is_dir() and not path.is_symlink():
             if not any(name.startswith(relative.as_posix() + "/") for name in ours):
                 twin.mkdir(parents=True)
             continue
         twin.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            os.link(path, twin, follow_symlinks=False)
-        except (OSError, NotImplementedError):
+        # A link would share the read-only mark, which must come off the old file to delete it.
+        if os.access(path, os.W_OK):
+            with contextlib.suppress(OSError, NotImplementedError):
+                os.link(path, twin, follow_symlinks=False)
+        if not os.path.lexists(twin):
             shutil.copy2(path, twin, follow_symlinks=False)
 
 
-def _rename(old: Path, new: Path) -> None:
-    for attempt in range(RENAME_TRIES):
-        try:
-            os.rename(old, new)
-            return
-        except PermissionError:
-            if attempt == RENAME_TRIES - 1:
-                raise
-            time.sleep(0.05 * 2**attempt)
+def move(old: Path, new: Path) -> None:
+    try:
+        patiently(os.rename, old, new)
+    except PermissionError as error:
+        cause = (
+            "the output cannot be replaced. Close the program that has it or one of its files "
+            "open, such as DataAnalysis, Excel or Explorer, and check the rights to its folder"
+        )
+        output = new if any(part.startswith(PREFIX) for part in old.parts[-2:]) else old
+        raise PermissionError(errno.EACCES, cause, str(output)) from error

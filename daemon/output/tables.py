@@ -1,49 +1,192 @@
-"""The CSV files. They hold numbers and fixed words only, never a user's text."""
+"""The CSV files. A user's text in one is quoted, and cannot be taken for a formula."""
 
-from collections.abc import Sequence
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...core.spectrum.artefacts import FLAGS
+from ...core.acquisition import Calibration
+from ...core.bruker.scanlist import blank_list, pixels, with_places
+from ...core.errors import IcrphaseError
+from ...core.masses.scale import on_scale
+from ...core.series.shifts import SOURCES
+from ...core.spectrum.artefacts import FLAGS, ION
 from ...core.spectrum.table import PEAK
+from ...core.text import decode, number
 from ...core.twod.peaks import FLAGS_2D
 
 PEAKS = "peaks.csv"
+MASS_LIST = "masslist.csv"
+CALIBRANTS = "calibrants.csv"
 PEAKS_2D = "peaks2d.csv"
 SCANS = "scans.csv"
+PEAK_FORMS = {
+    "mz": "%.7f",
+    "frequency_hz": "%.4f",
+    "intensity": "%.6g",
+    "snr": "%.1f",
+    "resolving_power": "%.0f",
+    "phase_error_deg": "%.1f",
+}
+MASS_LIST_COLUMNS = {"m/z": "mz", "I": "intensity", "S/N": "snr", "Res.": "resolving_power"}
+CALIBRANT_FORMS = {
+    "reference_mz": ".7f",
+    "instrument_mz": ".7f",
+    "mz": ".7f",
+    "frequency_hz": ".4f",
+    "intensity": ".6g",
+    "snr": ".1f",
+    "before_ppm": ".4f",
+    "after_ppm": ".4f",
+    "held_out_ppm": ".4f",
+    "used": "d",
+}
+ROUNDING_SHARE = 1e-7  # of an m/z: more than the rounding of the lowest frequency explains
+_FORMULA = re.compile(r"^(?=[-+=@\t\r'])")
 
 
-def write_peaks(path: Path, peaks: np.ndarray) -> None:
-    _write(path, peaks, "%.7f,%.4f,%.6g,%.1f,%.0f,%.1f,%s", FLAGS)
+class DamagedTable(IcrphaseError):
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(
+            f"{path}: this is no longer as icrphase wrote it ({cause}). Another program may have "
+            "saved it. Process the acquisition again."
+        )
+
+
+def write_peaks(folder: Path, peaks: np.ndarray, instrument: Calibration | None) -> None:
+    """Write both lists. `instrument` is the instrument's law, if the masses are not by it."""
+    mz, hz, height, snr, power, error = (_formatted(peaks, name) for name in PEAK_FORMS)
+    own = [f"{x:.7f}" for x in instrument.mz(peaks["frequency_hz"]).tolist()] if instrument else mz
+    flags = [FLAGS[flag] for flag in peaks["flag"].tolist()]
+    rows = zip(mz, hz, height, snr, power, error, flags, own, strict=True)
+    (folder / PEAKS).write_text(_plain((*PEAK_FORMS, "flag", "instrument_mz"), rows), newline="")
+    (folder / MASS_LIST).write_text(mass_list(peaks, (mz, height, snr, power)), newline="")
+
+
+def mass_list(peaks: np.ndarray, formatted: Sequence[list[str]] = ()) -> str:
+    """The ions alone, as formula-assignment programs take them."""
+    columns = formatted or [_formatted(peaks, name) for name in MASS_LIST_COLUMNS.values()]
+    rows = itertools.compress(zip(*columns, strict=True), (peaks["flag"] == ION).tolist())
+    return _plain(list(MASS_LIST_COLUMNS), rows)
+
+
+def _formatted(peaks: np.ndarray, name: str) -> list[str]:
+    return list(map(PEAK_FORMS[name].__mod__, peaks[name].tolist()))
 
 
 def write_peaks_2d(path: Path, peaks: np.ndarray) -> None:
-    _write(path, peaks, "%.5f,%.6f,%.6g,%.1f,%s", FLAGS_2D)
+    rows = (("%.5f,%.6f,%.6g,%.1f" % row[:-1], FLAGS_2D[row[-1]]) for row in peaks.tolist())  # noqa: UP031
+    path.write_text(_plain(peaks.dtype.names or (), rows), newline="")
 
 
-def _write(path: Path, table: np.ndarray, form: str, flags: Sequence[str]) -> None:
-    lines = [form % (*row[:-1], flags[row[-1]]) for row in table.tolist()]
-    text = "\n".join([",".join(table.dtype.names or ()), *lines, ""])
-    path.write_text(text.replace(",nan,", ",,"), newline="")
+def _plain(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    text = "\n".join([",".join(headings), *map(",".join, rows), ""])
+    return text.replace(",nan,", ",,")
 
 
-def read_peaks(path: Path) -> np.ndarray:
-    rows = (line.split(",") for line in path.read_text().splitlines()[1:])
-    return np.array(
-        [(*(float(x or "nan") for x in r[:-1]), FLAGS.index(r[-1])) for r in rows], PEAK
+def _write_with_text(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(headings)
+        writer.writerows(rows)
+
+
+def _text(text: str) -> str:
+    return _FORMULA.sub("'", text)
+
+
+def _figure(value: float, form: str) -> str:
+    return "" if value != value else format(value, form)
+
+
+def write_calibrants(path: Path, matched: np.ndarray) -> None:
+    columns = [
+        [_figure(x, form) for x in matched[n].tolist()] for n, form in CALIBRANT_FORMS.items()
+    ]
+    rows = zip(*columns, map(_text, matched["name"]), strict=True)
+    _write_with_text(path, [*CALIBRANT_FORMS, "name"], rows)
+
+
+def write_scans(path: Path, records: np.ndarray, listed: np.ndarray, shifts: np.ndarray) -> None:
+    headings = "scan,minutes,x,y,status,confirmed,fom,correction_deg,tic,base_peak,peaks"
+    headings += ",shift_hz,shift_from,spot,region,pixel_x,pixel_y"
+    scans = zip(records, listed, shifts, pixels(listed).tolist(), strict=True)
+    rows = (
+        (
+            count,
+            _figure(entry["minutes"], ".4f"),
+            *((entry["x"], entry["y"]) if entry["region"] >= 0 else ("", "")),
+            "absorption" if scan["absorption"] else "magnitude",
+            int(scan["confirmed"]),
+            _figure(scan["fom"], ".4f"),
+            f"{scan['correction_deg']:.1f}",
+            f"{scan['tic']:.6g}",
+            f"{scan['base_peak']:.6g}",
+            scan["peaks"],
+            f"{shift['hz']:.5f}" if shift["source"] else "",
+            SOURCES[shift["source"]],
+            _text(entry["spot"]),
+            entry["region"] if entry["region"] >= 0 else "",
+            *(place or "" for place in pixel),
+        )
+        for count, (scan, entry, shift, pixel) in enumerate(scans, 1)
     )
+    _write_with_text(path, headings.split(","), rows)
 
 
-def write_scans(path: Path, records: np.ndarray, listed: np.ndarray) -> None:
-    with path.open("w", newline="") as file:
-        file.write("scan,minutes,x,y,status,confirmed,fom,correction_deg,tic,base_peak,peaks\n")
-        for number, (scan, entry) in enumerate(zip(records, listed, strict=True), 1):
-            spot = f"{entry['x']},{entry['y']}" if entry["x"] >= 0 else ","
-            line = (
-                f"{number},{entry['minutes']:.4f},{spot},"
-                f"{'absorption' if scan['absorption'] else 'magnitude'},{int(scan['confirmed'])},"
-                f"{scan['fom']:.4f},{scan['correction_deg']:.1f},{scan['tic']:.6g},"
-                f"{scan['base_peak']:.6g},{scan['peaks']}\n"
-            )
-            file.write(line.replace(",nan,", ",,"))
+def read_columns(path: Path) -> dict[str, Sequence[str]]:
+    """Also after a spreadsheet has saved the file with another separator or encoding."""
+    lines = decode(path.read_bytes()).splitlines()
+    delimiter = max(",;\t", key=lines[0].count) if lines else ","
+    try:
+        headings, *rows = (row for row in csv.reader(lines, delimiter=delimiter) if any(row))
+        columns = zip(*rows, strict=True) if rows else [()] * len(headings)
+        return dict(zip((name.strip() for name in headings), columns, strict=True))
+    except (ValueError, csv.Error):
+        raise DamagedTable(path, "its rows do not match its headings") from None
+
+
+def numbers(path: Path, columns: dict[str, Sequence[str]], name: str) -> np.ndarray:
+    if name not in columns:
+        raise DamagedTable(path, f"it has no column {name}")
+    try:
+        return np.array([field or "nan" for field in columns[name]], float)
+    except ValueError:
+        values = [number(field) if field.strip() else np.nan for field in columns[name]]
+    if None in values:
+        raise DamagedTable(path, f"line {values.index(None) + 2} has no number for {name}")
+    return np.array(values)
+
+
+def read_peaks(path: Path, law: Calibration | None = None) -> np.ndarray:
+    """With `law`, masses that do not belong to their frequencies are refused."""
+    columns = read_columns(path)
+    peaks = np.zeros(numbers(path, columns, "mz").size, PEAK)
+    for name in PEAK_FORMS:
+        peaks[name] = numbers(path, columns, name)
+    try:
+        peaks["flag"] = [FLAGS.index(flag.strip()) for flag in columns["flag"]]
+    except (KeyError, ValueError):
+        raise DamagedTable(path, "its flags are not known") from None
+    if law and not np.allclose(on_scale(peaks, law)["mz"], np.sort(peaks["mz"]), ROUNDING_SHARE, 0):
+        raise DamagedTable(path, "its masses are rounded or changed")
+    return peaks[np.argsort(peaks["mz"], kind="stable")]
+
+
+def read_scans(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scan list, and the shift that was taken off each scan, in Hz."""
+    columns = read_columns(path)
+    order = np.argsort(numbers(path, columns, "scan"))
+    listed = blank_list(order.size)
+    listed["minutes"] = numbers(path, columns, "minutes")
+    if "spot" in columns:
+        listed["spot"] = [name.removeprefix("'") for name in columns["spot"]]
+    else:  # as release 0.2 and earlier wrote it
+        spots = zip(numbers(path, columns, "x"), numbers(path, columns, "y"), strict=True)
+        listed["spot"] = [f"X{x:.0f}Y{y:.0f}" if x >= 0 else "" for x, y in spots]
+    shifts = numbers(path, columns, "shift_hz") if "shift_hz" in columns else np.zeros(order.size)
+    return with_places(listed[order]), np.nan_to_num(shifts)[order]

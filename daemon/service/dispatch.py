@@ -1,20 +1,24 @@
 """The daemon's main loop: take the next folder, see whether it is ready, and do its job."""
 
 import contextlib
+import errno
 import os
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ...core.bruker.folder import Source
 from ...core.errors import BadAcquisition, IcrphaseError, Incomplete
 from ..health import Health
 from ..host import notify_supervisor
+from ..jobs.contents import read_contents
 from ..jobs.execute import execute
-from ..jobs.job import Job, Workplace, check_room, do_job, plan, record_failure
-from ..jobs.order import Emit, Order, Product
+from ..jobs.job import Job, Outcome, Workplace, do_job, enter_as_done, plan, record_failure
+from ..jobs.order import Emit
 from ..jobs.tree import activity, stamp
 from ..jobs.worker import TRIES, Stopped, Worker, WorkerLost
 from ..logs import log
@@ -22,6 +26,7 @@ from ..output import staging
 from ..output.dataset import Arrays
 from ..output.describe import growing_record
 from ..output.record import Record, job_id
+from ..paths import shown
 from ..store import ledger
 from ..store.database import StoreUnavailable
 from ..watch.completion import assess
@@ -32,6 +37,7 @@ IDLE_S = 0.5
 SERIES_SLICE_S = 2.0
 LONGEST_DELAY_S = 20.0
 WATCHER_STALL_S = 120.0
+HOPELESS = (errno.ENAMETOOLONG, errno.ELOOP, errno.EISDIR)  # no wait will mend these
 
 
 class Dispatcher:
@@ -81,7 +87,7 @@ class Dispatcher:
 
     def _output_is_usable(self) -> bool:
         try:
-            check_room(self._place.root, self._place.config)
+            staging.check_room(self._place.root, self._place.config)
             with staging.staged(self._place.root):
                 self._health.clear("output")
                 return True
@@ -92,24 +98,23 @@ class Dispatcher:
 
     def _serve(self, entry: Entry) -> None:
         place, folder = self._place, Path(entry.folder)
-        job = Job(
-            folder,
-            folder.relative_to(self._watch),
-            "",
-            place.config.settings(),
-            time.perf_counter(),
-        )
+        name, config = folder.relative_to(self._watch), place.config
+        job = Job(folder, name, "", config.for_folder(config.settings(), name), time.perf_counter())
         try:
             self._watcher.waiting.observe(entry.folder, activity(entry.folder))
             job = replace(job, stamp=stamp(folder))
             self._attempt(entry, job)
+            entry.delays = 0
             self._health.clear(entry.folder)
         except (StoreUnavailable, Stopped):
             raise
         except IcrphaseError as error:
             self._fail(job, error, lasting=isinstance(error, BadAcquisition))
         except OSError as error:
-            self._delay(entry, error)
+            if error.errno in HOPELESS:
+                self._fail(job, f"{error.filename or folder}: {error.strerror}.", lasting=False)
+            else:
+                self._delay(entry, error)
         except Exception as error:
             entry.losses += 1
             log.warning("job lost", source=entry.folder, attempt=entry.losses, exc_info=error)
@@ -129,40 +134,41 @@ class Dispatcher:
         if ready.source is None:
             self._wait(entry, changed, ready.quiet_needed_s)
             return
-        planned = plan(place, job, ready.source)
-        known = planned.entry
-        if planned.done and not (known and known.redo):
-            self._enter_as_done(job, planned.done, known)
-            self._close(job)
-            return
-        if known and known.redo_phase:
-            job = replace(job, settings=replace(job.settings, phase=tuple(known.redo_phase)))
-        entry.acquiring = not ready.complete
-        self.current = {"source": entry.folder, "name": job.name.as_posix()}
-        if ready.source.kind in ("lc", "imaging"):
-            growing = growing_record(job.subject(place.root), ready.source, job.settings)
-            self.growing[growing.id] = growing
+        self.current = {"source": shown(entry.folder), "name": job.name.as_posix()}
         try:
-            outcome = do_job(place, job, planned, self._carry_out, ready.complete, SERIES_SLICE_S)
-        except Incomplete:  # it changed under the job's hands
-            entry.due = time.monotonic() + max(place.config.settle, IDLE_S)
+            outcome = self._work(entry, job, ready.source, ready.complete)
+        except Incomplete:  # it changed under the job's hands, or has a gap that may yet be filled
+            if entry.changed == changed and entry.quiet_s >= place.config.patience_s:
+                raise
+            self._wait(entry, changed, place.config.patience_s)
+            return
+        if not outcome:
             return
         if outcome.record:
             self.learned |= outcome.learned
-            self._close(job)
+            self._close(job, outcome.record)
             self._publish("result", outcome.record.plain(), outcome.product.overview)
         elif outcome.product.behind:
             entry.due = time.monotonic()
         else:
             self._wait(entry, changed, ready.quiet_needed_s)
 
-    def _enter_as_done(self, job: Job, record: Record, known: ledger.Entry | None) -> None:
-        """The disk is the truth: a whole output counts even if the ledger has lost it."""
-        place = self._place
-        if known and known.record == record:
-            place.store.write(ledger.amend, record.id, stamp=job.stamp)
-        else:
-            place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
+    def _work(self, entry: Entry, job: Job, source: Source, complete: bool) -> Outcome | None:
+        """None if it was done already."""
+        place, call = self._place, partial(self._worker.call, emit=self._emitter(entry, job))
+        planned = plan(place, job, source, read=partial(call, read_contents))
+        known = planned.entry
+        if planned.done and not (known and known.redo):
+            enter_as_done(place, job, planned)
+            self._close(job, planned.done)
+            return None
+        if known and known.redo_phase:
+            job = replace(job, settings=replace(job.settings, phase=tuple(known.redo_phase)))
+        entry.acquiring = not complete
+        if source.kind in ("lc", "imaging"):
+            growing = growing_record(job.subject(place.root), source, job.settings)
+            self.growing[growing.id] = growing
+        return do_job(place, job, planned, partial(call, execute), complete, SERIES_SLICE_S)
 
     def _wait(self, entry: Entry, changed: float, quiet_needed_s: float) -> None:
         entry.acquiring = True
@@ -186,20 +192,16 @@ class Dispatcher:
     def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
         record = record_failure(self._place, job, error, lasting)
         self._health.clear(str(job.folder))
-        self._close(job)
+        self._close(job, record)
         self._publish("result", record.plain(), {})
 
-    def _close(self, job: Job) -> None:
+    def _close(self, job: Job, record: Record) -> None:
         self.growing.pop(job_id(job.folder, self._place.root), None)
-        self._watcher.finished(str(job.folder), job.stamp)
+        self._watcher.finished(str(job.folder), job.stamp, record.output)
 
-    def _carry_out(self, order: Order) -> Product:
-        folder, current = order.source.folder, self.current or {}
-        about = {
-            "id": job_id(folder, self._place.root),
-            "source": str(folder),
-            "name": current["name"],
-        }
+    def _emitter(self, entry: Entry, job: Job) -> Emit:
+        current, changed = self.current or {}, entry.changed
+        about = {"id": job_id(job.folder, self._place.root), **current}
 
         def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
             self._advanced()
@@ -207,5 +209,9 @@ class Dispatcher:
                 self.current = current | fields
             else:
                 self._publish(topic, {"version": 1, **about, **fields}, arrays)
+            if not self._place.config.follow_growing:
+                self._watcher.waiting.observe(entry.folder, activity(entry.folder))
+                if entry.changed != changed:  # ends the worker, and so closes its files
+                    raise Incomplete(f"{job.folder}: it is being written again.")
 
-        return self._worker.call(execute, order, emit=emit)
+        return emit

@@ -14,14 +14,15 @@ import numpy as np
 from ...core import VERSION
 from ...core.bruker.folder import open_source
 from ...core.errors import IcrphaseError
+from ...core.masses.library import Library
 from ...core.simulate.folder import write_acquisition
 from ...core.simulate.instrument import Instrument
 from ...core.simulate.samples import scattered
 from ..config import Config
 from ..host import is_on_network
 from ..jobs.execute import execute
-from ..jobs.job import Job, Workplace, check_room, do_job, plan
-from ..jobs.tree import walk
+from ..jobs.job import Job, Workplace, do_job, plan
+from ..jobs.tree import Walker
 from ..jobs.worker import Worker
 from ..messaging.server import Sockets
 from ..output import staging
@@ -32,7 +33,7 @@ from ..store.schema import REVISION
 from ..viewer.server import WebServer
 
 PACKAGES = ("numpy", "scipy", "pyzmq", "sqlalchemy", "watchdog", "plotly")
-EXTRAS = ("psims", "pyimzML", "h5py", "distributed")
+EXTRAS = ("psims", "h5py", "distributed")
 
 
 def checks(config: Config, daemon_answers: Callable[[], bool]) -> dict[str, Callable[[], str]]:
@@ -41,6 +42,7 @@ def checks(config: Config, daemon_answers: Callable[[], bool]) -> dict[str, Call
         "watched folder": lambda: _watched(config),
         "output folder": lambda: _output(config),
         "store": lambda: _store(config),
+        "calibrants": lambda: _calibrants(config),
         "ports": lambda: (
             "in use by the running daemon, which answers" if daemon_answers() else _ports(config)
         ),
@@ -62,14 +64,18 @@ def _versions() -> str:
 def _watched(config: Config) -> str:
     if not config.watch:
         return "not set; `icrphase run` needs it"
-    count = sum(1 for _ in walk(config.watch, config.output or Path()))
-    return f"{config.watch} holds {count} .d folders"
+    walker = Walker(config.watch, config.output or Path())
+    count = sum(1 for _ in walker.walk())
+    passed = "".join(
+        f". Passed over {path}: {why}" for path, why in list(walker.passed_over.items())[:5]
+    )
+    return f"{config.watch} holds {count} .d folders{passed}"
 
 
 def _output(config: Config) -> str:
     if not config.output:
         return "not set; `icrphase run` needs it"
-    check_room(config.output, config)
+    staging.check_room(config.output, config)
     with staging.staged(config.output) as folder:
         (folder / "probe").write_bytes(b"icrphase")
     return f"{config.output} can be written, and has room"
@@ -86,6 +92,12 @@ def _store(config: Config) -> str:
             *store.notices(),
         ]
     )
+
+
+def _calibrants(config: Config) -> str:
+    lists = Library().lists(dict.fromkeys(config.all_calibrants))
+    named = (c if isinstance(c, str) else f"{c.name} ({c.mz.size} ions)" for c in lists)
+    return ", ".join(named) or "none; masses stay as the instrument has them"
 
 
 def _ports(config: Config) -> str:

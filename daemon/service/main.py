@@ -21,16 +21,15 @@ from ..addresses import reachable
 from ..config import Config
 from ..health import Health
 from ..host import lower_priority, notify_supervisor
-from ..jobs.job import Workplace
+from ..jobs.job import Workplace, take_up
 from ..jobs.tree import activity
 from ..jobs.worker import Worker
 from ..logs import log
 from ..messaging.answers import Desk
 from ..messaging.server import Sockets
-from ..output import staging
 from ..output.dataset import Arrays
 from ..output.describe import now
-from ..output.journal import sweep_journals
+from ..paths import patiently, shown, usable
 from ..store import ledger
 from ..store.database import Database
 from ..viewer.server import WebServer
@@ -64,8 +63,7 @@ class Service:
         with contextlib.ExitStack() as parts:
             self._claim_store(parts)
             lower_priority()
-            staging.sweep(place.root, own_too=True)
-            sweep_journals(place.root, place.role)
+            take_up(place, own_too=True)
             self._sockets = parts.enter_context(contextlib.closing(Sockets(config)))
             web = parts.enter_context(
                 contextlib.closing(WebServer(config, *self._sockets.addresses))
@@ -95,10 +93,11 @@ class Service:
 
             publish, query = map(reachable, self._sockets.addresses)
             where = {"pid": os.getpid(), "publish": publish, "query": query, "http": web.url}
-            where["keys"] = str(config.keys) if config.keys else None
+            where["keys"] = shown(config.keys) if config.keys else None
             fresh = place.store.beside("daemon.new")
             fresh.write_text(json.dumps(where))
-            parts.callback(fresh.replace(place.store.beside("daemon.json")).unlink, missing_ok=True)
+            announced = patiently(fresh.replace, place.store.beside("daemon.json"))
+            parts.callback(patiently, announced.unlink, missing_ok=True)
             log.info("watching", watch=str(self._watch), output=str(place.root), page=web.url)
             notify_supervisor("READY=1")
             on_ready(web.url)
@@ -121,15 +120,17 @@ class Service:
     def status(self) -> dict[str, Any]:
         waiting, current = self._watcher.waiting, self._dispatcher.current
         acquiring = waiting.being_acquired()
-        count, first = waiting.queued([*acquiring, current["source"]] if current else acquiring)
+        count, first = waiting.queued(
+            [*acquiring, str(usable(current["source"]))] if current else acquiring
+        )
         problems = self._health.texts(True)
         return {
             "version": 1,
             "icrphase": VERSION,
             "time": now(),
             "uptime_s": round(time.monotonic() - self._started, 1),
-            "watch": str(self._watch),
-            "output": str(self._place.root),
+            "watch": shown(self._watch),
+            "output": shown(self._place.root),
             "ok": not problems,
             "problems": problems,
             "notices": self._health.texts(False) + self._store_notices,
@@ -164,20 +165,17 @@ class Service:
         self._tidied = clock
         self._notice_clock_jumps(clock)
         for row in store.read(ledger.to_redo, self._place.root):
-            if row["source"] not in self._watcher.waiting and Path(row["source"]).is_relative_to(
-                self._watch
-            ):
+            folder, waiting = usable(row["source"]), self._watcher.waiting
+            if str(folder) not in waiting and folder.is_relative_to(self._watch):
                 with contextlib.suppress(OSError):
                     by_hand = row["redo_phase"] is not None
-                    self._watcher.waiting.add(
-                        row["source"], activity(row["source"]), backlog=not by_hand
-                    )
+                    waiting.add(str(folder), activity(str(folder)), backlog=not by_hand)
         with contextlib.suppress(OSError):
             notices = store.notices()
             if notices != self._store_notices or not self._counts:
                 self._store_notices, self._counts = notices, store.read(ledger.counts)
                 # A restored ledger lags behind the outputs. Looking at them again mends it.
-                self._watcher.start_over(store.read(ledger.stamps, self._place.root))
+                self._watcher.start_over(store.read(ledger.finished, self._place.root))
         if learned or (self._unsaved and clock - self._backed_up > BACKUP_S):
             store.back_up()
             self._backed_up, self._unsaved = clock, False

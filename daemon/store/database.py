@@ -20,12 +20,14 @@ from sqlalchemy.exc import DBAPIError
 from ...core.errors import IcrphaseError
 from ..host import is_on_network
 from ..logs import log
+from ..paths import patiently, shown
 from .schema import REVISION
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 BUSY_TIMEOUT_S = 20
+LOCK_TIMEOUT_S = 60
 
 
 class StoreUnavailable(IcrphaseError):
@@ -60,7 +62,7 @@ class Database:
         """Keep a checked copy beside the store. A failure leaves the last one as it is."""
         fresh = self.beside("backup-new")
         try:
-            with FileLock(self.beside("repair-lock")):
+            with FileLock(self.beside("repair-lock"), LOCK_TIMEOUT_S):
                 fresh.unlink(missing_ok=True)
                 with (
                     contextlib.closing(self._connect()) as source,
@@ -68,7 +70,7 @@ class Database:
                 ):
                     source.backup(copy)
                 if _revision(fresh):
-                    os.replace(fresh, self._backup)
+                    patiently(os.replace, fresh, self._backup)
                 fresh.unlink(missing_ok=True)
         except (OSError, sqlite3.Error) as error:
             log.warning("backup failed", store=str(self.path), cause=str(error))
@@ -83,7 +85,7 @@ class Database:
         ]
         if is_on_network(self.path):
             texts.append(f"{self.path} is on a network share, where SQLite corrupts. Move it.")
-        return texts
+        return [shown(text) for text in texts]
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.path, BUSY_TIMEOUT_S, isolation_level=None)
@@ -101,7 +103,9 @@ class Database:
         return self._transact(begin, work, repair=False)
 
     def _make_usable(self) -> None:
-        with FileLock(self.beside("repair-lock")):
+        if self.path.exists() and _revision(self.path) == REVISION:
+            return  # with no lock, which a user who may only read cannot take
+        with FileLock(self.beside("repair-lock"), LOCK_TIMEOUT_S):
             revision = _revision(self.path) if self.path.exists() else ""
             # An emptied file is damage. A deleted one is the user's way to start afresh.
             if revision is None or (not revision and self.path.exists() and self._backup.exists()):
@@ -115,9 +119,11 @@ class Database:
         self.path.with_name(self.path.name + "-journal").unlink(missing_ok=True)
         revision = (_revision(self._backup) if self._backup.exists() else "") or ""
         if revision:
-            os.replace(shutil.copyfile(self._backup, self.beside("restoring")), self.path)
+            patiently(
+                os.replace, shutil.copyfile(self._backup, self.beside("restoring")), self.path
+            )
         else:
-            self.path.unlink()
+            patiently(self.path.unlink)
         log.error("corrupt store replaced", kept=str(kept), from_backup=bool(revision))
         return revision
 

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...core import VERSION
 from ...core.acquisition import sequence_key
-from ...core.text import decode
 from ...core.errors import IcrphaseError
+from ...core.text import decode
 from . import functions
 from .ledger import Row
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..output.record import Record
+from ..output.record import Record, job_id
+from ..paths import identity, same, shown
 from .schema import jobs, watches
 
 Row = Mapping[Any, Any]
@@ -17,6 +18,7 @@ Row = Mapping[Any, Any]
 @dataclass(frozen=True)
 class Entry:
     record: Record
+    stamp: str
     redo: bool
     redo_phase: list[float] | None  # the function that it is to be done with, if set by hand
 
@@ -24,7 +26,7 @@ class Entry:
 def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str) -> None:
     turn = (db.scalar(sa.select(sa.func.max(jobs.c.turn))) or 0) + 1
     key = record.phase.key if record.phase else None
-    shown = (
+    words = (
         name,
         record.sample,
         record.status,
@@ -38,42 +40,59 @@ def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str)
             "id": record.id,
             "turn": turn,
             "source": record.source,
-            "root": str(root),
+            "root": identity(root),
             "name": str(name),
             "stamp": stamp,
             "status": record.status,
             "key": key,
-            "words": _searchable(" ".join(str(part) for part in shown if part)),
+            "words": _searchable(" ".join(str(part) for part in words if part)),
             "redo": False,
             "record": record.plain(),
         },
     )
 
 
-def find(db: sa.Connection, job_id: str) -> Entry | None:
-    return next(iter(_entries(db, jobs.c.id == job_id)), None)
+def find(db: sa.Connection, entry_id: str) -> Entry | None:
+    return next(iter(_entries(db, jobs.c.id == entry_id)), None)
 
 
 def with_stamp(db: sa.Connection, root: Path, stamp: str) -> list[Entry]:
-    return _entries(db, jobs.c.stamp == stamp, jobs.c.root == str(root))
+    return _entries(db, jobs.c.stamp == stamp, jobs.c.root == identity(root))
 
 
 def _entries(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Entry]:
     rows = db.execute(jobs.select().where(*conditions))
-    return [Entry(Record(**row.record), row.redo, row.redo_phase) for row in rows]
+    return [Entry(Record(**row.record), row.stamp, row.redo, row.redo_phase) for row in rows]
 
 
-def amend(db: sa.Connection, job_id: str, **values: Any) -> None:
-    db.execute(jobs.update().where(jobs.c.id == job_id).values(**values))
+def amend(db: sa.Connection, entry_id: str, **values: Any) -> None:
+    db.execute(jobs.update().where(jobs.c.id == entry_id).values(**values))
 
 
-def remove(db: sa.Connection, job_id: str) -> None:
-    db.execute(jobs.delete().where(jobs.c.id == job_id))
+def remove(db: sa.Connection, entry_id: str) -> None:
+    db.execute(jobs.delete().where(jobs.c.id == entry_id))
 
 
-def stamps(db: sa.Connection, root: Path) -> dict[str, str]:
-    query = sa.select(jobs.c.source, jobs.c.stamp).where(jobs.c.root == str(root))
-    return {row.source: row.stamp for row in db.execute(query)}
+def finished(db: sa.Connection, root: Path) -> dict[str, tuple[str, str | None]]:
+    """Each source's stamp and output."""
+    query = sa.select(jobs.c.source, jobs.c.stamp, jobs.c.record).where(
+        jobs.c.root == identity(root)
+    )
+    return {row.source: (row.stamp, row.record["output"]) for row in db.execute(query)}
+
+
+def respell(db: sa.Connection) -> None:
+    """Up to release 0.2, Windows paths were entered as opened. Of twins, the later stays."""
+    rows = db.execute(sa.select(jobs.c.id, jobs.c.source, jobs.c.root).order_by(jobs.c.turn)).all()
+    latest = {job_id(row.source, row.root): row for row in rows}
+    for row in rows:
+        if latest[job_id(row.source, row.root)] is not row:
+            remove(db, row.id)
+    for own_id, row in latest.items():
+        if (own_id, identity(row.root)) != (row.id, row.root) and (entry := find(db, row.id)):
+            record = entry.record.model_copy(update={"id": own_id}).plain()
+            place = {"source": shown(row.source), "root": identity(row.root)}
+            amend(db, row.id, id=own_id, record=record, **place)
 
 
 def redo_magnitudes(db: sa.Connection, key: str) -> None:
@@ -85,7 +104,9 @@ def redo_magnitudes(db: sa.Connection, key: str) -> None:
 def to_redo(db: sa.Connection, root: Path) -> Sequence[Row]:
     query = sa.select(jobs.c.id, jobs.c.source, jobs.c.name, jobs.c.redo_phase)
     return (
-        db.execute(query.where(jobs.c.redo == sa.true(), jobs.c.root == str(root))).mappings().all()
+        db.execute(query.where(jobs.c.redo == sa.true(), jobs.c.root == identity(root)))
+        .mappings()
+        .all()
     )
 
 
@@ -104,13 +125,11 @@ def counts(db: sa.Connection) -> dict[str, int]:
 
 
 def first_start(db: sa.Connection, folder: Path) -> float:
-    db.execute(
-        watches.insert().prefix_with("OR IGNORE"),
-        {"folder": str(folder), "first_start": time.time()},
-    )
-    return db.execute(
-        sa.select(watches.c.first_start).where(watches.c.folder == str(folder))
-    ).scalar_one()
+    starts = [row.first_start for row in db.execute(watches.select()) if same(row.folder, folder)]
+    if not starts:
+        starts.append(time.time())
+        db.execute(watches.insert(), {"folder": shown(folder), "first_start": starts[0]})
+    return min(starts)
 
 
 def _searchable(text: str) -> str:

@@ -5,9 +5,13 @@ changed for `settle` seconds. Beyond that:
 
 - A folder that still lacks something is given `patience` seconds without a change, and the time
   that its method needs if it has no transient yet. Then it counts as failed, until it changes.
-- A series is worked on while it grows. It is complete when it has been quiet for three times its
-  own longest step. If it grows again, it is taken up where it was left.
+- A series is complete when it has been quiet for three times its own longest step. If it grows
+  again, it is taken up where it was left.
 - A 2D run is complete with its last row. Short of that it must be quiet five times as long.
+
+With `follow_growing`, a series is worked on while it grows. Without, no file of a folder is opened
+until its names and sizes have stood still: for `settle` seconds if it has a `fid`, and otherwise
+for `patience` seconds and three times its longest step. Only an open file can harm a writer.
 """
 
 import contextlib
@@ -19,8 +23,8 @@ from ...core.errors import BadAcquisition, Incomplete
 from ..config import Config
 
 LONGEST_STEP_S = 30.0  # a longer gap between scans is a pause, not the run's rhythm
+LONGEST_PAUSE_S = 600.0  # that is waited out again before a file is opened
 SCAN_OVERHEAD_S = 0.5
-TAIL_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Readiness:
 
 def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readiness:
     """Raises BadAcquisition for a folder that has failed."""
+    if not config.follow_growing and quiet_s < (needed_s := _untouched_s(folder, step_s, config)):
+        return Readiness(None, False, needed_s)
     try:
         source = open_source(folder)
     except BadAcquisition as error:
@@ -46,12 +52,18 @@ def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readi
         needed_s = max(needed_s, 3 * min(step_s, LONGEST_STEP_S))
     if source.is_2d_run and (encoding := source.acquisition.encoding):
         needed_s = config.settle if source.scans >= encoding.increments else 5 * needed_s
-    elif _ends_in_zeros(source):  # Windows gives a copy its full size before it fills it
-        return Readiness(source if quiet_s >= config.patience_s else None, True, config.patience_s)
     complete = quiet_s >= needed_s
     return Readiness(
         source if complete or source.kind in ("lc", "imaging") else None, complete, needed_s
     )
+
+
+def _untouched_s(folder: Path, step_s: float, config: Config) -> float:
+    """How long a folder must be quiet before any of its files is opened."""
+    transient = list_folder(folder).transient
+    if transient and transient.name.lower() == "fid":
+        return config.settle
+    return max(config.settle, config.patience_s, 3 * min(step_s, LONGEST_PAUSE_S))
 
 
 def _time_to_acquire(folder: Path) -> float:
@@ -64,9 +76,3 @@ def _time_to_acquire(folder: Path) -> float:
             )
             return averaged * each_s
     return 0.0
-
-
-def _ends_in_zeros(source: Source) -> bool:
-    with source.transient.open("rb") as file:
-        file.seek(4 * source.scans * source.acquisition.samples - TAIL_BYTES)
-        return not any(file.read(TAIL_BYTES))

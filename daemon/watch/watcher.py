@@ -9,16 +9,30 @@ from pathlib import Path
 
 from ..config import Config
 from ..health import Health
-from ..jobs.tree import acquired_at, activity, is_acquisition_name, stamp, walk
+from ..jobs.job import is_remade
+from ..jobs.tree import (
+    Walker,
+    acquired_at,
+    activity,
+    is_acquisition_name,
+    is_litter,
+    is_wrapper,
+    stamp,
+)
 from ..logs import log
-from ..output.staging import PREFIX
+from ..output.staging import is_whole
+from ..paths import usable
 from .events import Events
 from .waiting import Waiting
 
 TICK_S = 0.25
+NAMED = 5  # of the entries that were passed over
 EVENT_PAUSE_S = 0.02  # gathers the many events of one write
 LISTING_SHARE = 0.005  # of a core, for listing the tree; a large one is listed less often
 CHECKING_SHARE = 0.004  # likewise, for checking that finished folders have not changed
+
+
+Finished = tuple[str, str | None]  # a folder's stamp, and the output that it must have
 
 
 class Watcher:
@@ -30,7 +44,8 @@ class Watcher:
         self.beat = time.monotonic()
         self._config, self._root, self._output, self._health = config, root, output, health
         self._cutoff = cutoff
-        self._known: dict[str, str] = {}  # the stamps of finished folders
+        self._known: dict[str, Finished] = {}
+        self._walker = Walker(root, output)
         self._events = Events(root, self._on_event)
         self._lock, self._wake = threading.Lock(), threading.Event()
         self._touched: set[str] = set()
@@ -38,13 +53,14 @@ class Watcher:
         self._caught_up = False
         self._unchecked: Iterator[str] = iter(())
 
-    def finished(self, folder: str, folder_stamp: str) -> None:
-        self._known[folder] = folder_stamp
+    def finished(self, folder: str, folder_stamp: str, output: str | None) -> None:
+        self._known[folder] = folder_stamp, output
         self.waiting.remove(folder)
         self._touch(folder)  # it may have changed meanwhile
 
-    def start_over(self, known: dict[str, str]) -> None:
-        self._known, self._caught_up = known, False
+    def start_over(self, known: dict[str, Finished]) -> None:
+        self._known = {str(usable(folder)): facts for folder, facts in known.items()}
+        self._caught_up = False
 
     def run(self, stop: threading.Event) -> None:
         next_rescan = next_poll = 0.0
@@ -75,7 +91,7 @@ class Watcher:
             and self._output.is_relative_to(self._root)
             and Path(path).is_relative_to(self._output)
         )
-        if inside_output or any(part.startswith(PREFIX) for part in parts):
+        if inside_output or any(map(is_litter, parts)):
             return
         depth = next((i for i, part in enumerate(parts) if is_acquisition_name(part)), None)
         if depth is not None:
@@ -93,18 +109,24 @@ class Watcher:
             touched, self._touched = self._touched, set()
         for path in sorted(touched):
             with contextlib.suppress(OSError):
-                for folder in [path] if is_acquisition_name(path) else walk(path, self._output):
+                for folder in self._walker.walk(path):
                     self._look(folder)
 
     def _look(self, folder: str, backlog: bool = False) -> None:
         try:
-            if folder in self.waiting:
+            known_stamp, output = self._known.get(folder, (None, None))
+            if not output and is_wrapper(folder):  # the inner folders have come since
+                self.waiting.remove(folder)
+                self._known.pop(folder, None)
+            elif folder in self.waiting:
                 self.waiting.observe(folder, activity(folder))
-            elif (current := stamp(Path(folder))) != self._known.get(folder):
+            elif (current := stamp(Path(folder))) != known_stamp:
                 if backlog and self._cutoff and acquired_at(Path(folder)) < self._cutoff:
-                    self._known[folder] = current
+                    self._known[folder] = current, None
                 else:
                     self.waiting.add(folder, activity(folder), backlog)
+            elif output and is_remade(self._config, Path(folder)) and not is_whole(usable(output)):
+                self.waiting.add(folder, activity(folder), backlog=True)
         except (FileNotFoundError, NotADirectoryError):
             if not os.path.isdir(folder):
                 self.waiting.remove(folder)
@@ -119,7 +141,7 @@ class Watcher:
             if self._config.events:
                 self._events.keep_running()
             started = time.thread_time()
-            folders = list(walk(self._root, self._output))
+            folders = list(self._walker.walk(known=self._known if self._caught_up else ()))
         except OSError as error:
             cause = (
                 "is missing"
@@ -133,6 +155,7 @@ class Watcher:
             self._caught_up = False
             return min(self._config.rescan, 1.0)
         self._health.clear("watch")
+        self._tell_passed_over()
         first, self._caught_up = not self._caught_up, True
         unseen = (
             folders
@@ -157,8 +180,16 @@ class Watcher:
             self._check_finished(folders, CHECKING_SHARE * max(pause_s, 5))
         return pause_s
 
+    def _tell_passed_over(self) -> None:
+        if not (passed := self._walker.passed_over):
+            self._health.clear("passed over")
+            return
+        named = "; ".join(f"{path}: {cause}" for path, cause in list(passed.items())[:NAMED])
+        more = f"; and {len(passed) - NAMED} more" * (len(passed) > NAMED)
+        self._health.report("passed over", f"Passed over: {named}{more}.", problem=False)
+
     def _check_finished(self, folders: list[str], budget_s: float) -> None:
-        """Go on round the finished folders, for those that changed without an event."""
+        """Go on round the finished folders, for changes that gave no event, and lost outputs."""
         end = time.thread_time() + budget_s
         for fresh_round in (False, True):
             if fresh_round:

@@ -1,0 +1,72 @@
+"""Whether an output was made from what its source holds now."""
+
+import filecmp
+import hashlib
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from ...core.bruker.folder import Source, list_folder, raster_file
+from ..output.dataset import DATASET
+from ..output.record import Contents, Record
+from ..output.tables import PEAKS
+from ..store import ledger
+from .order import Emit, ignore
+
+PIECE_BYTES = 1 << 22
+REPORTED_BYTES = 1 << 26  # a worker that says nothing counts as hung
+
+Reader = Callable[[Source], Contents]
+
+
+def read_contents(source: Source, emit: Emit = ignore) -> Contents:
+    return Contents(sha1=file_sha1(source.transient, emit), others=other_files(source))
+
+
+def file_sha1(path: Path, emit: Emit = ignore) -> str:
+    return read_through(path, PIECE_BYTES, emit)[0]
+
+
+def read_through(path: Path, piece_bytes: int, emit: Emit) -> tuple[str, list[int]]:
+    """Return the file's SHA-1, and the CRC of each piece."""
+    sha1, total, crcs = hashlib.sha1(), path.stat().st_size // piece_bytes + 1, []
+    with path.open("rb") as file:
+        while piece := file.read(piece_bytes):
+            sha1.update(piece)
+            crcs.append(zlib.crc32(piece))
+            if len(crcs) % max(REPORTED_BYTES // piece_bytes, 1) == 0:
+                emit("progress", {"stage": "reading", "done": len(crcs), "total": total}, {})
+    return sha1.hexdigest(), crcs
+
+
+def other_files(source: Source) -> str:
+    """A digest of all that shapes the output besides the transient."""
+    listing = list_folder(source.folder)
+    files = [*listing.methods, *listing.sweeps]
+    if source.scans > 1:
+        files += filter(None, (listing.scan_list, raster_file(source.folder, listing)))
+    return hashlib.sha256(" ".join(map(file_sha1, files)).encode()).hexdigest()[:24]
+
+
+def is_made_from(
+    record: Record, source: Source, stamp: str, entry: ledger.Entry | None, read: Reader
+) -> bool:
+    """For a record whose digest is the source's. The source is read only if it has been touched."""
+    entered = entry.stamp if entry and entry.record.finished == record.finished else None
+    if entered == stamp:
+        return True
+    if known := record.contents:
+        return known.others == other_files(source) and known.sha1 == read(source).sha1
+    # A record from before the checksums. Its stamp did not yet cover the `.mis` file.
+    if entered == stamp.partition("+")[0]:
+        return True
+    if source.scans > 1 or source.spare_bytes:
+        return entered is None
+    fid = record.folder / DATASET / "fid"
+    return _older(source, record) and filecmp.cmp(source.transient, fid, shallow=False)
+
+
+def _older(source: Source, record: Record) -> bool:
+    """No file has been written since the output was: they have only been moved or renamed."""
+    listing, made_ns = list_folder(source.folder), (record.folder / PEAKS).stat().st_mtime_ns
+    return all(path.stat().st_mtime_ns <= made_ns for path in listing.files)
