@@ -4,6 +4,7 @@ python deploy/bundle.py FOLDER [--python 3.11]
 """
 
 import argparse
+import re
 import shutil
 import subprocess
 import sys
@@ -11,42 +12,92 @@ import tempfile
 from pathlib import Path
 
 DEPLOY = Path(__file__).resolve().parent
-# pip judges "only on Windows" by the PC that it runs on, so these must be named.
-WINDOWS_ONLY = ("colorama", "tzdata", "pywin32")
+PINNED = ("-c", DEPLOY / "constraints.txt")
+SOURCE = ("pyproject.toml", "README.md", "LICENSE", "api", "core", "daemon")
+SCRIPTS = ("install.cmd", "windows_service.py", "config.example.toml")
 # These are pure Python, but may be published without a wheel.
 BUILT_HERE = ("pyimzML", "wheezy.template")
+OLDEST_MINOR = 11
 
 
-def pip(*arguments: str | Path) -> None:
-    command = [sys.executable, "-m", "pip", "--quiet", *map(str, arguments)]
-    subprocess.run(command, check=True)
+def pip(purpose: str, *arguments: str | Path) -> None:
+    if subprocess.call([sys.executable, "-m", "pip", "--quiet", *map(str, arguments)]):
+        sys.exit(f"No bundle was made: pip could not {purpose}. Its reason is above.")
+
+
+def build_wheels(scratch: Path) -> Path:
+    """Build from a copy, because a clone's `build` folder keeps modules that were since removed."""
+    source, built = scratch / "source", scratch / "built"
+    source.mkdir()
+    for name in SOURCE:
+        copy = shutil.copytree if (DEPLOY.parent / name).is_dir() else shutil.copy
+        copy(DEPLOY.parent / name, source / name)
+    pip("build icrphase", "wheel", "--no-deps", "-w", built, *PINNED, source, *BUILT_HERE)
+    return built
+
+
+def make_bundle(folder: Path, python: str, extra: str, scratch: Path) -> int:
+    """Return the number of wheels. An older bundle in `folder` stays until all are at hand."""
+    # This script needs only Python and pip, so it fetches the one library that it uses.
+    pip("fetch packaging", "download", "--no-deps", "-d", scratch, *PINNED, "packaging")
+    sys.path.insert(0, str(next(scratch.glob("packaging-*.whl"))))
+    import wheelhouse
+
+    built, fetched, wheels = build_wheels(scratch), scratch / "wheels", folder / "wheels"
+    fetched.mkdir()
+    shutil.move(next(built.glob("icrphase-*.whl")), fetched)
+    wanted, asked = (f"icrphase[{extra}]", "pywin32"), set[str]()
+    target = f"--platform={wheelhouse.PLATFORM}", f"--python-version={python}"
+    try:
+        while names := sorted(wheelhouse.missing(fetched, wanted, python).keys() - asked):
+            pip(
+                f"fetch wheels for Python {python} on Windows",
+                *("download", "--no-deps", "--only-binary=:all:", *target, *PINNED),
+                *("--dest", fetched, "--find-links", built, *names),
+            )
+            asked.update(names)
+        wheelhouse.check(fetched, wanted, python)
+        wheels.mkdir(parents=True, exist_ok=True)
+        for stale in wheels.glob("*.whl"):
+            stale.unlink()
+        shutil.copytree(fetched, wheels, dirs_exist_ok=True)
+        found = wheelhouse.read_wheels(wheels, python).values()
+    except wheelhouse.BadWheels as error:
+        sys.exit(f"No bundle was made: {error}")
+    for name in SCRIPTS:
+        shutil.copy(DEPLOY / name, folder)
+    (folder / "requirements.txt").write_text("".join(f"{w.name}=={w.version}\n" for w in found))
+    (folder / "python-version.txt").write_text(python)
+    return len(found)
+
+
+def python_version(text: str) -> str:
+    """The py launcher takes no patch level, so 3.11.9 and pip's 311 both become 3.11."""
+    found = re.fullmatch(r"3\.?(\d+)(\.\d+)?", text)
+    if not found or int(found[1]) < OLDEST_MINOR:
+        raise argparse.ArgumentTypeError(f"'{text}' is no Python from 3.{OLDEST_MINOR} on")
+    return f"3.{int(found[1])}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--python", default="3.11", help="the version on the Windows PC")
+    parser.add_argument(
+        "--python", default="3.11", type=python_version, help="the version on the Windows PC"
+    )
+    parser.add_argument(
+        "--extra", default="all", choices=("all", "dev"), help="dev adds what the tests need"
+    )
     options = parser.parse_args()
-    wheels, pinned = options.folder / "wheels", ("-c", DEPLOY / "constraints.txt")
-    with tempfile.TemporaryDirectory() as built:
-        pip("wheel", "--no-deps", "--wheel-dir", built, *pinned, DEPLOY.parent, *BUILT_HERE)
-        own = next(Path(built).glob("icrphase-*.whl"))
-        target = "--platform=win_amd64", f"--python-version={options.python}", "--only-binary=:all:"
-        pip(
-            "download",
-            "--dest",
-            wheels,
-            "--find-links",
-            built,
-            *target,
-            *pinned,
-            f"{own}[all]",
-            *WINDOWS_ONLY,
-        )
-    for name in ("install.cmd", "windows_service.py", "config.example.toml"):
-        shutil.copy(DEPLOY / name, options.folder)
-    (options.folder / "python-version.txt").write_text(options.python)
-    print(f"{len(list(wheels.iterdir()))} wheels are in {wheels}. Run install.cmd on the PC.")
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            count = make_bundle(options.folder, options.python, options.extra, Path(scratch))
+    except OSError as error:
+        sys.exit(f"No bundle was made: {error}")
+    print(
+        f"{count} wheels are in {options.folder / 'wheels'}: all that Python {options.python} on "
+        "Windows needs. Run install.cmd on the PC."
+    )
 
 
 if __name__ == "__main__":
