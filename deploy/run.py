@@ -2,6 +2,7 @@
 
 python deploy/run.py demo [OPTIONS]     the demo, on simulated data
 python deploy/run.py test [PYTEST...]   lint, types, import rules and tests
+python deploy/run.py lowest [PYTEST...] the tests, at the lowest versions that pyproject.toml allows
 python deploy/run.py benchmark NAME     a program of tests/benchmarks
 python deploy/run.py COMMAND ...        any other icrphase command
 """
@@ -20,6 +21,8 @@ HOME = ROOT / ".venv"
 CONSTRAINTS = ROOT / "deploy" / "constraints.txt"
 SCRIPTS = HOME / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / "python")
+LOWEST = ROOT / ".venv-lowest"
+PYTEST = ("-m", "pytest", "-q", "-n", "3", "--dist", "worksteal")
 LAYOUT = {"api": "icrphase", "core": "icrphase/core", "daemon": "icrphase/daemon"}
 
 
@@ -43,6 +46,22 @@ def prepare(extra: str) -> None:
     mark.write_text(f"{wanted} {extra}")
 
 
+def prepare_lowest() -> str:
+    """Return a Python that has each dependency at its floor, and all else as new as they allow."""
+    python, floors = str(LOWEST / SCRIPTS.name / "python"), str(LOWEST / "floors.txt")
+    call(sys.executable, "-m", "venv", "--clear", str(LOWEST))
+    call(python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "uv")
+    # Python 3.11 puts an old setuptools in each venv, whose pkg_resources later ones do not have.
+    call(python, "-m", "uv", "pip", "uninstall", "--quiet", "setuptools")
+    call(
+        *(python, "-m", "uv", "pip", "compile", "pyproject.toml", "--extra", "all", "--no-deps"),
+        *("--resolution", "lowest-direct", "--no-header", "--no-annotate", "--output-file", floors),
+        cwd=ROOT,
+    )
+    call(python, "-m", "uv", "pip", "install", "--quiet", "-c", floors, "-e", ".[dev]", cwd=ROOT)
+    return python
+
+
 def lint() -> None:
     call(PYTHON, "-m", "ruff", "check", ".", cwd=ROOT)
     call(PYTHON, "-m", "ruff", "format", "--check", ".", cwd=ROOT)
@@ -63,6 +82,12 @@ def lint() -> None:
         ]
         if status := max(abs(check.wait()) for check in checks):
             sys.exit(status)
+        # The installer and the service are for Windows only, and so is their pywin32.
+        call(
+            *(PYTHON, "-m", "mypy", "--platform", "win32", "--ignore-missing-imports", "deploy"),
+            *("--cache-dir", str(HOME / "mypy-deploy")),
+            cwd=ROOT,
+        )
         linter = str(SCRIPTS / "lint-imports")
         call(linter, "--config", settings, "--no-cache", cwd=stage, PYTHONPATH=name)
 
@@ -73,11 +98,14 @@ def main() -> None:
     if len(sys.argv) < 2 or sys.argv[1] in ("-h", "--help") or sys.argv[1:] == ["benchmark"]:
         sys.exit(__doc__)
     command, *rest = sys.argv[1:]
+    if command == "lowest":
+        call(prepare_lowest(), *PYTEST, *rest, cwd=ROOT)
+        return
     prepare("dev" if command in ("test", "lint", "benchmark") else "all")
     if command in ("test", "lint"):
         lint()
     if command == "test":
-        call(PYTHON, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", *rest, cwd=ROOT)
+        call(PYTHON, *PYTEST, *rest, cwd=ROOT)
     elif command == "benchmark":
         call(PYTHON, "-m", f"tests.benchmarks.{rest[0]}", *rest[1:], cwd=ROOT)
     elif command != "lint":
