@@ -4,6 +4,7 @@ python deploy/bundle.py FOLDER [--python 3.11]
 """
 
 import argparse
+import hashlib
 import re
 import shutil
 import subprocess
@@ -12,16 +13,22 @@ import tempfile
 from pathlib import Path
 
 DEPLOY = Path(__file__).resolve().parent
-PINNED = ("-c", DEPLOY / "constraints.txt")
+PINNED = ("-c", str(DEPLOY / "constraints.txt"))
 SOURCE = ("pyproject.toml", "README.md", "LICENSE", "api", "core", "daemon")
-SCRIPTS = ("install.cmd", "windows_service.py", "config.example.toml")
+SCRIPTS = (
+    "install.cmd",
+    "install.py",
+    "install_choices.py",
+    "windows_service.py",
+    "config.example.toml",
+)
 # These are pure Python, but may be published without a wheel.
 BUILT_HERE = ("pyimzML", "wheezy.template")
 OLDEST_MINOR = 11
 
 
 def pip(purpose: str, *arguments: str | Path) -> None:
-    if subprocess.call([sys.executable, "-m", "pip", "--quiet", *map(str, arguments)]):
+    if subprocess.call([sys.executable, "-m", "pip", "-qq", *map(str, arguments)]):
         sys.exit(f"No bundle was made: pip could not {purpose}. Its reason is above.")
 
 
@@ -36,14 +43,14 @@ def build_wheels(scratch: Path) -> Path:
     return built
 
 
-def make_bundle(folder: Path, python: str, extra: str, scratch: Path) -> int:
-    """Return the number of wheels. An older bundle in `folder` stays until all are at hand."""
+def gather_wheels(python: str, extra: str, scratch: Path) -> Path:
+    """Return a folder that holds all that the target needs."""
     # This script needs only Python and pip, so it fetches the one library that it uses.
     pip("fetch packaging", "download", "--no-deps", "-d", scratch, *PINNED, "packaging")
     sys.path.insert(0, str(next(scratch.glob("packaging-*.whl"))))
     import wheelhouse
 
-    built, fetched, wheels = build_wheels(scratch), scratch / "wheels", folder / "wheels"
+    built, fetched = build_wheels(scratch), scratch / "wheels"
     fetched.mkdir()
     shutil.move(next(built.glob("icrphase-*.whl")), fetched)
     wanted, asked = (f"icrphase[{extra}]", "pywin32"), set[str]()
@@ -53,22 +60,29 @@ def make_bundle(folder: Path, python: str, extra: str, scratch: Path) -> int:
             pip(
                 f"fetch wheels for Python {python} on Windows",
                 *("download", "--no-deps", "--only-binary=:all:", *target, *PINNED),
-                *("--dest", fetched, "--find-links", built, *names),
+                *(f"--dest={fetched}", f"--find-links={built}", *names),
             )
             asked.update(names)
         wheelhouse.check(fetched, wanted, python)
-        wheels.mkdir(parents=True, exist_ok=True)
-        for stale in wheels.glob("*.whl"):
-            stale.unlink()
-        shutil.copytree(fetched, wheels, dirs_exist_ok=True)
-        found = wheelhouse.read_wheels(wheels, python).values()
     except wheelhouse.BadWheels as error:
         sys.exit(f"No bundle was made: {error}")
+    return fetched
+
+
+def write_bundle(folder: Path, fetched: Path, python: str) -> int:
+    """Replace any older bundle in `folder`, and return the number of wheels."""
+    for stale in folder.glob("wheels/*.whl"):
+        stale.unlink()
+    shutil.copytree(fetched, folder / "wheels", dirs_exist_ok=True)
     for name in SCRIPTS:
         shutil.copy(DEPLOY / name, folder)
-    (folder / "requirements.txt").write_text("".join(f"{w.name}=={w.version}\n" for w in found))
-    (folder / "python-version.txt").write_text(python)
-    return len(found)
+    sums = [
+        f"{hashlib.sha256(wheel.read_bytes()).hexdigest()}  wheels/{wheel.name}\n"
+        for wheel in sorted(fetched.iterdir())
+    ]
+    (folder / "wheels.sha256").write_text("".join(sums))
+    (folder / "python-version.txt").write_text(python + "\n", newline="\r\n")
+    return len(sums)
 
 
 def python_version(text: str) -> str:
@@ -91,7 +105,8 @@ def main() -> None:
     options = parser.parse_args()
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            count = make_bundle(options.folder, options.python, options.extra, Path(scratch))
+            fetched = gather_wheels(options.python, options.extra, Path(scratch))
+            count = write_bundle(options.folder, fetched, options.python)
     except OSError as error:
         sys.exit(f"No bundle was made: {error}")
     print(

@@ -1,9 +1,15 @@
 @echo off
-rem Installs or upgrades icrphase from this bundle, with no network. Run it as administrator.
-setlocal
+rem Installs, upgrades or removes icrphase, with no network. Run it as administrator. See --help.
+setlocal DisableDelayedExpansion
 set /p VERSION=<"%~dp0python-version.txt"
-set "TARGET=%ProgramFiles%\icrphase"
-py -%VERSION% -m venv "%TARGET%" || exit /b 1
-"%TARGET%\Scripts\python" -m pip install --no-index --find-links "%~dp0wheels" --upgrade "icrphase[all]" pywin32 || exit /b 1
-copy /y "%~dp0windows_service.py" "%TARGET%" || exit /b 1
-echo Installed. The command is "%TARGET%\Scripts\icrphase".
+rem Not passed as arguments, because Python would take the end of "D:\Data\" for an escaped quote.
+set INSTALL_ARGUMENTS=%*
+py -%VERSION% -c "pass"
+if not %errorlevel%==0 goto no_python
+py -%VERSION% -B "%~dp0install.py"
+exit /b %errorlevel%
+
+:no_python
+echo This bundle needs the 64-bit Python %VERSION%. Install it for all users, with its py launcher.
+if not defined INSTALL_ARGUMENTS pause
+exit /b 1

@@ -4,6 +4,7 @@ pip chooses wheels for another platform, but judges markers such as `python_vers
 Python that runs it. Here they are judged for the target.
 """
 
+import re
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name, parse_wheel_filename
 from packaging.version import Version
 
+METADATA = re.compile(r"[^/]+\.dist-info/METADATA")
 PLATFORM = "win_amd64"
 PATCH_LEVELS = (0, 99)  # the PC may have any release of its Python, so both ends are served
 
@@ -36,11 +38,7 @@ def read_wheel(path: Path, python: str) -> Wheel:
     try:
         name, version, _, its_tags = parse_wheel_filename(path.name)
         with zipfile.ZipFile(path) as archive:
-            [member] = (
-                n
-                for n in archive.namelist()
-                if n.partition(".dist-info/")[2] == "METADATA" and n.count("/") == 1
-            )
+            [member] = filter(METADATA.fullmatch, archive.namelist())
             metadata = BytesHeaderParser().parsebytes(archive.read(member))
         requirements = tuple(map(Requirement, metadata.get_all("Requires-Dist", [])))
         pythons = SpecifierSet(metadata.get("Requires-Python", ""))
