@@ -141,7 +141,8 @@ def install_program(wheels: list[Path]) -> None:
         raise Failed(f"Python could not set up {HOME}. Its reason is above.")
     python(
         *("-m", "pip", "install", "--quiet", "--no-index", "--disable-pip-version-check"),
-        *("--force-reinstall", "--no-deps", *filter(is_due, wheels)),
+        *("--force-reinstall", "--no-deps"),
+        *filter(is_due, wheels),
         failure=f"pip could not install into {HOME}. Its reason is above.",
     )
     shutil.copyfile(BUNDLE / SERVICE_SCRIPT.name, SERVICE_SCRIPT)

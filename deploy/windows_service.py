@@ -47,7 +47,8 @@ READY = re.compile(r"\] watching +output=")  # the daemon's log line
 
 def family(pid: int) -> list[psutil.Process]:
     try:
-        return [first := psutil.Process(pid), *first.children(recursive=True)]
+        first = psutil.Process(pid)
+        return [first, *first.children(recursive=True)]
     except psutil.NoSuchProcess:
         return []
 
@@ -182,16 +183,19 @@ def unless(code: int) -> Iterator[None]:
             raise
 
 
-def settled_state(service: Any, seconds: float) -> int:
-    end, settled = (
-        time.monotonic() + seconds,
-        (win32service.SERVICE_RUNNING, win32service.SERVICE_STOPPED),
-    )
-    while (state := win32service.QueryServiceStatus(service)[1]) not in settled:
-        if time.monotonic() > end:
-            break
+def state(service: Any) -> int:
+    """Wine's service manager does not notice a process that ends without saying so."""
+    status = win32service.QueryServiceStatusEx(service)
+    ended = status["ProcessId"] and not psutil.pid_exists(status["ProcessId"])
+    return win32service.SERVICE_STOPPED if ended else status["CurrentState"]
+
+
+def settled_state(service: Any) -> int:
+    end = time.monotonic() + START_S + STOP_S
+    settled = win32service.SERVICE_RUNNING, win32service.SERVICE_STOPPED
+    while (found := state(service)) not in settled and time.monotonic() < end:
         time.sleep(POLL_S)
-    return state
+    return found
 
 
 def install(config: Path) -> None:
@@ -237,7 +241,7 @@ def start() -> None:
                 win32service.StartService(service, None)
         except pywintypes.error as error:
             refusal = error.strerror
-        if settled_state(service, START_S + STOP_S) != win32service.SERVICE_RUNNING:
+        if settled_state(service) != win32service.SERVICE_RUNNING:
             cause = last_failure(config)
             cause = refusal if cause == before else f"{log_file(config)} says:\n{cause}"
             sys.exit(f"The service did not start. {cause}")
@@ -246,7 +250,7 @@ def start() -> None:
 
 def stop() -> None:
     with opened() as service:
-        if settled_state(service, START_S + STOP_S) == win32service.SERVICE_STOPPED:
+        if settled_state(service) == win32service.SERVICE_STOPPED:
             return
         pid = win32service.QueryServiceStatusEx(service)["ProcessId"]
         processes = family(pid) if pid else []

@@ -1,5 +1,6 @@
 import io
 import sys
+from pathlib import Path
 
 import pytest
 from install_choices import Choices, agrees, ask_for_folders, parse, split_line
@@ -33,6 +34,17 @@ def test_paths_become_absolute(data, monkeypatch):
     choices = parse(["--watch", ODD + "/", "--output", "new/out", "--backlog-days", "0"])
     assert choices == Choices(data, data.parent / "new/out", backlog_days=0)
     assert parse([]) == Choices()
+
+
+@pytest.mark.windows
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows has drives")
+def test_a_bare_drive_is_its_root_and_a_missing_one_is_refused(data, monkeypatch, capsys):
+    monkeypatch.chdir(data)
+    assert parse(["--watch", data.drive]).watch == Path(data.anchor)
+    absent = next(f"{letter}:\\" for letter in "QRSTUVW" if not Path(f"{letter}:\\").exists())
+    with pytest.raises(SystemExit):
+        parse(["--output", absent + "spectra"])
+    assert f"there is no {absent}" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
