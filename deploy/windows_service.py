@@ -42,7 +42,7 @@ POLL_S = 0.25
 LAST_LINES = 40  # enough for a traceback
 EVENT_CHARACTERS = 30_000  # the event log refuses a text of more than 31,839
 BAD_SETTINGS = 2  # the daemon's exit status
-READY = re.compile(r"\] watching +output=")  # the daemon's log line
+READY = re.compile(r"\] watching .*\bpage=")  # the daemon's log line
 
 
 def family(pid: int) -> list[psutil.Process]:
