@@ -19,11 +19,10 @@ settings.load_profile("quick")
 def private_user_folders(tmp_path_factory, monkeypatch):
     """No test may read or write the settings and the store of whoever runs it."""
     home = tmp_path_factory.mktemp("home")
-    (home / "config.toml").touch()
+    (home / "config.toml").write_text("store = 'store.sqlite'")  # Windows has no XDG folders
     for name in [name for name in os.environ if name.startswith("ICRPHASE_")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_DATA_HOME", str(home))
-    monkeypatch.setenv("ICRPHASE_STORE", str(home / "store.sqlite"))  # Windows has no XDG
     monkeypatch.setenv("ICRPHASE_FOLLOW_GROWING", "true")
     monkeypatch.setenv("ICRPHASE_CONFIG", str(home / "config.toml"))
     monkeypatch.setenv("ICRPHASE_MIN_FREE_MB", "0")

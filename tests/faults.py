@@ -123,6 +123,6 @@ def check_outputs(lab):
 def check_whole(lab, name):
     folder, record = lab.out / name, lab.record(name)
     files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
-    assert files == sorted([*record["files"], "result.json"]) and len(files) == 8
+    assert files == sorted([*record["files"], "result.json"]) and len(files) == 9
     assert (folder / "1/pdata/1/1r").stat().st_size == 4 * record["points"]
     assert (folder / "peaks.csv").read_text().count("\n") == 1 + sum(record["peaks"].values())

@@ -73,7 +73,7 @@ class Walker:
                 except OSError as error:
                     passed[entry.path] = error.strerror or str(error)
             # A folder's own acquisitions come before those of its sub-folders.
-            waiting += sorted(found[::-1], key=is_acquisition_name)
+            waiting += sorted(found, key=lambda path: not is_acquisition_name(path))[::-1]
         if top is None:
             self.passed_over = passed
 

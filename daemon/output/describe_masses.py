@@ -25,7 +25,8 @@ def with_calibration(
         status="internal" if found.scale else "external",
         reason=found.reason,
         given=library.digest(given),
-        **_match(found) | ({} if shifts is None else {"scans": _scans(shifts)}),
+        scans=None if shifts is None else _scans(shifts),
+        **_match(found),
     )
     return replace(findings, calibration=calibration).noting(*_notes(found, calibration))
 

@@ -105,7 +105,10 @@ class Journal:
         for name in (_RECORDS, _PEAKS):
             (self.folder / name).touch()
             flush(self.folder / name)
-        arrays: dict[str, Any] = {"state": json.dumps(self.state), "crcs": np.array(self.crcs, "u4")}
+        arrays: dict[str, Any] = {
+            "state": json.dumps(self.state),
+            "crcs": np.array(self.crcs, "u4"),
+        }
         if self.total is not None:
             arrays["total"] = self.total
         if self.pool is not None:

@@ -29,7 +29,8 @@ def test_the_real_acquisition_becomes_an_absorption_spectrum(histone, judge, tmp
     assert judge(histone, folder / "1")["ok"]
     peaks = table(folder / "peaks.csv")
     assert (
-        ",".join(peaks[0]) == "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag"
+        ",".join(peaks[0])
+        == "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz"
     )
     ions = np.array([float(p["mz"]) for p in peaks if not p["flag"]])
     assert abs(measures.ppm_errors(ions, C_IONS)).max() < 20

@@ -32,6 +32,7 @@ def test_six_ions_a_scan_are_enough(lab):
         "absorption": 30,
         "magnitude": 0,
         "cut_last_scan": True,
+        "ms_levels": "method",
     }
     spectra = read_mzml(lab.out / "lc/lc.mzML")
     assert share_found(spectra, truths) >= 0.99 and sum(len(s["m/z array"]) for s in spectra) <= 164

@@ -11,6 +11,7 @@ SCHEMA = ROOT / "docs/result.schema.json"
 
 
 def test_the_published_schema_is_that_of_the_record():
+    pytest.importorskip("pydantic", minversion="2.14", reason="older ones word it differently")
     made = json.dumps(Record.model_json_schema(), indent=2, ensure_ascii=False) + "\n"
     if os.environ.get("WRITE_SCHEMA"):
         SCHEMA.write_text(made, "utf-8")

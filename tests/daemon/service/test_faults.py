@@ -67,7 +67,7 @@ def test_kills_lose_nothing_and_a_deadly_folder_is_set_aside(lab):
 def test_a_death_at_any_rename_leaves_one_whole_output(lab, monkeypatch, renames):
     old = lab.spectrum("a.d")
     (lab.out / "a/mine.txt").write_text("mine")
-    left, rename = collections.deque(range(renames)), staging._rename
+    left, rename = collections.deque(range(renames)), staging.move
 
     def die_in_time(source, target):
         if not left:
@@ -77,7 +77,7 @@ def test_a_death_at_any_rename_leaves_one_whole_output(lab, monkeypatch, renames
             raise KeyboardInterrupt
 
     with monkeypatch.context() as dying, pytest.raises(KeyboardInterrupt):
-        dying.setattr(staging, "_rename", die_in_time)
+        dying.setattr(staging, "move", die_in_time)
         dying.setattr(staging, "_clear", lambda stage: None)  # the dead do not clear up
         lab.process("a.d", zero_fill=2)
     assert lab.leftovers()
