@@ -16,6 +16,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
+import pytest
 import zmq
 
 import icrphase
@@ -28,6 +29,9 @@ from tests.cases import SMALL, scattered
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "icrphase"]
+needs_links = pytest.mark.skipif(
+    sys.platform == "win32", reason="Wine makes no links, and Windows lets few users"
+)
 
 
 def until(condition, timeout_s=60.0):

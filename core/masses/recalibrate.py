@@ -77,7 +77,8 @@ def recalibrate(
             continue
         search = Search.of(ions, own.mz, acquisition.calibration, reach_ppm)
         best, rival = search.best_two()
-        if cause := objection(search, best, rival, len(calibrants)):
+        polarity_facts = bool(own.sign.all()), acquisition.negative
+        if cause := objection(search, best, rival, len(calibrants), *polarity_facts):
             objections.append(f"{label}: {cause}")
         elif best:
             found.append(_Found(own, search, best))

@@ -6,41 +6,56 @@ import numpy as np
 
 from ..fourier.local import nearest
 from .builtin import ELECTRON, mass
-from .pairs import fit
+from .pairs import Fit, Pairs, fit
 from .search import PRIORS, Match, Search
 
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
-RIVAL_SHARE = 0.6  # of the evidence; a whole series that imitates the true one gets up to 0.4
+RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
 RIVAL_MARGIN = 3.0  # ln of the odds by which the best match must lead in any case
 SCALE_REACHES = 1.3  # a scale that is further off than the reach only fits a stretch of a rival
 OFFSET_SIGMAS = 3.0
-OFFSET_MDA = 0.8  # the closest imitation, two electrons, is 1.1 mDa off
-BEND_MDA = 3.0  # a real instrument's errors bend as by 1.8; C3 for SH4 is 3.4
-EXACT_SHARE = 0.1  # of two electrons: an offset that is known to be as close is no coincidence
+OFFSET_MDA = 2.0  # the closest imitation, NaH for C2, is 2.4 mDa off
+BEND_MDA = 3.0  # the errors of a real instrument bent as by 1.8; C3 for SH4 is 3.4
 POLARITY_MDA = 2e3 * ELECTRON
-POLARITY_SHARE = 0.2  # of that; an offset which is this close to it may be it
+MISFIT_MDA = 0.05  # what a slight bend adds to any offset
+CLEARING = 3.0  # ln of the odds against the other polarity that clear a list
+HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
 HOMOLOGUE_PPM = 2.0
 HOMOLOGUE_SHARE = 0.4  # of the matched ions; peptides and salt clusters have next to none
 
 
-def objection(search: Search, best: Match | None, rival: Match | None, lists: int) -> str | None:
-    """Why the match must not be used, as a sentence about the list. `lists` were tried in all."""
+def objection(
+    search: Search,
+    best: Match | None,
+    rival: Match | None,
+    lists: int,
+    stated: bool,
+    negative: bool,
+) -> str | None:
+    """Why the match must not be used, as a sentence about the list.
+
+    `lists` were tried in all, `stated` says whether this one gives its charges, and `negative` is
+    the method's polarity.
+    """
     reach = f"{search.reach_ppm:g} ppm"
     if best is None:
         return f"none of its ions is within {reach} of a peak"
     if may_be_chance(search, best, lists) or is_beyond_reach(search, best):
         some = "1 peak fits" if len(best.pairs) == 1 else f"{len(best.pairs)} peaks fit"
         return f"{some} it, as chance could have it. Is it the right list, and within {reach}?"
-    if rival and has_rival(best, rival):
+    if rival and has_rival(best, rival) and not imitation_mda(search, rival):
         errors = [float(np.median(match.pairs.error_ppm)) for match in (best, rival)]
         return "two sets of peaks fit it about as well, at {:+.1f} and {:+.1f} ppm".format(*errors)
     if offset_mda := imitation_mda(search, best):
         return (
             f"the peaks that fit it are all {offset_mda:+.1f} mDa off, as ions of another formula "
-            "or of the other polarity would be"
+            "would be"
         )
+    if may_be_other_polarity(search, best, stated, negative):
+        remedy = "Check the method's polarity" if stated else "Give the charges in the list"
+        return f"ions of the other polarity would fit the peaks too, 1.1 mDa away. {remedy}"
     return None
 
 
@@ -69,28 +84,57 @@ def has_rival(best: Match, rival: Match) -> bool:
 
 
 def imitation_mda(search: Search, match: Match) -> float:
-    """The constant by which the peaks differ from the list, if other ions could explain it.
+    """The constant by which the peaks differ from the list, if ions of another formula explain it.
 
-    The law's third term adds a constant to every mass, and so does another formula.
+    The law's third term adds a constant to every mass, and so does another formula. A real error
+    that merely bends needs an error of the scale to make up for that constant. An imitation needs
+    less of one.
     """
-    pairs = match.pairs
-    if len(pairs) <= len(PRIORS):
+    if not (law := _three_terms(match.pairs)):
         return 0.0
-    law = fit(pairs, pairs.effects)
-    offset, sigma = float(law.terms[2]), math.sqrt(law.covariance[2, 2])
-    if abs(offset) < max(OFFSET_MDA, OFFSET_SIGMAS * sigma):
+    offset, sigma = law.terms[2], math.sqrt(law.covariance[2, 2])
+    if abs(offset) < max(OFFSET_MDA, OFFSET_SIGMAS * sigma) or not is_homologous(search, match):
         return 0.0
-    off_polarity = abs(abs(offset) - POLARITY_MDA) / POLARITY_MDA
-    if off_polarity + OFFSET_SIGMAS * sigma / POLARITY_MDA < EXACT_SHARE:
-        return offset
-    # A mere bend needs an error of the scale to make up for its offset. An imitation needs less.
-    simpler = abs(law.terms[1]) < abs(fit(pairs, pairs.effects[:, :2]).terms[1])
-    possible = off_polarity < POLARITY_SHARE or is_homologous(search, match)
-    return offset if possible and (simpler or abs(offset) > BEND_MDA) else 0.0
+    simpler = abs(law.terms[1]) < abs(fit(match.pairs, match.pairs.effects[:, :2]).terms[1])
+    return float(offset) if simpler or abs(offset) > BEND_MDA else 0.0
+
+
+def may_be_other_polarity(search: Search, match: Match, stated: bool, negative: bool) -> bool:
+    """In a mixture, [M−H]⁻ of one compound is two electrons from [M+H]⁺ of another.
+
+    Where that mistake would make the masses worse, the peaks must clear the list of it. If they are
+    too few to tell, a list that states its polarity is believed.
+    """
+    if not is_homologous(search, match):
+        return False
+    pairs = search.everywhere(match)
+    if not (law := _three_terms(pairs)) or undulates(law.residual_ppm[np.argsort(pairs.calibrant)]):
+        return False
+    suspected = POLARITY_MDA * (1 if negative != stated else -1)
+    offset, sigma = law.terms[2], math.hypot(math.sqrt(law.covariance[2, 2]), MISFIT_MDA)
+    odds = (offset**2 - (offset - suspected) ** 2) / (2 * sigma**2)
+    mistake = suspected * pairs.effects[:, 2]
+    harmful = np.mean(mistake**2) > HARM_SHARE * np.mean((pairs.error_ppm - mistake) ** 2)
+    needed = (0 if stated and sigma > POLARITY_MDA else -CLEARING) if harmful else CLEARING
+    return bool(abs(offset - suspected) < OFFSET_SIGMAS * sigma and odds > needed)
+
+
+def undulates(residual_ppm: np.ndarray) -> bool:
+    """Neighbours err alike, so that the errors have a shape of their own, which any offset fits."""
+    alike = np.sign(residual_ppm[1:] * residual_ppm[:-1])
+    return bool(alike.sum() > OFFSET_SIGMAS * math.sqrt(alike.size))
+
+
+def _three_terms(pairs: Pairs) -> Fit | None:
+    return fit(pairs, pairs.effects) if len(pairs) > len(PRIORS) else None
 
 
 def is_homologous(search: Search, match: Match) -> bool:
-    """The sample is a mixture of CH2 series, in which one class of compounds imitates another."""
-    every, next_up = np.sort(search.ions.mz), search.ions.mz[match.pairs.ion] + mass("CH2")
-    found = 1e6 * abs(every[nearest(every, next_up)] / next_up - 1) < HOMOLOGUE_PPM
-    return bool(found.mean() > HOMOLOGUE_SHARE)
+    """The sample or the list has CH2 series, in which one class of compounds imitates another."""
+
+    def share(every: np.ndarray, own: np.ndarray) -> float:
+        next_up = own + mass("CH2")
+        return np.mean(1e6 * abs(every[nearest(every, next_up)] / next_up - 1) < HOMOLOGUE_PPM)
+
+    in_sample = share(np.sort(search.ions.mz), search.ions.mz[match.pairs.ion])
+    return max(in_sample, share(search.mz, search.mz[match.pairs.calibrant])) > HOMOLOGUE_SHARE

@@ -28,10 +28,8 @@ def test_the_real_acquisition_becomes_an_absorption_spectrum(histone, judge, tmp
     assert abs(c1 - 564.0) < 1 and abs(c2 - 4595.7) < 2
     assert judge(histone, folder / "1")["ok"]
     peaks = table(folder / "peaks.csv")
-    assert (
-        ",".join(peaks[0])
-        == "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz"
-    )
+    columns = "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz"
+    assert ",".join(peaks[0]) == columns
     ions = np.array([float(p["mz"]) for p in peaks if not p["flag"]])
     assert abs(measures.ppm_errors(ions, C_IONS)).max() < 20
     assert not any(p["flag"] for p in peaks if float(p["snr"]) > 50)
