@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import signal
 import sys
 
 import psutil
@@ -62,7 +61,7 @@ def store_is_corrupted(lab, name, acquire):
 
 def worker_hangs_once(lab, name, acquire):
     worker = until(lab.worker)
-    worker.send_signal(signal.SIGSTOP)
+    worker.suspend()
     acquire(name)
     until(lambda: not worker.is_running())
 
@@ -98,6 +97,7 @@ def kill_workers_until(lab, condition):
     return until(strike)
 
 
+NEED_RIGHTS = (output_is_read_only, file_is_held)  # these take rights away, in POSIX's way
 FAULTS = (
     watched_folder_vanishes,
     output_is_read_only,

@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -29,6 +30,7 @@ from tests.cases import SMALL, scattered
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "icrphase"]
+OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # so that it can be sent Ctrl-Break
 needs_links = pytest.mark.skipif(
     sys.platform == "win32", reason="Wine makes no links, and Windows lets few users"
 )
@@ -41,6 +43,25 @@ def until(condition, timeout_s=60.0):
         assert time.monotonic() < end, "waited in vain"
         time.sleep(0.03)
     return value
+
+
+def family(process):
+    """A process and all that it has started. On Windows a venv's python.exe is only a launcher."""
+    try:
+        return [own := psutil.Process(process.pid), *own.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def end(process):
+    """Kill a program, and wait until it is gone. Its workers are left to notice."""
+    launched = family(process)[1:2] if sys.platform == "win32" else []
+    process.kill()
+    process.wait()
+    for child in launched:
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(launched, 30)
 
 
 def fingerprint(folder):
@@ -108,7 +129,7 @@ class Lab:
         return json.loads(out)
 
     def record(self, name):
-        with contextlib.suppress(FileNotFoundError):
+        with contextlib.suppress(FileNotFoundError, PermissionError):
             return json.loads((self.out / name / "result.json").read_text())
 
     def command(self, *flags):
@@ -124,7 +145,9 @@ class Lab:
         variables = {f"ICRPHASE_{k.upper()}": str(v) for k, v in config.items()}
         with (self.home / "stderr.txt").open("a") as log:
             command = [*prefix, *self.command(*flags)]
-            self.daemon = subprocess.Popen(command, env=os.environ | variables, stderr=log)
+            self.daemon = subprocess.Popen(
+                command, env=os.environ | variables, stderr=log, creationflags=OWN_GROUP
+            )
 
     def start(self, *flags, keys=None, **options):
         """Start the daemon, on the same ports as before if there was one, and subscribe to it."""
@@ -133,9 +156,9 @@ class Lab:
 
         def announced():
             assert self.daemon.poll() is None, (self.home / "stderr.txt").read_text()
-            with contextlib.suppress(FileNotFoundError):
+            with contextlib.suppress(FileNotFoundError, PermissionError):
                 where = json.loads(Path(f"{self.store}.daemon.json").read_text())
-                return where if where["pid"] == self.daemon.pid else None
+                return where if where["pid"] in [p.pid for p in family(self.daemon)] else None
 
         self.where = until(announced)
         self.subscriber = connect(zmq.Context.instance(), zmq.SUB, self.where["publish"], keys)
@@ -143,8 +166,8 @@ class Lab:
         assert self.subscriber.poll(60_000)
         return self
 
-    def stop(self, signal_number=15):
-        self.daemon.send_signal(signal_number)
+    def stop(self, signal_number=signal.SIGTERM):
+        self.daemon.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal_number))
         status = self.daemon.wait(60)
         self.kill()
         return status
@@ -154,12 +177,11 @@ class Lab:
             self.messages("")
             self.subscriber.close()
         if self.daemon:
-            self.daemon.kill()
-            self.daemon.wait()
+            end(self.daemon)
         self.daemon = self.subscriber = None
 
     def worker(self):
-        children = psutil.Process(self.daemon.pid).children()
+        children = family(self.daemon)[::-1]
         with contextlib.suppress(psutil.Error):
             return next((c for c in children if "spawn_main" in " ".join(c.cmdline())), None)
 

@@ -17,7 +17,7 @@ from .pairs import Fit, Ions, Pairs, closest, effects, fit
 VOTERS = 500  # the tallest ions that have a calibrant within reach
 CELLS = 60  # across the reach; half a ppm at the default
 REACH_MARGIN = 1.1  # so that an error at the very reach is still found
-PRIORS = np.array([100.0, 10.0, 1.0])  # Hz, ppm, mDa: steady a fit to few or close calibrants
+PRIORS = np.array([5.0, 1.0, 0.04])  # Hz, ppm and mDa for each ppm of reach: to steady a fit
 GROWTHS = 4
 GROWTH_SIGMAS = 3.5
 WIDEST_PPM = 5.0  # of a match's tolerance, where the list and the spectrum are sparse
@@ -117,7 +117,7 @@ class Search:
         chosen = np.flatnonzero(seed)
         for _ in range(GROWTHS):
             own = pairs[chosen]
-            law = fit(own, own.effects, PRIORS, rounds=2)
+            law = fit(own, own.effects, PRIORS * self.reach_ppm, rounds=2)
             away = abs(pairs.error_ppm - pairs.effects @ law.terms)
             tolerance = self._tolerance(law, len(own), pairs.ion, pairs.effects)
             before, chosen = chosen, _one_to_one(pairs, np.flatnonzero(away <= tolerance), away)

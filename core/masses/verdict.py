@@ -75,7 +75,9 @@ def is_mostly_found(search: Search, match: Match) -> bool:
 def is_beyond_reach(search: Search, match: Match) -> bool:
     if len(match.pairs) < 2:
         return False
-    scale_ppm = fit(match.pairs, match.pairs.effects[:, :2], 10 * PRIORS[:2]).terms[1]
+    scale_ppm = fit(
+        match.pairs, match.pairs.effects[:, :2], 3 * search.reach_ppm * PRIORS[:2]
+    ).terms[1]
     return bool(abs(scale_ppm) > SCALE_REACHES * search.reach_ppm)
 
 

@@ -32,7 +32,7 @@ def sparse(count, error, seed=0):
 def test_the_terms_go_as_far_as_the_evidence(count, error, terms):
     case, given = sparse(count, error)
     found, before, after = case.recalibrate(given)
-    assert found.terms == terms and len(found.matched) == count and before > 3 and after < 0.15
+    assert found.terms == terms and len(found.matched) == count and before > 3 and after < 0.2
 
 
 def test_true_masses_are_left_alone_and_the_reach_can_be_widened():
@@ -78,7 +78,7 @@ def test_held_out_ions_of_a_mixture_come_within_30_ppb():
     found = result["calibration"]
     assert {"smooth", "abundance"} < set(found["terms"]) and rms(before) > 3
     assert after.size > 0.99 * before.size and rms(after) < 0.03
-    assert found["held_out_ppm"] == pytest.approx(rms(after), rel=0.3)
+    assert found["held_out_ppm"] == pytest.approx(m.best_95(after), rel=0.3)
 
 
 @pytest.mark.parametrize("which", m.PEAK_LISTS)

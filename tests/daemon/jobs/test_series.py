@@ -16,7 +16,7 @@ from icrphase.daemon.output.journal import Journal
 from tests import measures
 from tests.cases import SMALL, scattered
 from tests.runs import LC, lc_scans, read_mzml, share_found, six_ions
-from tests.world import COMMAND, cli, fingerprint, table, until
+from tests.world import COMMAND, cli, family, fingerprint, table, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -179,7 +179,9 @@ def test_workers_and_a_cluster_that_loses_one_give_the_local_spectra(lab):
                     w for w, tasks in client.processing().items() if "process_block" in str(tasks)
                 ]
             )
-            next(process for process in started if process.pid == pids[busy[0]]).kill()
+            next(
+                process for process in started if pids[busy[0]] in [p.pid for p in family(process)]
+            ).kill()
         assert job.wait(120) == 0
     finally:
         for process in started:

@@ -2,7 +2,6 @@ import collections
 import os
 import random
 import shutil
-import signal
 import socket
 import sys
 import threading
@@ -17,10 +16,6 @@ from icrphase.daemon.watch import events
 from tests import faults
 from tests.world import fingerprint, until
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux", reason="these use Linux signals and rights"
-)
-
 
 def test_each_fault_is_survived_and_shown(lab):
     if faults.AS_ORDINARY_USER and not shutil.which("setpriv"):
@@ -30,7 +25,8 @@ def test_each_fault_is_survived_and_shown(lab):
     faults.shown(lab, "is missing")
     lab.acquire("first.d")
     lab.result("first.d")
-    for seed, fault in enumerate(faults.FAULTS, 1):
+    possible = [f for f in faults.FAULTS if sys.platform != "win32" or f not in faults.NEED_RIGHTS]
+    for seed, fault in enumerate(possible, 1):
         fault(lab, f"{fault.__name__}.d", lambda name, seed=seed: lab.acquire(name, seed=seed))
         until(lambda fault=fault: lab.record(fault.__name__) and lab.idle() and lab.health()["ok"])
         assert lab.record(fault.__name__)["phase"]["origin"] == "stored"
@@ -55,7 +51,7 @@ def test_kills_lose_nothing_and_a_deadly_folder_is_set_aside(lab):
     faults.check_outputs(lab)
     assert fingerprint(lab.watch) == before
 
-    lab.worker().send_signal(signal.SIGSTOP)
+    lab.worker().suspend()
     lab.acquire("deadly.d")
     [record] = faults.kill_workers_until(lab, lambda: lab.results("deadly.d"))
     assert record["status"] == "failed" and "set aside after 3 tries" in record["reason"]
@@ -86,12 +82,14 @@ def test_a_death_at_any_rename_leaves_one_whole_output(lab, monkeypatch, renames
     assert (lab.out / "a/mine.txt").read_text() == "mine" and not lab.leftovers()
 
 
-def test_no_events_a_full_disk_and_a_clock_jump(lab, monkeypatch):
+def test_no_events_a_full_disk_and_a_clock_jump(lab, monkeypatch, request):
     """These are done to a daemon in this process, where the system's answers can be changed."""
-    supervisor = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-    supervisor.bind(address := f"\0icrphase-test-{os.getpid()}")
-    supervisor.settimeout(60)
-    monkeypatch.setenv("NOTIFY_SOCKET", "@" + address[1:])
+    if systemd := sys.platform == "linux":
+        supervisor = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        supervisor.bind(address := f"\0icrphase-test-{os.getpid()}")
+        supervisor.settimeout(60)
+        request.addfinalizer(supervisor.close)
+        monkeypatch.setenv("NOTIFY_SOCKET", "@" + address[1:])
     monkeypatch.setattr(events.Events, "on_any_event", lambda *_: None)
     monkeypatch.setattr(service, "lower_priority", lambda: None)
     config = load_config(
@@ -112,7 +110,8 @@ def test_no_events_a_full_disk_and_a_clock_jump(lab, monkeypatch):
     daemon = threading.Thread(target=service.Service(config, stop).run, args=(note,))
     daemon.start()
     try:
-        assert ready.wait(60) and [supervisor.recv(99), supervisor.recv(99)] == [
+        assert ready.wait(60)
+        assert not systemd or [supervisor.recv(99), supervisor.recv(99)] == [
             b"READY=1",
             b"WATCHDOG=1",
         ]
@@ -129,4 +128,3 @@ def test_no_events_a_full_disk_and_a_clock_jump(lab, monkeypatch):
     finally:
         stop.set()
         daemon.join()
-        supervisor.close()

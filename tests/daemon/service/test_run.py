@@ -9,12 +9,11 @@ import sys
 import time
 from dataclasses import replace
 
-import psutil
 import pytest
 
 from icrphase.daemon.watch.waiting import Waiting
 from tests.cases import SMALL
-from tests.world import COMMAND, ROOT, cli, fingerprint, until
+from tests.world import COMMAND, ROOT, cli, family, fingerprint, until
 
 
 def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, histone):
@@ -26,7 +25,7 @@ def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, his
         [sys.executable, "-u", "-c", example], stdout=subprocess.PIPE, text=True
     ) as subscriber:
         try:
-            until(lambda: psutil.Process(subscriber.pid).net_connections())
+            until(lambda: any(p.net_connections() for p in family(subscriber)))
             copy, data = lab.watch / "one.d", (histone / "fid").read_bytes()
             shutil.copytree(
                 histone, copy, ignore=shutil.ignore_patterns("fid"), copy_function=shutil.copyfile
