@@ -23,7 +23,8 @@ class Abundance:
     slope: float = 1.0
 
     def ppm(self, height: np.ndarray, hz: np.ndarray) -> np.ndarray:
-        share = np.clip(np.r_[self.typical, height], self.lowest, self.highest) / self.highest
+        heights = np.r_[self.typical, height.astype(float)]  # 32 bits would round masses to 0.1 ppm
+        share = heights.clip(self.lowest, self.highest) / self.highest
         shape = share**self.power if self.power else np.log(share)
         return self.slope * (shape[1:] - shape[0]) * (1e6 / hz if self.in_hz else 1)
 

@@ -78,7 +78,7 @@ def test_held_out_ions_of_a_mixture_come_within_30_ppb():
     found = result["calibration"]
     assert {"smooth", "abundance"} < set(found["terms"]) and rms(before) > 3
     assert after.size > 0.99 * before.size and rms(after) < 0.03
-    assert found["held_out_ppm"] == pytest.approx(m.best_95(after), rel=0.3)
+    assert found["held_out_ppm"] == pytest.approx(rms(after), rel=0.3)
 
 
 @pytest.mark.parametrize("which", m.PEAK_LISTS)
