@@ -17,6 +17,10 @@ class Incomplete(BadAcquisition):
     """A folder lacks something that an instrument may still be about to write."""
 
 
+class BeingWritten(IcrphaseError):
+    """A folder is changing, and opening its files could harm the writer."""
+
+
 class BadSettings(IcrphaseError):
     """A flag, an argument or the config file asks for something impossible."""
 

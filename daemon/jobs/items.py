@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...core.bruker.folder import FLOAT_TRANSIENTS, Source, open_source
-from ...core.errors import BadAcquisition, BadSettings
+from ...core.errors import BadAcquisition, BadSettings, BeingWritten
 from ...core.settings import Settings
 from ..config import Config
 from ..logs import log
@@ -104,7 +104,7 @@ def opened(place: Workplace, item: Item) -> Iterator[Source]:
     config, kind = place.config, item.settings.kind
     if not item.zipped:
         if not config.follow_growing and is_changing(item.folder, config.settle):
-            raise BadSettings(f"{item.folder}: it is still being written, and was left alone.")
+            raise BeingWritten(f"{item.folder}: it is still being written, and was left alone.")
         yield open_source(item.folder, kind)
         return
     with unpacked(item.zipped, place.root, config) as folder:

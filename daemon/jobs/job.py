@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...core.bruker.folder import Source, open_source
-from ...core.errors import BadAcquisition, BadSettings, Incomplete
+from ...core.errors import BadAcquisition, BadSettings, BeingWritten, Incomplete
 from ...core.masses.library import Library
 from ...core.settings import Settings
 from ..config import Config
@@ -188,7 +188,8 @@ def record_failure(
 ) -> Record:
     """A failure that is not `lasting` is tried again at the next start."""
     reason = str(error)
-    if aside := _set_old_output_aside(place, job, isinstance(error, BadAcquisition)):
+    unfit, busy = isinstance(error, BadAcquisition), isinstance(error, BeingWritten)
+    if not busy and (aside := _set_old_output_aside(place, job, unfit)):
         reason += f" The output of its earlier data is now {aside}."
     record = failed_record(job.subject(place.root), reason, job.seconds)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp if lasting else "")

@@ -2,14 +2,16 @@
 
 Scan records and peaks are appended to two files. `state.npz` says how much of them counts, and is
 replaced in one step, so a crash at any moment costs only the scans since the last checkpoint.
+Windows cannot replace a file that is open, so requests read `view.json`, a copy written in place.
 """
 
 import contextlib
 import json
 import os
 import shutil
+import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,8 @@ KEPT_AS = "series"  # its name inside a finished output
 LIVE_PREFIX = PREFIX + "series-"
 JOURNAL_VERSION = 1
 _STATE, _RECORDS, _PEAKS = "state.npz", "scans.bin", "peaks.bin"
+_VIEW = "view.json"
+VIEW_TRIES, VIEW_WAIT_S = 20, 0.01  # it is empty for a moment while it is written
 
 
 class Journal:
@@ -44,20 +48,23 @@ class Journal:
         """A missing or damaged journal is an empty one."""
         journal = cls(folder)
         try:
-            with patiently(np.load, folder / _STATE) as saved:
-                state = json.loads(str(saved["state"]))
-                sound = state["version"] == JOURNAL_VERSION and all(
-                    (folder / name).stat().st_size >= size for name, size in _sizes(state).items()
-                )
-                if sound and with_arrays:
-                    journal.total = saved.get("total", None)
-                    journal.crcs = saved.get("crcs", np.zeros(0)).tolist()
-                    columns = {k[5:]: saved[k] for k in saved if k.startswith("pool_")}
-                    journal.pool = Pool.stored(columns) if columns else None
-                journal.state = state if sound else {}
+            if with_arrays or not (state := _read_view(folder)):
+                with patiently(np.load, folder / _STATE) as saved:
+                    state = json.loads(str(saved["state"]))
+                    if with_arrays:
+                        journal._take_arrays(saved)
+            sound = state["version"] == JOURNAL_VERSION and all(
+                (folder / name).stat().st_size >= size for name, size in _sizes(state).items()
+            )
         except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return cls(folder)
-        return journal
+        journal.state = state
+        return journal if sound else cls(folder)
+
+    def _take_arrays(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.total, self.crcs = saved.get("total"), saved.get("crcs", np.zeros(0)).tolist()
+        columns = {name[5:]: saved[name] for name in saved if name.startswith("pool_")}
+        self.pool = Pool.stored(columns) if columns else None
 
     @property
     def done(self) -> int:
@@ -115,7 +122,8 @@ class Journal:
             arrays |= {f"pool_{name}": column for name, column in vars(self.pool).items()}
         np.savez(fresh := self.folder / "state-new.npz", **arrays)
         flush(fresh)
-        patiently(os.replace, fresh, self.folder / _STATE)  # a request may be reading it
+        patiently(os.replace, fresh, self.folder / _STATE)
+        patiently((self.folder / _VIEW).write_text, arrays["state"])
 
     def copy_to(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -134,6 +142,17 @@ class Journal:
         for record in self.records():
             yield record, self.peaks(first, int(record["peaks"]))
             first += int(record["peaks"])
+
+
+def _read_view(folder: Path) -> dict[str, Any]:
+    for _ in range(VIEW_TRIES):
+        try:
+            return json.loads((folder / _VIEW).read_bytes())
+        except FileNotFoundError:
+            break
+        except ValueError:
+            time.sleep(VIEW_WAIT_S)
+    return {}
 
 
 def _sizes(state: dict[str, Any]) -> dict[str, int]:
