@@ -95,9 +95,7 @@ def image(home):
                 f"calibrants in {share:.0%} of pixels, {'given' if calibrants else 'not given'}:",
                 end=" ",
             )
-            print(
-                f"worst ion's scatter {errors.std(axis=0).max():.3f} ppm, RMS error {rms(errors):.3f}"
-            )
+            print(f"worst scatter {errors.std(axis=0).max():.3f} ppm, RMS error {rms(errors):.3f}")
 
 
 def cost(home):
@@ -130,7 +128,7 @@ def readers(home):
         spectra = [read_mzml(path) for path in (ours, home / "converted" / ours.name)]
         sizes = [[spectrum["defaultArrayLength"] for spectrum in each] for each in spectra]
         print(
-            f"msconvert: {len(sizes[1])} of {len(sizes[0])} spectra; all peaks: {sizes[0] == sizes[1]}"
+            f"msconvert: {len(sizes[1])} of {len(sizes[0])} spectra, equal: {sizes[0] == sizes[1]}"
         )
     if python := os.environ.get("COREMS_PYTHON"):
         read = subprocess.check_output([python, "-c", COREMS, single / "masslist.csv"], text=True)

@@ -101,7 +101,8 @@ def test_a_folder_has_one_identity_and_an_earlier_ledger_knows_it(lab):
     first = json.loads(cli("process", lab.watch, *flags)[1])
     for spelling in (str(lab.watch / "Sample.d").upper(), "\\\\?\\" + str(lab.watch / "sample.D")):
         _, out, err = cli("process", spelling, "--output", str(lab.out).upper(), *flags[2:])
-        assert (last := json.loads(out))["id"] == first["id"] and "?\\" not in out + err
+        last = json.loads(out)
+        assert last["id"] == first["id"] and "?\\" not in out + err
         assert (last["source"], last["output"]) == (
             str(lab.watch / "Sample.d"),
             str(lab.out / "Sample"),

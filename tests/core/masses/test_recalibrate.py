@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from icrphase.core.masses.lists import read_list
 from icrphase.core.masses.recalibrate import rms
 from icrphase.core.masses.scale import Scale, shifted
 from icrphase.core.simulate.samples import Ions
@@ -83,12 +84,10 @@ def test_held_out_ions_of_a_mixture_come_within_30_ppb():
 
 @pytest.mark.parametrize("which", m.PEAK_LISTS)
 def test_real_peak_lists_get_their_true_series(real_data, which):
-    from icrphase.core.masses.lists import read_list
-
     ions = m.real_peak_list(real_data, which)
     case = m.PeakCase.of(ions, 0.0, np.random.default_rng(0), negative=True, scatter_ppm=0)
-    for given in ("cho", read_list(real_data / "calibrants/SRFA.ref")):
-        matched = case.recalibrate(given)[0].matched
+    for calibrants in ("cho", read_list(real_data / "calibrants/SRFA.ref")):
+        matched = case.recalibrate(calibrants)[0].matched
         high = matched[matched["used"] & (matched["mz"] > 560)]
         low, top = (5, 8) if which == "off" else (-0.2, 0.2)  # the false series is at +3 there
         assert low < np.median(high["before_ppm"]) < top

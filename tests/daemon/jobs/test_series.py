@@ -16,7 +16,7 @@ from icrphase.daemon.output.journal import Journal
 from tests import measures
 from tests.cases import SMALL, scattered
 from tests.runs import LC, lc_scans, read_mzml, share_found, six_ions
-from tests.world import COMMAND, cli, family, fingerprint, table, until
+from tests.world import COMMAND, cli, end, family, fingerprint, table, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -185,6 +185,5 @@ def test_workers_and_a_cluster_that_loses_one_give_the_local_spectra(lab):
         assert job.wait(120) == 0
     finally:
         for process in started:
-            process.kill()
-            process.wait()
+            end(process)
     assert spectra_of(lab.home / "c") == spectra_of(lab.home / "a")
