@@ -29,6 +29,8 @@ MEDIA = {
     ".svg": "image/svg+xml",
 }
 STATUS_TIMEOUT_S = 3.0
+EXPORT_TIMEOUT_S = 300.0  # an xy file of 16M points is 400 MB, and is made on request
+PIECE_BYTES = 1 << 20  # of a download, so that the server keeps no second copy for a slow client
 
 
 def _files() -> dict[str, Path]:
@@ -95,6 +97,23 @@ def make_app(link: Link, config: Config) -> Starlette:
             about["base64"] = base64.b64encode(frame).decode()
         return _json(fields)
 
+    async def export(request: Request) -> Response:
+        asked = {"request": "export", **request.path_params}
+        try:
+            header, *frames = await link.ask(asked, EXPORT_TIMEOUT_S)
+        except NoAnswer as error:
+            return refusal(str(error), 503)
+        if not (fields := json.loads(header))["ok"]:
+            return refusal(fields["error"], 404)
+        content = memoryview(frames[0])
+
+        async def pieces() -> AsyncIterator[bytes]:
+            for start in range(0, len(content), PIECE_BYTES):
+                yield bytes(content[start : start + PIECE_BYTES])
+
+        headers = {"content-length": str(len(content)), "content-disposition": "attachment"}
+        return StreamingResponse(pieces(), headers=headers, media_type="application/octet-stream")
+
     async def events(_: Request) -> Response:
         async def stream() -> AsyncIterator[bytes]:
             with link.listening() as queue:
@@ -110,6 +129,7 @@ def make_app(link: Link, config: Config) -> Starlette:
         Route("/healthz", health),
         Route("/metrics", metrics),
         Route("/query", query, methods=["POST"]),
+        Route("/export/{id}/{format}", export),
         Route("/events", events),
     ]
     return Starlette(routes=routes, lifespan=link.running)

@@ -1,15 +1,23 @@
 // Whether to believe the spectrum on the screen.
 
-import { $, element } from "./dom.js";
-import { state } from "./state.js";
+import { $, element, ppm } from "./dom.js";
+import { state, statusOf } from "./state.js";
 
 const ORIGINS = { autophaser: "Autophaser", stored: "Stored", refined: "Refined", qi: "Qi", manual: "By hand" };
+
+// What the masses rest on. A match that was refused has a list and a count too, so the status decides.
+function masses({ calibration, series }) {
+  if (calibration?.status !== "internal") return ["Masses", "Instrument's"];
+  const { list, count, held_out_ppm } = calibration, name = list.split(/[\\/]/).pop();
+  if (!Number.isFinite(held_out_ppm)) return [`Masses, by one lock mass of ${name}`, "Internal, unchecked"];
+  return [`Masses, by ${count} ions of ${name}`, `Internal, ${ppm(held_out_ppm)} held out${series ? " in the mean" : ""}`];
+}
 
 // `scan` describes the scan on show, if it is one: its mode can differ from the run's.
 export function showBanner(scan = null) {
   const { record, preview } = state, { phase } = record;
   const gains = record.two_d ? null : record.vendor_gains; // those of a 2D run describe its mean spectrum
-  const status = preview ? "acquiring" : scan?.status ?? record.status;
+  const status = preview ? "acquiring" : scan?.status ?? statusOf(record);
   const absorption = status === "absorption";
   const unconfirmed = absorption && phase && !phase.confirmed;
   let words = [record.reason, ...(record.notes ?? [])];
@@ -20,6 +28,8 @@ export function showBanner(scan = null) {
   if (scan?.status === "magnitude" && record.status !== "magnitude") {
     words = [record.phase ? "This scan refutes the run's function." : "The run is still growing, and no function fits this scan yet."];
   }
+  if (record.outdated) words.push("The source has changed since, and its new data failed.");
+  if (record.gone) words = [`The output ${record.output} was deleted, moved or damaged. Put it back, or process the acquisition again.`];
   if (preview) words = ["These phases are set by hand. Nothing is written until you store them."];
 
   $("banner").className = `${status} ${unconfirmed ? "unconfirmed" : ""}`;
@@ -37,6 +47,7 @@ export function showBanner(scan = null) {
       record.envelope?.modulations_removed && "sidebands"].filter(Boolean).join(", ")],
     ["Window", record.two_d?.window ?? record.window ?? record.settings.window],
   ];
+  if (!record.gone && record.status !== "failed") facts.unshift(masses(record));
   $("facts").replaceChildren(...facts.filter(([, value]) => value).map(([name, value]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, value))));
   document.title = `${status} · ${record.name} · icrphase`;

@@ -28,6 +28,13 @@ export async function ask(request, fields = {}) {
   return reply;
 }
 
+// A result's file, as it is: the largest are too large for JSON.
+export async function fetchFile(id, format) {
+  const response = await fetch(`export/${id}/${format}`);
+  if (!response.ok) throw new Error((await response.json()).error);
+  return response.blob();
+}
+
 // `on` has a handler for each topic, `connection(live)`, and `gap()` for when messages were missed.
 export function listen(on) {
   let heard = performance.now(), live = null, sequence = null, source;

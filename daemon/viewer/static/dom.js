@@ -39,6 +39,8 @@ export function latest(task) {
 
 export const number = (text) => (text.trim() ? Number(text.trim().replace(",", ".")) : NaN);
 
+export const ppm = (value) => `${Number(value.toPrecision(2))} ppm`;
+
 export function download(name, href) {
   element("a", { download: name, href }).click();
 }

@@ -2,7 +2,7 @@
 
 import { ask } from "./daemon.js";
 import { $, element, latest } from "./dom.js";
-import { state } from "./state.js";
+import { state, statusOf } from "./state.js";
 
 const PAGE = 60;
 let limit = PAGE, onChoice = () => {}, lastFaults = "";
@@ -43,8 +43,8 @@ export const showHistory = latest(async () => {
     const time = record.finished && new Date(record.finished);
     const when = time && (time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString() : time.toLocaleDateString());
     return element("li", {}, element("button", {
-      className: record.status, title: record.name, ariaPressed: String(record.id === state.record?.id), onclick: () => onChoice(record),
-    }, element("b", {}, record.name), element("small", {}, [record.status, when, record.sample].filter(Boolean).join(" · "))));
+      className: statusOf(record), title: record.name, ariaPressed: String(record.id === state.record?.id), onclick: () => onChoice(record),
+    }, element("b", {}, record.name), element("small", {}, [record.gone ? "output gone" : record.status, when, record.sample].filter(Boolean).join(" · "))));
   }));
   $("more").hidden = page.results.length < PAGE;
 });

@@ -3,12 +3,13 @@
 import { showBanner } from "./banner.js";
 import { ask, listen } from "./daemon.js";
 import { $, latest } from "./dom.js";
+import { offerDownloads } from "./downloads.js";
 import { showResiduals, showTrend } from "./evidence.js";
 import { closeHand, setUpHand } from "./hand.js";
 import { setUpHistory, showConnection, showHistory, showStatus } from "./instrument.js";
 import { resetSeries, showSeries } from "./series.js";
 import { setUpSpectrum, showSpectrum } from "./spectrum.js";
-import { recall, remember, state } from "./state.js";
+import { isSeries, recall, remember, state } from "./state.js";
 import { resetMap, showMap } from "./twod.js";
 
 const SCAN_REDRAW_MS = 500;
@@ -22,19 +23,19 @@ function redraw() {
 }
 
 function show(record, scan = null) {
-  const series = ["lc", "imaging"].includes(record.kind), twoD = record.kind === "2d";
+  const series = isSeries(record), twoD = record.kind === "2d";
   closeHand();
   resetSeries(scan);
   resetMap();
   state.record = record;
   $("empty").hidden = true;
   $("banner").hidden = false;
-  $("run").hidden = !series;
-  $("two-d").hidden = !twoD;
-  $("one-d").hidden = record.status === "failed" || twoD;
+  $("run").hidden = !series || record.gone;
+  $("two-d").hidden = !twoD || record.gone;
+  $("one-d").hidden = record.status === "failed" || twoD || record.gone;
   $("lower").hidden = $("one-d").hidden || series;
   $("by-hand").hidden = series;
-  $("csv").disabled = false;
+  offerDownloads(record);
   showBanner();
   remember();
   redraw();
@@ -49,7 +50,7 @@ const catchUp = latest(async () => {
   const { results, growing } = await ask("results", { limit: 1 });
   const named = id ?? (following() ? null : state.record?.id);
   const record = named ? (await ask("result", { id: named })).result : growing[0] ?? results[0];
-  const same = record?.id === state.record?.id && record?.finished === state.record?.finished;
+  const same = ["id", "finished", "gone"].every((field) => record?.[field] === state.record?.[field]);
   if (record && (id || !same)) show(record, scan ?? null);
   else redraw();
 });
@@ -96,6 +97,7 @@ onhashchange = () => {
 setUpHistory((record) => {
   $("follow").checked = false;
   show(record);
+  catchUp(); // its output may have gone since the list was made
 });
 setUpSpectrum();
 setUpHand();

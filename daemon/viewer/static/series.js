@@ -33,7 +33,6 @@ export const showSeries = latest(async () => {
   showBanner(state.scan && { status: scans.absorption[at] ? "absorption" : "magnitude", fom: scans.fom[at] });
   $("scan-label").textContent = state.scan ? `scan ${state.scan} of ${x.length}` : `${x.length} scans; click one`;
   $("mean").textContent = growing ? "Latest scan" : "Mean spectrum";
-  $("csv").disabled = growing;
   showSpectrum();
 
   const numbers = Array.from(x, (_, i) => i + 1), magnitude = (_, i) => !scans.absorption[i];

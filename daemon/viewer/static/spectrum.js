@@ -1,7 +1,7 @@
 // The spectrum. The daemon reduces each view to the screen's width, so every zoom is a request.
 
 import { ask } from "./daemon.js";
-import { $, download, latest, number, toast } from "./dom.js";
+import { $, latest, number, toast } from "./dom.js";
 import { axis, colour, draw, onDoubleClick, zoomed } from "./plots.js";
 import { remember, state, toHz, toMz, viewAddress } from "./state.js";
 
@@ -113,13 +113,6 @@ const EVENTS = {
   plotly_click: ({ points }) => points[0]?.customdata && onPeakClick(points[0].customdata[0]),
 };
 
-export const fileName = (ending) => state.record.name.split("/").pop().replace(/\.d$/i, "") + ending;
-
-export const downloadPeaks = latest(async () => {
-  const { csv } = await ask("peaks_csv", { id: state.record.id });
-  download(fileName("_peaks.csv"), URL.createObjectURL(new Blob([csv], { type: "text/csv" })));
-});
-
 export function setUpSpectrum() {
   onDoubleClick("spectrum", () => setRange(null));
   for (const id of ["magnitude", "labels", "artefacts", "frequency"]) $(id).onchange = () => setRange(state.range, top);
@@ -129,13 +122,6 @@ export function setUpSpectrum() {
     if (!(low > 0) || Number.isNaN(high)) return toast("Type an m/z, or a range such as 600-610.");
     setRange(high ? [Math.min(low, high), Math.max(low, high)] : [low - 1, low + 1]);
   };
-  $("png").onclick = latest(async () => {
-    const node = $("spectrum"), mode = $("verdict").textContent.toLowerCase();
-    const layout = { ...node.layout, margin: { ...node.layout.margin, t: 34 }, title: { text: mode, x: 0.05 } };
-    const picture = await Plotly.toImage({ data: node.data, layout }, { width: node.clientWidth, height: node.clientHeight, scale: 2 });
-    download(fileName(`_${mode}.png`), picture);
-  });
-  $("csv").onclick = downloadPeaks;
   $("link").onclick = async () => {
     const address = viewAddress(true);
     try {

@@ -12,14 +12,30 @@ export const state = {
 const SWITCHES = ["magnitude", "frequency"];
 const box = (id) => document.getElementById(id);
 
-export function toHz(mz, { ml1, ml2, ml3 } = state.record.acquisition.calibration) {
-  return ml3 ? ml1 / mz + ml3 / mz ** 2 + ml2 : ml1 / mz - ml2;
+// The scale of the result's masses: a law, and after a recalibration the knots of its error.
+const scale = () => state.record.calibration?.scale ?? state.record.acquisition.calibration;
+
+// The law's m/z over the true one. It is linear between the knots, and constant beyond them.
+function excess(hz, { knots_hz: knots = [], knots_ppm: ppm }) {
+  if (!knots.length) return 1;
+  const next = knots.findIndex((knot) => knot > hz);
+  if (next <= 0) return 1 + 1e-6 * ppm.at(next);
+  const share = (hz - knots[next - 1]) / (knots[next] - knots[next - 1]);
+  return 1 + 1e-6 * (ppm[next - 1] + share * (ppm[next] - ppm[next - 1]));
 }
 
-export function toMz(hz, { ml1, ml2, ml3 } = state.record.acquisition.calibration) {
-  const above = Math.max(hz - (ml3 ? ml2 : -ml2), 1);
-  return (ml1 + Math.sqrt(ml1 ** 2 + 4 * ml3 * above)) / (2 * above);
+export function toHz(mz, law = scale()) {
+  const { ml1, ml2, ml3 } = law, byLaw = (m) => (ml3 ? ml1 / m + ml3 / m ** 2 + ml2 : ml1 / m - ml2);
+  return byLaw(mz * excess(byLaw(mz), law));
 }
+
+export function toMz(hz, law = scale()) {
+  const { ml1, ml2, ml3 } = law, above = Math.max(hz - (ml3 ? ml2 : -ml2), 1);
+  return (ml1 + Math.sqrt(ml1 ** 2 + 4 * ml3 * above)) / (2 * above) / excess(hz, law);
+}
+
+export const isSeries = (record) => ["lc", "imaging"].includes(record.kind);
+export const statusOf = (record) => (record.gone ? "gone" : record.status);
 
 export function viewAddress(withResult) {
   const query = new URLSearchParams();

@@ -3,7 +3,6 @@
 import { ask } from "./daemon.js";
 import { $, latest } from "./dom.js";
 import { axis, colour, draw, onDoubleClick, zoomed } from "./plots.js";
-import { downloadPeaks } from "./spectrum.js";
 import { state } from "./state.js";
 
 const PIXEL = 4; // screen pixels a cell: a peak of one point must stay visible
@@ -93,4 +92,3 @@ onDoubleClick("map", () => {
   showMap();
 });
 $("contrast").oninput = showMap;
-$("csv-2d").onclick = downloadPeaks;
