@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...core.errors import BadSettings, IcrphaseError
-from ...core.spectrum.artefacts import FLAGS
 from ...core.twod.overview import extremes
 from ...core.twod.reader import Spectrum2D, picture
 from ..jobs.job import Workplace
@@ -23,6 +22,7 @@ from . import files, series
 from . import requests as r
 from .by_hand import by_hand
 from .shelf import Shelf
+from .time_domain import time_domain
 from .wire import Fields, pack
 from .zoom import residuals, zoom
 
@@ -96,16 +96,18 @@ class Desk:
                 journal = self._journal(record)
                 what = number, str(journal.state["decision"]), journal.state["digest"]
                 view = shelf.get(record, what, lambda: series.scan_view(record, journal, number))
-                return {"flags": FLAGS}, zoom(request, record, shelf, view)
+                return zoom(request, record, shelf, view)
         if not record.output:
             raise BadSettings("This result has no spectrum.")
         match request:
             case r.Zoom():
-                return {"flags": FLAGS}, zoom(request, record, shelf, None)
+                return zoom(request, record, shelf, None)
+            case r.Transient():
+                return time_domain(request, record, shelf)
             case r.ByHand():
                 return by_hand(request, record, shelf, self._place.store)
             case r.About(request="residuals"):
-                return {"flags": FLAGS}, residuals(record, shelf)
+                return residuals(record, shelf)
             case r.About(request="calibrants"):
                 return {}, files.calibrants(record)
             case r.Export():

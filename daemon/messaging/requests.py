@@ -57,6 +57,15 @@ class Zoom(_Request):
     vendor: bool = False  # makes that magnitude the raw one under a sine bell
     scan: int | None = Field(None, ge=1)
     coefficients: Coefficients | None = None  # preview under these, instead of what was written
+    fit: bool = False  # a limit that is not given is that of the ions, and not of the band
+
+
+class Transient(_Request):
+    request: Literal["transient"]
+    id: Id
+    width: int = Field(1000, ge=1, le=8000)
+    low: Place = 0.0  # in seconds
+    high: Place | None = None
 
 
 class ByHand(_Request):
@@ -92,7 +101,7 @@ class Cross(_Request):
     high: Place | None = None
 
 
-AboutResult = About | Export | Zoom | ByHand | IonImage | Map | Cross
+AboutResult = About | Export | Zoom | Transient | ByHand | IonImage | Map | Cross
 Request = Status | Results | Functions | Trend | AboutResult
 PARSER: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="request")])
 CHANGES = ("store",)

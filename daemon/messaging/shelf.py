@@ -20,7 +20,7 @@ from ..output.tables import PEAKS, read_peaks
 T = TypeVar("T")
 
 SHELF_BYTES = 400 << 20
-SHELF_ITEMS = 8
+SHELF_ITEMS = 12  # all views of one result, and a pinned one
 
 
 class Shelf:

@@ -4,18 +4,23 @@ import numpy as np
 
 from ...core.errors import BadSettings
 from ...core.phasing.function import PhaseFunction, factors
+from ...core.spectrum.artefacts import FLAGS
 from ...core.spectrum.decimate import decimate, pixel_edges
+from ...core.spectrum.extent import ion_range
 from ..output.dataset import Arrays
 from ..output.record import Record
 from . import series
 from .requests import Zoom
 from .shelf import Shelf
+from .wire import Fields
 
 PEAKS_IN_VIEW = 400
 RESIDUALS = 3000
 
 
-def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | None) -> Arrays:
+def zoom(
+    request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | None
+) -> tuple[Fields, Arrays]:
     acquisition = record.acquisition_again()
     bandwidth, law = (
         acquisition.bandwidth_hz,
@@ -24,8 +29,12 @@ def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | No
     least, most = (
         law.mz([bandwidth, acquisition.lowest_hz]) if law else (acquisition.lowest_hz, bandwidth)
     )
-    low = least if request.low is None else request.low
-    high = most if request.high is None else request.high
+    low, high = least, most
+    if request.fit and (ions := _ions_of_run(record, shelf, scan)):
+        ends = np.clip(ions, 1, None)
+        low, high = ends if law else acquisition.calibration.frequency_hz(ends[::-1])
+    low = low if request.low is None else request.low
+    high = high if request.high is None else request.high
     if not low < high:
         raise BadSettings("low must be below high.")
     low, high = (float(np.clip(x, least, most)) for x in (low, high))
@@ -54,13 +63,24 @@ def zoom(request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | No
         arrays |= {f"magnitude_{name}": a for name, a in reduced(other).items() if name != "x"}
     peaks = scan.peaks if scan else shelf.peaks(record)
     place = peaks["mz" if law else "frequency_hz"]
-    return arrays | _columns(
-        _tallest(peaks[(place >= low) & (place <= high)], PEAKS_IN_VIEW), "peak_"
-    )
+    peaks = peaks[(place >= low) & (place <= high)]
+    fields = {"flags": FLAGS, "low": low, "high": high, "peaks": peaks.size}
+    return fields, arrays | _columns(_tallest(peaks, PEAKS_IN_VIEW), "peak_")
 
 
-def residuals(record: Record, shelf: Shelf) -> Arrays:
-    return _columns(_tallest(shelf.peaks(record), RESIDUALS), "")
+def residuals(record: Record, shelf: Shelf) -> tuple[Fields, Arrays]:
+    return {"flags": FLAGS}, _columns(_tallest(shelf.peaks(record), RESIDUALS), "")
+
+
+def _ions_of_run(
+    record: Record, shelf: Shelf, scan: series.ScanView | None
+) -> tuple[float, float] | None:
+    """A scan is shown in its run's range, so that the axis stands still from scan to scan."""
+    if not record.output:
+        return None
+    lists = [shelf.peaks(record), *([scan.peaks] if scan else [])]
+    ends = [end for peaks in lists for end in ion_range(peaks) or ()]
+    return (min(ends), max(ends)) if ends else None
 
 
 def _tallest(peaks: np.ndarray, count: int) -> np.ndarray:

@@ -37,28 +37,26 @@ export async function fetchFile(id, format) {
 
 // `on` has a handler for each topic, `connection(live)`, and `gap()` for when messages were missed.
 export function listen(on) {
-  let heard = performance.now(), live = null, sequence = null, source;
+  let heard = performance.now(), live = null, sequence = null, relay = null;
   const setLive = (now) => {
     if (now !== live) on.connection((live = now));
   };
-  const open = () => {
-    source?.close();
-    source = new EventSource("events");
-    for (const topic of ["heartbeat", "result", "scan"]) {
-      source.addEventListener(topic, (event) => {
-        const message = JSON.parse(event.data);
-        const missed = live === false || (sequence !== null && message.sequence !== sequence + 1);
-        [heard, sequence] = [performance.now(), message.sequence];
-        const first = live === null;
-        setLive(true);
-        if (missed || first) on.gap();
-        on[topic](message);
-      });
-    }
+  // A browser that cannot share a worker gets one for each tab.
+  const shared = "SharedWorker" in window, name = `${location.pathname} ${shared ? "events" : Math.random()}`;
+  const join = () => {
+    if (shared) relay?.port.close();
+    else relay?.terminate();
+    relay = new (shared ? SharedWorker : Worker)("static/relay.js", { name });
   };
-  open();
-  setInterval(() => {
-    if (performance.now() - heard > SILENCE_MS) setLive(false);
-    if (source.readyState === EventSource.CLOSED) open();
-  }, 500);
+  new BroadcastChannel(name).onmessage = ({ data: { topic, data } }) => {
+    const message = JSON.parse(data);
+    const missed = !live || message.sequence !== sequence + 1;
+    [heard, sequence] = [performance.now(), message.sequence];
+    setLive(true);
+    if (missed) on.gap();
+    on[topic](message);
+  };
+  join();
+  setInterval(() => performance.now() - heard > SILENCE_MS && setLive(false), 500);
+  setInterval(() => live || join(), SILENCE_MS); // starts the worker again if it has ended
 }

@@ -41,6 +41,20 @@ export const number = (text) => (text.trim() ? Number(text.trim().replace(",", "
 
 export const ppm = (value) => `${Number(value.toPrecision(2))} ppm`;
 
+// Plain HTTP from another PC has no clipboard object, and there the older way still works.
+export async function copy(text, done) {
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    const field = document.body.appendChild(element("textarea", { value: text, className: "unseen" }));
+    field.select();
+    const copied = document.execCommand("copy");
+    field.remove();
+    if (!copied) return toast("The browser refused to copy.");
+  }
+  toast(done);
+}
+
 export function download(name, href) {
   element("a", { download: name, href }).click();
 }

@@ -2,6 +2,7 @@
 
 import { ask, fetchFile } from "./daemon.js";
 import { $, download, toast } from "./dom.js";
+import { hasCalibrants } from "./masses.js";
 import { isSeries, state } from "./state.js";
 
 const ENDINGS = { peaks: "_peaks.csv", masslist: "_masslist.csv", calibrants: "_calibrants.csv", mzml: ".mzML", xy: ".xy" };
@@ -26,13 +27,14 @@ async function save(format, button) {
 
 async function savePicture() {
   const node = $("spectrum"), mode = $("verdict").textContent.toLowerCase(), name = `${stem(state.record)}_${mode}.png`;
-  const layout = { ...node.layout, margin: { ...node.layout.margin, t: 34 }, title: { text: mode, x: 0.05 } };
+  const pinned = $("pinned").hidden ? "" : `, over a pinned ${state.pinned.mode} spectrum in purple`;
+  const layout = { ...node.layout, margin: { ...node.layout.margin, t: 34 }, title: { text: mode + pinned, x: 0.05 } };
   download(name, await Plotly.toImage({ data: node.data, layout }, { width: node.clientWidth, height: node.clientHeight, scale: 2 }));
 }
 
 export function offerDownloads(record) {
   for (const item of items) item.disabled = !record.output;
-  menu.querySelector("[data-format=calibrants]").hidden = !record.files?.includes("calibrants.csv");
+  menu.querySelector("[data-format=calibrants]").hidden = !hasCalibrants(record);
   $("of-mean").hidden = !isSeries(record);
 }
 

@@ -2,7 +2,7 @@
 
 import { ask } from "./daemon.js";
 import { $, element, latest } from "./dom.js";
-import { axis, colour, draw } from "./plots.js";
+import { axis, colour, draw, note } from "./plots.js";
 import { state } from "./state.js";
 
 export function drawResiduals({ mz, phase_error_deg, flag }, confirmed) {
@@ -14,7 +14,7 @@ export function drawResiduals({ mz, phase_error_deg, flag }, confirmed) {
     part(true, { color: colour("artefact"), size: 3, opacity: 0.5 }),
     part(false, { color: colour("trace"), size: mz.length > 200 ? 3 : 6 }),
   ], {
-    xaxis: axis("m/z", { range: [...state.record.acquisition.mz_range], showgrid: false }),
+    xaxis: axis("m/z", { range: mz.length ? undefined : [...state.record.acquisition.mz_range], showgrid: false }),
     yaxis: axis("Degrees", { range: [-190, 190], tickvals: [-180, -90, 0, 90, 180] }),
     shapes: confirmed ? [{ type: "rect", x0: confirmed[0], x1: confirmed[1], yref: "paper", y0: 0, y1: 1, fillcolor: colour("range"), line: { width: 0 }, layer: "below" }] : [],
   });
@@ -22,17 +22,18 @@ export function drawResiduals({ mz, phase_error_deg, flag }, confirmed) {
 
 export const showResiduals = latest(async () => {
   const { record } = state;
-  if ($("lower").hidden || state.preview) return;
+  if (state.view !== "errors" || state.preview) return;
   const range = record.phase.confirmed_mz;
   $("confirmed").textContent = range ? `confirmed from m/z ${range[0].toFixed(0)} to ${range[1].toFixed(0)} (shaded)`
     : record.status === "absorption" ? "too few peaks to confirm" : "none: no function was applied";
-  await drawResiduals(await ask("residuals", { id: record.id }), range);
+  const found = await ask("residuals", { id: record.id });
+  if (record === state.record && !state.preview) await drawResiduals(found, range);
 });
 
 let chosen = null;
 
 export const showTrend = latest(async () => {
-  if ($("lower").hidden) return;
+  if (state.view !== "trend") return;
   const { functions } = await ask("functions"), own = state.record.phase.key;
   const key = [chosen, own, functions[0]?.key].find((k) => functions.some((f) => f.key === k));
   $("function").hidden = !key;
@@ -51,7 +52,7 @@ export const showTrend = latest(async () => {
     xaxis: axis("", { type: "date", range: span, showgrid: false, nticks: 5, visible: seen.length > 0 }),
     yaxis: side("Merit", "trace", [lowest - 0.01, 1.01]),
     yaxis2: side("Drift / °", "overlay", [-0.05 * most, 1.15 * most], { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" }),
-    annotations: key ? [] : [{ text: "No function is stored yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 }],
+    annotations: key ? [] : [note("No function is stored yet")],
   });
 });
 

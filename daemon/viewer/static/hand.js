@@ -3,9 +3,10 @@
 import { showBanner } from "./banner.js";
 import { ask } from "./daemon.js";
 import { $, element, latest, toast } from "./dom.js";
-import { drawResiduals, showResiduals, showTrend } from "./evidence.js";
+import { drawResiduals } from "./evidence.js";
 import { showSpectrum, whenPeakClicked } from "./spectrum.js";
 import { state, toHz } from "./state.js";
+import { showViews } from "./views.js";
 
 const TERMS = [["Phase / turns", 0.5], ["Slope / turns", 5], ["Curvature / turns", 20]]; // name, slider's reach
 const sliders = [], boxes = [];
@@ -56,23 +57,22 @@ function preview() {
 
 export function closeHand() {
   state.preview = null;
-  $("hand").hidden = true;
-  $("trend-card").hidden = false;
   $("by-hand").ariaPressed = "false";
 }
 
 function toggle() {
   if (state.preview) {
     closeHand();
-    [showSpectrum, showResiduals, showTrend].forEach((show) => show());
+    showSpectrum();
   } else {
     const { phase, acquisition } = state.record;
     state.preview = [...(phase.coefficients ?? phase.fitted ?? acquisition.predicted_phase ?? [0, 0, 0])];
     state.pivot = state.tallest ?? (acquisition.mz_range[0] + acquisition.mz_range[1]) / 2;
-    [$("hand").hidden, $("trend-card").hidden, $("by-hand").ariaPressed] = [false, true, "true"];
+    $("by-hand").ariaPressed = "true";
     centreSliders();
     preview();
   }
+  showViews();
   showBanner();
 }
 

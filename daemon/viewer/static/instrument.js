@@ -30,6 +30,9 @@ export function showStatus(status) {
   );
 }
 
+// Names often differ only at their ends, so they are shown whole, and wrap after their separators.
+const breakable = (name) => name.split(/(?<=[_/])/).flatMap((part) => [part, element("wbr")]);
+
 export const showHistory = latest(async () => {
   const search = $("search").value, records = [];
   let page;
@@ -44,7 +47,7 @@ export const showHistory = latest(async () => {
     const when = time && (time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString() : time.toLocaleDateString());
     return element("li", {}, element("button", {
       className: statusOf(record), title: record.name, ariaPressed: String(record.id === state.record?.id), onclick: () => onChoice(record),
-    }, element("b", {}, record.name), element("small", {}, [record.gone ? "output gone" : record.status, when, record.sample].filter(Boolean).join(" · "))));
+    }, element("b", {}, ...breakable(record.name)), element("small", {}, [record.gone ? "output gone" : record.status, when, record.sample].filter(Boolean).join(" · "))));
   }));
   $("more").hidden = page.results.length < PAGE;
 });

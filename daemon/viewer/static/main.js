@@ -4,13 +4,14 @@ import { showBanner } from "./banner.js";
 import { ask, listen } from "./daemon.js";
 import { $, latest } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
-import { showResiduals, showTrend } from "./evidence.js";
 import { closeHand, setUpHand } from "./hand.js";
 import { setUpHistory, showConnection, showHistory, showStatus } from "./instrument.js";
+import { renewPin, setUpPin } from "./pin.js";
 import { resetSeries, showSeries } from "./series.js";
 import { setUpSpectrum, showSpectrum } from "./spectrum.js";
 import { isSeries, recall, remember, state } from "./state.js";
 import { resetMap, showMap } from "./twod.js";
+import { resetViews, showViews } from "./views.js";
 
 const SCAN_REDRAW_MS = 500;
 let wanted = recall(); // the result that a link names, until it is shown
@@ -19,7 +20,7 @@ const following = () => $("follow").checked && !state.preview;
 
 function redraw() {
   if (!state.record) return;
-  for (const panel of [$("run").hidden ? showSpectrum : showSeries, showMap, showResiduals, showTrend]) panel();
+  for (const panel of [$("run").hidden ? showSpectrum : showSeries, showMap, showViews]) panel();
 }
 
 function show(record, scan = null) {
@@ -27,13 +28,15 @@ function show(record, scan = null) {
   closeHand();
   resetSeries(scan);
   resetMap();
+  resetViews();
   state.record = record;
   $("empty").hidden = true;
   $("banner").hidden = false;
   $("run").hidden = !series || record.gone;
   $("two-d").hidden = !twoD || record.gone;
   $("one-d").hidden = record.status === "failed" || twoD || record.gone;
-  $("lower").hidden = $("one-d").hidden || series;
+  $("stage").hidden = $("one-d").hidden;
+  $("stage").classList.toggle("imaged", record.kind === "imaging");
   $("by-hand").hidden = series;
   offerDownloads(record);
   showBanner();
@@ -45,11 +48,14 @@ function show(record, scan = null) {
 // Asks for what messages would have told: at the start, after a gap, and for a link.
 const catchUp = latest(async () => {
   showHistory();
-  const { id, scan } = wanted;
+  const { id, scan, pin } = wanted;
   wanted = {};
+  await renewPin(pin);
+  const before = state.record;
   const { results, growing } = await ask("results", { limit: 1 });
   const named = id ?? (following() ? null : state.record?.id);
   const record = named ? (await ask("result", { id: named })).result : growing[0] ?? results[0];
+  if (!id && state.record !== before) return; // a click or a message has chosen another meanwhile
   const same = ["id", "finished", "gone"].every((field) => record?.[field] === state.record?.[field]);
   if (record && (id || !same)) show(record, scan ?? null);
   else redraw();
@@ -64,6 +70,7 @@ listen({
   result(record) {
     if (following() || (record.id === state.record?.id && !state.preview)) show(record);
     else showHistory();
+    if (record.id === state.pinned?.record.id) catchUp();
   },
   scan({ id }) {
     scanTimer ??= setTimeout(() => {
@@ -100,6 +107,7 @@ setUpHistory((record) => {
   catchUp(); // its output may have gone since the list was made
 });
 setUpSpectrum();
+setUpPin(() => state.record && showSpectrum());
 setUpHand();
 ask("status").then(({ status }) => showStatus(status), () => {});
 catchUp();

@@ -15,6 +15,21 @@ export function axis(title, more = {}) {
   };
 }
 
+// The trace of a signal that comes as the least and the greatest value of each pixel.
+export function envelope(x, low, high, name, tone) {
+  const single = low.every((value, i) => value === high[i]);
+  const trace = { name, hoverinfo: "skip", line: { color: colour(tone), width: single ? 1.6 : 1 }, marker: { size: 4 } };
+  if (single) return { ...trace, x, y: high, mode: x.length < 120 ? "lines+markers" : "lines" };
+  const xs = new Float64Array(2 * x.length), ys = new Float32Array(2 * x.length);
+  x.forEach((value, i) => {
+    xs.set([value, value], 2 * i);
+    ys.set(i % 2 ? [high[i], low[i]] : [low[i], high[i]], 2 * i);
+  });
+  return { ...trace, x: xs, y: ys, mode: "lines" };
+}
+
+export const note = (text) => ({ text, showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 });
+
 // `on` maps plotly's event names to handlers, which are attached once.
 export async function draw(id, traces, layout, on = {}) {
   const node = $(id), first = !node.data;
@@ -24,10 +39,14 @@ export async function draw(id, traces, layout, on = {}) {
     font: { color: colour("dim"), size: 12, family: getComputedStyle(document.body).fontFamily },
     ...layout,
   }, { displayModeBar: false, showTips: false, doubleClick: layout.meta?.ownReset ? false : "autosize" });
+  node.classList.remove("blank");
   if (!first) return;
   resizer.observe(node);
   for (const [name, handler] of Object.entries(on)) node.on(name, handler);
 }
+
+// Hides what a plot shows, until it is drawn again.
+export const blank = (id) => $(id).classList.add("blank");
 
 // The range that a relayout event gives an axis, if any.
 export function zoomed(event, name) {

@@ -3,14 +3,16 @@
 import { showBanner } from "./banner.js";
 import { ask } from "./daemon.js";
 import { $, latest, number, toast } from "./dom.js";
-import { axis, colour, draw } from "./plots.js";
+import { axis, blank, colour, draw } from "./plots.js";
 import { showSpectrum } from "./spectrum.js";
 import { remember, state } from "./state.js";
 
+const MOST_PIXELS = 1 << 23; // as for an ion's image: a browser draws no more in good time
 let scans = null, ion = null, held = false; // held: the user chose a scan, so it stays while the run grows
 
 export function resetSeries(scan) {
   [scans, held, state.scan] = [null, scan !== null, scan];
+  ["chromatogram", "image"].forEach(blank);
 }
 
 function choose(scan) {
@@ -33,6 +35,9 @@ export const showSeries = latest(async () => {
   showBanner(state.scan && { status: scans.absorption[at] ? "absorption" : "magnitude", fom: scans.fom[at] });
   $("scan-label").textContent = state.scan ? `scan ${state.scan} of ${x.length}` : `${x.length} scans; click one`;
   $("mean").textContent = growing ? "Latest scan" : "Mean spectrum";
+  $("image").hidden = !scans.x.some((place) => place >= 0);
+  $("run-title").textContent = $("image").hidden ? "Chromatogram" : "Image";
+  $("stage").classList.toggle("imaged", !$("image").hidden);
   showSpectrum();
 
   const numbers = Array.from(x, (_, i) => i + 1), magnitude = (_, i) => !scans.absorption[i];
@@ -42,25 +47,43 @@ export const showSeries = latest(async () => {
     ...(chosenIon ? [line(chosenIon.heights, "overlay")] : []),
     { x: x.filter(magnitude), y: scans.tic.filter(magnitude), mode: "markers", marker: { color: colour("magnitude"), size: 7 }, hoverinfo: "skip" },
   ], {
-    xaxis: axis(timed ? "Minutes" : "Scan", { showgrid: false }), yaxis: axis("Ion current", { rangemode: "tozero", tickformat: ".2~e" }),
+    xaxis: axis(timed ? "Minutes" : "Scan", { showgrid: false }), yaxis: axis("TIC", { rangemode: "tozero", nticks: 5, tickformat: ".2~e" }),
     hovermode: "x", hoverdistance: -1, uirevision: record.id,
     shapes: state.scan ? [{ type: "line", x0: x[at], x1: x[at], yref: "paper", y0: 0, y1: 1, line: { color: colour("text"), width: 1 } }] : [],
   }, { plotly_click: ({ points }) => choose(points[0].customdata) });
   await showImage(chosenIon);
 });
 
+// The total ion current on the whole raster. Given only the spots, plotly would stretch them over the gaps.
+function currentImage() {
+  const spots = [...scans.x.keys()].filter((i) => scans.x[i] >= 0);
+  const span = (places) => {
+    const [first, last] = [Math.min, Math.max].map((pick) => spots.reduce((end, i) => pick(end, places[i]), places[spots[0]]));
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  };
+  const [x, y] = [span(scans.x), span(scans.y)];
+  if (x.length * y.length > MOST_PIXELS) throw new Error(`The image would have ${x.length} by ${y.length} pixels, which is too many.`);
+  const image = y.map(() => new Float32Array(x.length).fill(NaN));
+  for (const i of spots) image[scans.y[i] - y[0]][scans.x[i] - x[0]] = scans.tic[i];
+  return { x, y, image };
+}
+
 async function showImage(chosenIon) {
-  $("image").hidden = !scans.x.some((x) => x >= 0);
   if ($("image").hidden) return;
-  const spotted = (_, i) => scans.x[i] >= 0;
-  const data = chosenIon?.image ? { x: chosenIon.x, y: chosenIon.y, z: chosenIon.image }
-    : { x: [...scans.x.filter(spotted)], y: [...scans.y.filter(spotted)], z: [...scans.tic.filter(spotted)] };
-  await draw("image", [{ type: "heatmap", ...data, colorscale: "Viridis", colorbar: { thickness: 10, tickformat: ".2~e" }, hovertemplate: "x %{x}, y %{y}<extra></extra>" }], {
-    xaxis: axis(ion ? `m/z ${ion.mz} ± ${ion.ppm} ppm` : "Total ion current", { showgrid: false, constrain: "domain" }),
-    yaxis: axis("", { showgrid: false, scaleanchor: "x", autorange: "reversed", constrain: "domain" }),
+  const { x, y, image } = chosenIon?.image ? chosenIon : currentImage(), at = state.scan - 1;
+  const whole = (places) => ({ showgrid: false, zeroline: false, constrain: "domain", tickformat: "d", dtick: places.length < 8 ? 1 : undefined });
+  const brightest = image.reduce((all, row) => row.reduce((most, z) => (z > most ? z : most), all), 0);
+  const frame = { type: "rect", x0: scans.x[at] - 0.5, x1: scans.x[at] + 0.5, y0: scans.y[at] - 0.5, y1: scans.y[at] + 0.5, line: { color: colour("artefact"), width: 2 } };
+  await draw("image", [
+    { type: "heatmap", x, y, z: image, zmin: 0, zmax: brightest || 1,
+      colorscale: "Viridis", colorbar: { thickness: 10, tickformat: ".2~e", labelalias: { "0e+0": "0" } }, hoverongaps: false, hovertemplate: "x %{x}, y %{y}: %{z:.3~e}<extra></extra>" },
+  ], {
+    xaxis: axis(ion ? `m/z ${ion.mz} ± ${ion.ppm} ppm` : "Total ion current", whole(x)),
+    yaxis: axis("", { ...whole(y), scaleanchor: "x", autorange: "reversed" }),
+    shapes: scans.x[at] >= 0 ? [frame] : [], uirevision: state.record.id, margin: { l: 36, r: 14, t: 6, b: 36 },
   }, {
-    plotly_click({ points: [{ x, y }] }) {
-      const index = scans.x.findIndex((value, i) => value === x && scans.y[i] === y);
+    plotly_click({ points: [spot] }) {
+      const index = scans.x.findIndex((value, i) => value === spot.x && scans.y[i] === spot.y);
       if (index >= 0) choose(index + 1);
     },
   });

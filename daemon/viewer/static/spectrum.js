@@ -1,36 +1,37 @@
 // The spectrum. The daemon reduces each view to the screen's width, so every zoom is a request.
 
 import { ask } from "./daemon.js";
-import { $, latest, number, toast } from "./dom.js";
-import { axis, colour, draw, onDoubleClick, zoomed } from "./plots.js";
+import { $, copy, latest, number, toast } from "./dom.js";
+import { pinnedView } from "./pin.js";
+import { axis, colour, draw, envelope, onDoubleClick, zoomed } from "./plots.js";
 import { remember, state, toHz, toMz, viewAddress } from "./state.js";
 
 const LABELS = 12, LABEL_GAP_PX = 68, FEWEST_POINTS = 12;
+const CLEARANCE = 0.01; // of the plot's height: the room between a peak's top and its label
 let top = null; // a height that the user has set by dragging
-let onPeakClick = () => {};
+let onPeakClick = () => {}, onDrawn = () => {};
 
 export const whenPeakClicked = (handler) => (onPeakClick = handler);
+export const whenDrawn = (handler) => (onDrawn = handler);
 const inHz = () => $("frequency").checked;
-const shownRange = () => {
-  const range = state.range ?? state.record.acquisition.mz_range;
-  return inHz() ? [toHz(range[1]), toHz(range[0])] : range;
-};
+const onAxis = (range) => (inHz() ? [toHz(range[1]), toHz(range[0])] : range);
+const inMz = (range) => (inHz() ? [toMz(range[1]), toMz(range[0])] : range);
 
-function envelope(x, low, high, name, tone) {
-  const single = low.every((value, i) => value === high[i]);
-  const trace = { name, hoverinfo: "skip", line: { color: colour(tone), width: single ? 1.6 : 1 }, marker: { size: 4 } };
-  if (single) return { ...trace, x, y: high, mode: x.length < 120 ? "lines+markers" : "lines" };
-  const xs = new Float64Array(2 * x.length), ys = new Float32Array(2 * x.length);
-  x.forEach((value, i) => {
-    xs.set([value, value], 2 * i);
-    ys.set(i % 2 ? [high[i], low[i]] : [low[i], high[i]], 2 * i);
-  });
-  return { ...trace, x: xs, y: ys, mode: "lines" };
+// The top of the drawn line at a peak. Its listed height is that of an apex between the points.
+function drawnTop({ x, max }, at) {
+  const next = x.findIndex((value) => value >= at);
+  return next < 0 ? max.at(-1) : Math.max(max[next], max[Math.max(next - 1, 0)]);
 }
+
+// The peaks of a reply to `spectrum`, the tallest first.
+export const peaksOf = (view) => Array.from(view.peak_mz, (mz, i) => ({
+  mz, hz: view.peak_frequency_hz[i], height: view.peak_intensity[i], snr: view.peak_snr[i],
+  power: view.peak_resolving_power[i], error: view.peak_phase_error_deg[i], flag: view.flags[view.peak_flag[i]],
+}));
 
 function peakTrace(peaks, name, marker) {
   return {
-    name, marker, mode: "markers", x: peaks.map((p) => p.x), y: peaks.map((p) => p.height),
+    name, marker, mode: "markers", x: peaks.map((p) => p.x), y: peaks.map((p) => Math.min(p.height, p.top)),
     customdata: peaks.map((p) => [p.mz, p.snr, p.power, p.hz, p.flag ? `<br>${p.flag}` : ""]),
     hovertemplate: "m/z %{customdata[0]:.5f}<br>S/N %{customdata[1]:,.0f}<br>Resolving power %{customdata[2]:,.0f}"
       + "<br>%{customdata[3]:,.2f} Hz%{customdata[4]}<extra></extra>",
@@ -38,36 +39,43 @@ function peakTrace(peaks, name, marker) {
   };
 }
 
-function labels(ions, [low, high], width) {
-  const chosen = [], gap = (LABEL_GAP_PX * (high - low)) / width;
+// A label that a taller neighbour runs through would be read as that neighbour's, so it is left out.
+function labels(ions, view, [low, high], highest, width) {
+  const chosen = [], perPixel = (high - low) / width, gap = LABEL_GAP_PX * perPixel;
+  const isClear = (ion) => view.x.every((x, i) => Math.abs(x - ion.x) > gap / 2 || view.max[i] <= ion.top + CLEARANCE * highest);
   for (const ion of ions) {
-    if (chosen.length < LABELS && chosen.every((other) => Math.abs(other.x - ion.x) > gap)) chosen.push(ion);
+    const isFree = chosen.length < LABELS && chosen.every((other) => Math.abs(other.x - ion.x) > gap);
+    if (isFree && ion.top < highest && isClear(ion)) chosen.push(ion);
   }
+  const overhang = (distance) => Math.max((gap / 2 - distance) / perPixel, 0);
   return chosen.map((ion) => ({
-    x: ion.x, y: ion.height, text: inHz() ? ion.hz.toFixed(1) : ion.mz.toFixed(4),
-    showarrow: false, yshift: 10, font: { color: colour("text"), size: 12 },
+    x: ion.x, y: ion.top, text: inHz() ? ion.hz.toFixed(1) : ion.mz.toFixed(4), showarrow: false,
+    xshift: overhang(ion.x - low) - overhang(high - ion.x), yshift: 10, font: { color: colour("text"), size: 12 },
   }));
 }
 
 export const showSpectrum = latest(async () => {
   const { record, scan, preview } = state;
   if ($("one-d").hidden) return;
-  const range = shownRange(), width = Math.min(Math.max($("spectrum").clientWidth - 76, 200), 4000);
+  const asked = state.range && onAxis(state.range), hz = inHz();
+  const scale = { width: Math.min(Math.max($("spectrum").clientWidth - 76, 200), 4000), axis: hz ? "hz" : "mz" };
   let view;
   try {
     view = await ask("spectrum", {
-      id: record.id, low: range[0], high: range[1], width, axis: inHz() ? "hz" : "mz",
+      id: record.id, low: asked?.[0], high: asked?.[1], fit: !asked, ...scale,
       magnitude: $("magnitude").checked, vendor: true, scan, coefficients: preview,
     });
   } catch (error) {
-    if ($("spectrum").dataset.shows !== `${record.id} ${scan}`) await draw("spectrum", [], {}, EVENTS); // not another's spectrum under this banner
+    if ($("spectrum").dataset.shows !== `${record.id} ${scan}`) { // not another's spectrum under this banner
+      $("pinned").hidden = true;
+      await draw("spectrum", [], {}, EVENTS);
+      onDrawn(false);
+    }
     throw error;
   }
-  if (record !== state.record) return;
-  const peaks = Array.from(view.peak_mz, (mz, i) => ({
-    mz, hz: view.peak_frequency_hz[i], x: inHz() ? view.peak_frequency_hz[i] : mz, height: view.peak_intensity[i],
-    snr: view.peak_snr[i], power: view.peak_resolving_power[i], flag: view.flags[view.peak_flag[i]],
-  }));
+  const range = asked ?? [view.low, view.high], pinned = await pinnedView({ low: range[0], high: range[1], ...scale });
+  if (record !== state.record || hz !== inHz()) return;
+  const peaks = peaksOf(view).map((peak) => ({ ...peak, x: hz ? peak.hz : peak.mz, top: drawnTop(view, hz ? peak.hz : peak.mz) }));
   const ions = peaks.filter((p) => !p.flag), artefacts = $("artefacts").checked ? peaks.filter((p) => p.flag) : [];
   const traces = [
     envelope(view.x, view.min, view.max, "spectrum", "trace"),
@@ -75,17 +83,22 @@ export const showSpectrum = latest(async () => {
     peakTrace(artefacts, "artefacts", { symbol: "x-thin", size: 6, line: { color: colour("artefact"), width: 1.3 } }),
   ];
   if (view.magnitude_max) traces.unshift(envelope(view.x, view.magnitude_min, view.magnitude_max, "magnitude", "overlay"));
-  const highest = top ?? 1.1 * Math.max(...view.max, ...(view.magnitude_max ?? []), ...ions.map((p) => p.height));
+  if (pinned) traces.unshift(envelope(pinned.x, pinned.min, pinned.max, "pinned", "pinned"));
+  Object.assign($("pinned"), { hidden: !pinned, textContent: pinned?.key ?? "" });
+  const highest = top ?? 1.1 * Math.max(...view.max, ...(view.magnitude_max ?? []), ...(pinned?.max ?? []));
   const pivot = preview && state.pivot && (inHz() ? toHz(state.pivot) : state.pivot);
   await draw("spectrum", traces, {
     xaxis: axis(inHz() ? "Frequency / Hz" : "m/z", { range: [...range], exponentformat: "none", showgrid: false }),
     yaxis: axis("Intensity", { range: [Math.max(Math.min(...view.min, 0), -highest) - 0.02 * highest, highest], tickformat: ".2~e" }),
-    annotations: $("labels").checked ? labels(ions.filter((p) => p.height < highest), range, width) : [],
+    annotations: $("labels").checked ? labels(ions, view, range, highest, scale.width) : [],
     shapes: pivot ? [{ type: "line", x0: pivot, x1: pivot, yref: "paper", y0: 0, y1: 1, line: { color: colour("dim"), dash: "dot", width: 1 } }] : [],
     hoverdistance: 30, meta: { ownReset: true },
   }, EVENTS);
   $("spectrum").dataset.shows = `${record.id} ${scan}`;
-  state.tallest = ions[0]?.mz;
+  [state.tallest, state.shown] = [ions[0]?.mz, asked ? state.range : inMz(range)];
+  const band = record.acquisition.mz_range;
+  $("fitted").hidden = Boolean(asked) || state.shown[1] - state.shown[0] > 0.99 * (band[1] - band[0]);
+  onDrawn(true);
 });
 
 export function setRange(range, height = null) {
@@ -106,15 +119,15 @@ export function setRange(range, height = null) {
 
 const EVENTS = {
   plotly_relayout(event) {
-    const x = zoomed(event, "xaxis")?.map((value, i) => value ?? shownRange()[i]), y = zoomed(event, "yaxis");
-    if (x) setRange(inHz() ? [toMz(x[1]), toMz(x[0])] : x);
+    const x = zoomed(event, "xaxis")?.map((value, i) => value ?? $("spectrum").layout.xaxis.range[i]), y = zoomed(event, "yaxis");
+    if (x) setRange(inMz(x));
     else if (y) setRange(state.range, y[1]);
   },
   plotly_click: ({ points }) => points[0]?.customdata && onPeakClick(points[0].customdata[0]),
 };
 
 export function setUpSpectrum() {
-  onDoubleClick("spectrum", () => setRange(null));
+  onDoubleClick("spectrum", () => setRange(state.range || top ? null : state.record.acquisition.mz_range));
   for (const id of ["magnitude", "labels", "artefacts", "frequency"]) $(id).onchange = () => setRange(state.range, top);
   $("go-form").onsubmit = (event) => {
     event.preventDefault();
@@ -122,13 +135,5 @@ export function setUpSpectrum() {
     if (!(low > 0) || Number.isNaN(high)) return toast("Type an m/z, or a range such as 600-610.");
     setRange(high ? [Math.min(low, high), Math.max(low, high)] : [low - 1, low + 1]);
   };
-  $("link").onclick = async () => {
-    const address = viewAddress(true);
-    try {
-      await navigator.clipboard.writeText(address);
-      toast("The link to this view is copied.");
-    } catch {
-      prompt("The link to this view:", address); // plain HTTP from another PC has no clipboard
-    }
-  };
+  $("link").onclick = () => copy(viewAddress(true), "The link to this view is copied.");
 }

@@ -2,7 +2,10 @@
 
 export const state = {
   record: null,
-  range: null, // [low, high] in m/z, or null for all of it
+  range: null, // [low, high] in m/z, or null for where the ions are
+  shown: null, // the range that is drawn, in m/z
+  pinned: null, // { record, scan } that is laid under the others
+  view: null, // the name of the lower view that is open
   scan: null,
   preview: null, // coefficients, while phasing by hand
   pivot: null, // the m/z that the sliders turn about
@@ -42,18 +45,19 @@ export function viewAddress(withResult) {
   if (withResult && state.record) query.set("id", state.record.id);
   if (withResult && state.scan) query.set("scan", state.scan);
   if (state.range) query.set("mz", state.range.map((x) => x.toFixed(6)).join("-"));
+  if (state.pinned) query.set("pin", [state.pinned.record.id, state.pinned.scan].filter(Boolean).join("-"));
   for (const name of SWITCHES) if (box(name).checked) query.set(name, 1);
   return `${location.origin}${location.pathname}#${query}`;
 }
 
 export const remember = () => history.replaceState(null, "", viewAddress(!box("follow").checked));
 
-// Takes the view from the address, and returns the result and the scan that it names.
+// Takes the view from the address, and returns the result, the scan and the pin that it names.
 export function recall() {
   const query = new URLSearchParams(location.hash.slice(1));
   const range = (query.get("mz") ?? "").split("-").map(Number);
   state.range = range.length === 2 && range[0] < range[1] ? range : null;
   for (const name of SWITCHES) box(name).checked = query.has(name);
   box("follow").checked = !query.has("id");
-  return { id: query.get("id"), scan: Number(query.get("scan")) || null };
+  return { id: query.get("id"), scan: Number(query.get("scan")) || null, pin: query.get("pin") };
 }

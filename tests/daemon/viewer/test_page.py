@@ -1,20 +1,23 @@
 """The page, in real Chromium."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from pyteomics import mzml
 
+from icrphase.core.masses.scale import Scale
 from icrphase.core.simulate import samples, series
 from icrphase.core.simulate.instrument import Instrument
 from tests import runs
-from tests.cases import SMALL
-from tests.world import COMMAND, until
+from tests.cases import SMALL, scattered
+from tests.world import COMMAND, table, until
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
@@ -29,14 +32,15 @@ def page():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
-        page = browser.new_page(viewport={"width": 1280, "height": 720})
-        page.set_default_timeout(60_000)
+        tabs = browser.new_context(viewport={"width": 1280, "height": 720})
+        tabs.set_default_timeout(60_000)
+        page = tabs.new_page()
         page.faults = faults = []
-        page.on("console", lambda m: m.type == "error" and faults.append(m.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        tabs.on("console", lambda m: m.type == "error" and faults.append(m.text))
+        tabs.on("weberror", lambda error: faults.append(str(error.error)))
+        tabs.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         own = re.compile(r"(blob:)?http://127\.0\.0\.1:|data:")
-        page.on("request", lambda request: own.match(request.url) or faults.append(request.url))
+        tabs.on("request", lambda request: own.match(request.url) or faults.append(request.url))
         yield page
         browser.close()
         assert faults == []
@@ -56,6 +60,13 @@ def pixel(page, plot, x, y):
         }""",
         [plot, x, y],
     )
+
+
+def downloaded(page, item):
+    page.click("#downloads summary")
+    with page.expect_download() as download:
+        page.click(item)
+    return download.value.path()
 
 
 def test_an_operators_day(lab, page):
@@ -89,10 +100,11 @@ def test_an_operators_day(lab, page):
     expect(page.locator("#spectrum .hovertext")).to_contain_text("Resolving power")
     page.check("#magnitude")
     plotted(page, "spectrum", "p.data[0].name === 'magnitude'")
-    for button, start in (("#csv", b"mz,frequency_hz"), ("#png", b"\x89PNG")):
-        with page.expect_download() as download:
-            page.click(button)
-        assert download.value.path().read_bytes().startswith(start)
+    assert downloaded(page, "#png").read_bytes().startswith(b"\x89PNG")
+    expect(page.locator("#facts")).to_contain_text("Instrument's")
+    expect(page.locator("#mass-pane")).to_be_hidden()
+    page.click("[data-opens=trend]")
+    assert plotted(page, "trend", "p.data[0].y") == [lab.record("protein")["phase"]["fom"]]
 
     # The connection goes and comes back. The next spectrum keeps the zoom.
     lab.kill()
@@ -131,6 +143,110 @@ def test_an_operators_day(lab, page):
     assert lab.phases("list")[0]["origin"] == lab.record("protein")["phase"]["origin"] == "manual"
 
 
+def test_masses_views_downloads_and_the_pin(lab, page):
+    ions, lowered_hz, drift_hz = scattered(SMALL, 80).within(400, 900), 3.0, -20.0
+    (listed := lab.home / "known.txt").write_text("\n".join(f"{mz:.6f}" for mz in ions.mz))
+    first = "a_long_name_of_a_study_and_its_sample_replicate_01.d"
+    truth = lab.acquire(first, ions=ions, lowered_hz=lowered_hz, drift_hz=drift_hz)
+    lab.start(f"--calibrants={listed}")
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.goto(lab.where["http"])
+    expect(page.locator("#facts")).to_contain_text("ions of known.txtInternal")
+    record, true_mz = lab.record(first[:-2]), np.sort(ions.mz)
+    expect(page.locator("#facts")).to_contain_text(f"by {record['calibration']['count']} ions")
+    assert page.locator("#history b").evaluate("(name) => name.scrollWidth <= name.clientWidth")
+
+    # The first view is that of the ions, and a double-click gives the band.
+    low, high = plotted(page, "spectrum", "p.layout.xaxis.range")
+    assert 370 < low < true_mz[0] and true_mz[-1] < high < 930
+    page.dblclick("#spectrum", position={"x": 500, "y": 30})
+    plotted(page, "spectrum", "p.layout.xaxis.range[1] > 1400")
+
+    mz, before, after = plotted(
+        page, "mass-errors", "[p.data[0].x, p.data[0].y, p.data[1].y].map((a) => [...a])"
+    )
+    true_ppm = 1e6 * (SMALL.frequency_hz(ions.mz) / truth.frequency_hz - 1)[np.argsort(ions.mz)]
+    assert np.median(abs(before - np.interp(mz, true_mz, true_ppm))) < 0.5
+    assert np.median(np.abs(after)) < 0.5 < 10 < np.median(before)
+
+    # The page converts as the daemon does, also between and beyond the knots.
+    scale = Scale(1e8, 5.0, 300.0, (1e5, 2e5, 3e5), (1.0, -2.0, 0.5))
+    hz = np.linspace(5e4, 3.5e5, 13)
+    converted = page.evaluate(
+        """async ([scale, hz]) => { const { toHz, toMz, state } = await import("./static/state.js");
+            const own = state.record;
+            state.record = { ...own, calibration: { scale } };
+            const both = [hz.map((f) => toMz(f)), hz.map((f) => toHz(toMz(f)))];
+            state.record = own;
+            return both;
+        }""",
+        [json.loads(json.dumps(asdict(scale))), hz.tolist()],
+    )
+    assert np.allclose(converted, [scale.mz(hz), hz], rtol=1e-10, atol=0)
+
+    page.click("[data-opens=transient]")
+    expect(page.locator("#advice")).to_contain_text("too many ions")
+    drawn = plotted(page, "transient", "p.data[2].y[180] - p.data[2].y[20]")
+    assert drawn == pytest.approx(0.8 * drift_hz, rel=0.15)
+
+    # The table sorts and copies. A click zooms to a peak, whose label stands on its drawn top.
+    page.click("[data-opens=peaks]")
+    page.uncheck("#artefacts")
+    page.click("#peaks th:first-child button")
+    expect(page.locator("#peaks tbody tr")).to_have_count(true_mz.size)
+    page.click("#copy-peaks")
+    expect(page.locator("#toast")).to_contain_text("Copied")
+    rows = page.evaluate("navigator.clipboard.readText()").splitlines()[1:]
+    assert [float(row.split("\t")[0]) for row in rows] == pytest.approx(true_mz, rel=1e-5)
+    tallest = ions.mz[truth.snr.argmax()]
+    page.click(f"#peaks tbody tr >> nth={np.searchsorted(true_mz, tallest)}")
+    label = plotted(page, "spectrum", "p.data[0].x.length < 200 && p.layout.annotations[0]")
+    assert label["x"] == pytest.approx(tallest, rel=1e-6)
+    assert label["y"] == (top := plotted(page, "spectrum", "Math.max(...p.data[0].y)"))
+    expect(page.locator("#peaks tbody tr")).to_have_count(true_mz.size)
+
+    folder = lab.out / first[:-2]
+    for form in ("peaks", "masslist", "calibrants"):
+        assert table(downloaded(page, f"[data-format={form}]")) == table(folder / f"{form}.csv")
+    profile = np.loadtxt(downloaded(page, "[data-format=xy]"))
+    assert profile[profile[:, 1].argmax(), 0] == pytest.approx(tallest, abs=0.02)
+    with mzml.MzML(str(downloaded(page, "[data-format=mzml]"))) as spectra:
+        written = next(spectra)
+    assert written["m/z array"][written["intensity array"].argmax()] == pytest.approx(
+        tallest, abs=0.02
+    )
+    assert lab.get(f"/export/{record['id']}/fid")[0] == 404
+    assert lab.get(f"/export/{record['id']}/xy", origin="http://other.invalid")[0] == 403
+
+    # The next result is laid over the pinned one, until that one's output is gone.
+    page.click("#pin")
+    expect(page.locator("#pin")).to_have_text("Unpin")
+    lab.acquire("half.d", ions=replace(ions, snr=ions.snr / 2))
+    expect(page.locator("#pinned")).to_have_text(f"Pinned: {first} (absorption)")
+    tops = "p.data[0].name === 'pinned' && p.data.slice(0, 2).map(({ y }) => Math.max(...y))"
+    assert plotted(page, "spectrum", tops) == [top, pytest.approx(top / 2, rel=0.2)]
+    shutil.rmtree(lab.watch / first)
+    shutil.rmtree(folder)
+    page.click(f"#history button:has-text('{first}')")
+    expect(page.locator("#verdict")).to_have_text("gone")
+    expect(page.locator("#history .gone")).to_contain_text("output gone")
+    expect(page.locator("#spectrum")).to_be_hidden()
+    expect(page.locator("#pin")).to_have_text("Pin")
+
+
+def test_ten_tabs_stay_live_also_when_the_first_is_closed(lab, page):
+    lab.start()
+    tabs = [page, *(page.context.new_page() for _ in range(10))]
+    for tab in tabs:
+        tab.goto(lab.where["http"])
+    tabs.pop(0).close()
+    lab.acquire("noise.d", ions=0)
+    for tab in tabs:
+        expect(tab.locator("#history")).to_contain_text("noise.d")  # which takes a request
+        expect(tab.locator("#connection")).to_have_text("Live")
+    plotted(tabs[-1], "spectrum", "p.data[0].x.length")
+
+
 def test_series_2d_and_faults_through_a_separate_viewer(lab, page):
     lab.start(rescan=0.3)
     sockets = [f"--{name}={lab.where[name]}" for name in ("publish", "query")]
@@ -159,6 +275,8 @@ def test_series_2d_and_faults_through_a_separate_viewer(lab, page):
                 page, "image", "p.data[0].z.length === 5 && p.data[0].z.map((row) => [...row])"
             )
             assert np.array_equal(np.array(image) > 0, series.ring(5))
+            sizes = (page.locator(plot).bounding_box() for plot in ("#image", "#chromatogram"))
+            assert next(sizes)["height"] > 3 * next(sizes)["height"]
             page.mouse.move(*(place := pixel(page, "chromatogram", 7 * series.SCAN_MINUTES, 1e8)))
             expect(page.locator("#chromatogram .hovertext").first).to_contain_text("scan 7")
             page.mouse.click(*place)

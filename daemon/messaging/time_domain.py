@@ -1,0 +1,48 @@
+"""A result's transient at a screen's width, with the decay and the drift that its ions share."""
+
+import numpy as np
+
+from ...core.errors import BadSettings
+from ...core.lines.advice import advice, lasting_share
+from ...core.lines.envelope import Envelope
+from ...core.lines.signal import steadied
+from ...core.lines.survey import is_clipped
+from ...core.spectrum.decimate import decimate
+from ..output.dataset import Arrays
+from ..output.record import Record
+from .requests import Transient
+from .shelf import Shelf, transient
+from .wire import Fields
+
+CURVE_POINTS = 201  # the curves are smooth, and so many draw them without corners
+
+
+def time_domain(request: Transient, record: Record, shelf: Shelf) -> tuple[Fields, Arrays]:
+    acquisition = record.acquisition_again()
+    samples, duration_s = (
+        shelf.get(record, "fid", lambda: transient(record)),
+        acquisition.duration_s,
+    )
+    # The record has only the envelope's totals, so its course is measured again.
+    envelope = shelf.get(
+        record, "envelope", lambda: steadied(samples, acquisition, correct=False).envelope
+    )
+    low, high = request.low, duration_s if request.high is None else request.high
+    if not low < min(high, duration_s):
+        raise BadSettings(f"low must be below high, and below {duration_s:g} s.")
+    last_s = duration_s * (1 - 1 / samples.size)
+    arrays = decimate(samples, last_s, None, low, min(high, last_s), request.width)
+    arrays |= {name: arrays[name].astype(np.float32) for name in ("min", "max")}
+    clipped = is_clipped(samples)
+    fields = {"duration_s": duration_s, "clipped": clipped, "advice": advice(envelope, clipped)}
+    return fields, arrays | (_curves(envelope, duration_s) if envelope else {})
+
+
+def _curves(envelope: Envelope, duration_s: float) -> Arrays:
+    time = np.linspace(0, 1, CURVE_POINTS)
+    drift_hz = np.gradient(envelope.phase(time), time) / (2 * np.pi * duration_s)
+    return {
+        "time_s": time * duration_s,
+        "amplitude": np.exp(-envelope.decay * time),
+        "drift_hz": np.where(time <= lasting_share(envelope), drift_hz, np.nan),
+    }

@@ -1,0 +1,30 @@
+// The mass error of each calibrant, before the recalibration and after it.
+
+import { ask } from "./daemon.js";
+import { $, latest, ppm } from "./dom.js";
+import { axis, colour, draw } from "./plots.js";
+import { state } from "./state.js";
+
+export const hasCalibrants = (record) => Boolean(record.files?.includes("calibrants.csv"));
+
+export const showMassErrors = latest(async () => {
+  const { record } = state;
+  if (state.view !== "errors" || $("mass-pane").hidden) return;
+  const found = await ask("calibrants", { id: record.id });
+  if (record !== state.record) return;
+  const { status, before_ppm, held_out_ppm, outliers } = record.calibration;
+  const applied = status === "internal", checked = Number.isFinite(held_out_ppm);
+  // Each calibrant is shown under the fit to the others: its own fit would flatter it.
+  const after = checked ? found.held_out_ppm : found.after_ppm;
+  const points = (name, y, tone) => ({
+    name, x: found.reference_mz, y, mode: "markers", hovertemplate: `m/z %{x:.4f}: %{y:.2f} ppm ${name}<extra></extra>`,
+    marker: { color: colour(tone), size: y.length > 200 ? 4 : 6, symbol: Array.from(found.used, (used) => (used ? "circle" : "circle-open")) },
+  });
+  $("mass-before").textContent = `${applied ? "before" : "not corrected"}, ${ppm(before_ppm)}`;
+  $("mass-after").textContent = checked ? `after, ${ppm(held_out_ppm)} held out` : "after, unchecked";
+  $("mass-after").hidden = !applied;
+  $("mass-outliers").textContent = outliers ? `○ ${outliers} not used` : "";
+  await draw("mass-errors", [points("before", found.before_ppm, "overlay"), ...(applied ? [points("after", after, "trace")] : [])], {
+    xaxis: axis("m/z", { showgrid: false }), yaxis: axis("ppm", { rangemode: "tozero" }),
+  });
+});
