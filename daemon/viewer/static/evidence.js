@@ -10,11 +10,13 @@ export function drawResiduals({ mz, phase_error_deg, flag }, confirmed) {
     const keep = (_, i) => Boolean(flag?.[i]) === artefact;
     return { x: mz.filter(keep), y: phase_error_deg.filter(keep), mode: "markers", marker, hovertemplate: "m/z %{x:.4f}: %{y:.0f}°<extra></extra>" };
   };
+  const ions = mz.filter((_, i) => !flag?.[i]), [low, high] = [Math.min(...ions), Math.max(...ions)];
+  const margin = Math.max((high - low) / 25, 5), range = ions.length ? [low - margin, high + margin] : [...state.record.acquisition.mz_range];
   return draw("residuals", [
     part(true, { color: colour("artefact"), size: 3, opacity: 0.5 }),
     part(false, { color: colour("trace"), size: mz.length > 200 ? 3 : 6 }),
   ], {
-    xaxis: axis("m/z", { range: mz.length ? undefined : [...state.record.acquisition.mz_range], showgrid: false }),
+    xaxis: axis("m/z", { range, showgrid: false }),
     yaxis: axis("Degrees", { range: [-190, 190], tickvals: [-180, -90, 0, 90, 180] }),
     shapes: confirmed ? [{ type: "rect", x0: confirmed[0], x1: confirmed[1], yref: "paper", y0: 0, y1: 1, fillcolor: colour("range"), line: { width: 0 }, layer: "below" }] : [],
   });

@@ -21,6 +21,7 @@ from tests.world import COMMAND, table, until
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+SCRIPT = "text/javascript"
 HOSTILE = "<img src=x onerror=alert(1)>"
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH, and CHROMIUM is not set")
 expect.set_options(timeout=60_000)
@@ -144,10 +145,10 @@ def test_an_operators_day(lab, page):
 
 
 def test_masses_views_downloads_and_the_pin(lab, page):
-    ions, lowered_hz, drift_hz = scattered(SMALL, 80).within(400, 900), 3.0, -20.0
+    ions, drift_hz = scattered(SMALL, 80).within(400, 900), 20.0
     (listed := lab.home / "known.txt").write_text("\n".join(f"{mz:.6f}" for mz in ions.mz))
     first = "a_long_name_of_a_study_and_its_sample_replicate_01.d"
-    truth = lab.acquire(first, ions=ions, lowered_hz=lowered_hz, drift_hz=drift_hz)
+    truth = lab.acquire(first, ions=ions, lowered_hz=2.5)
     lab.start(f"--calibrants={listed}")
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     page.goto(lab.where["http"])
@@ -184,11 +185,6 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     )
     assert np.allclose(converted, [scale.mz(hz), hz], rtol=1e-10, atol=0)
 
-    page.click("[data-opens=transient]")
-    expect(page.locator("#advice")).to_contain_text("too many ions")
-    drawn = plotted(page, "transient", "p.data[2].y[180] - p.data[2].y[20]")
-    assert drawn == pytest.approx(0.8 * drift_hz, rel=0.15)
-
     # The table sorts and copies. A click zooms to a peak, whose label stands on its drawn top.
     page.click("[data-opens=peaks]")
     page.uncheck("#artefacts")
@@ -221,10 +217,14 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     # The next result is laid over the pinned one, until that one's output is gone.
     page.click("#pin")
     expect(page.locator("#pin")).to_have_text("Unpin")
-    lab.acquire("half.d", ions=replace(ions, snr=ions.snr / 2))
+    lab.acquire("half.d", ions=replace(ions, snr=ions.snr / 2), drift_hz=drift_hz, lowered_hz=8.5)
     expect(page.locator("#pinned")).to_have_text(f"Pinned: {first} (absorption)")
     tops = "p.data[0].name === 'pinned' && p.data.slice(0, 2).map(({ y }) => Math.max(...y))"
     assert plotted(page, "spectrum", tops) == [top, pytest.approx(top / 2, rel=0.2)]
+    page.click("[data-opens=transient]")
+    expect(page.locator("#advice")).to_contain_text("too many ions")
+    drawn = plotted(page, "transient", "p.data[2].y[180] - p.data[2].y[20]")
+    assert drawn == pytest.approx(0.8 * drift_hz, rel=0.15)
     shutil.rmtree(lab.watch / first)
     shutil.rmtree(folder)
     page.click(f"#history button:has-text('{first}')")
@@ -237,6 +237,9 @@ def test_masses_views_downloads_and_the_pin(lab, page):
 def test_ten_tabs_stay_live_also_when_the_first_is_closed(lab, page):
     lab.start()
     tabs = [page, *(page.context.new_page() for _ in range(10))]
+    no_plots = "Plotly = { react(node) { node.on = () => {}; } };"  # spares a second for each tab
+    for tab in tabs[:-1]:
+        tab.route("**/plotly.min.js", lambda r: r.fulfill(body=no_plots, content_type=SCRIPT))
     for tab in tabs:
         tab.goto(lab.where["http"])
     tabs.pop(0).close()
