@@ -47,9 +47,10 @@ function labels(ions, view, [low, high], highest, width) {
     const isFree = chosen.length < LABELS && chosen.every((other) => Math.abs(other.x - ion.x) > gap);
     if (isFree && ion.top < highest && isClear(ion)) chosen.push(ion);
   }
+  const overlayTop = (ion) => (view.magnitude_max ? drawnTop({ x: view.x, max: view.magnitude_max }, ion.x) : 0);
   const overhang = (distance) => Math.max((gap / 2 - distance) / perPixel, 0);
   return chosen.map((ion) => ({
-    x: ion.x, y: ion.top, text: inHz() ? ion.hz.toFixed(1) : ion.mz.toFixed(4), showarrow: false,
+    x: ion.x, y: Math.min(Math.max(ion.top, overlayTop(ion)), highest), text: inHz() ? ion.hz.toFixed(1) : ion.mz.toFixed(4), showarrow: false,
     xshift: overhang(ion.x - low) - overhang(high - ion.x), yshift: 10, font: { color: colour("text"), size: 12 },
   }));
 }
