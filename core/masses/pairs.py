@@ -13,6 +13,8 @@ LEAST_SCATTER_PPM = 0.005  # no instrument does better
 TAILS = 4.0  # the degrees of freedom of Student's t: overlaps and chance matches lie far out
 MEDIAN_SQUARE = 0.455  # of a unit normal error
 
+SINGULAR_SHARE = 1e-12  # of the diagonal: keeps a fit solvable when all calibrants stand together
+
 SHIFT, SCALE, OFFSET = "shift", "scale", "offset"  # errors of ML2, ML1 and ML3
 LAW_TERMS = (SHIFT, SCALE, OFFSET)
 
@@ -126,7 +128,8 @@ def fit(
         variance = pairs.sigma_ppm**2 + _scatter(held_out, pairs) ** 2
         far = 0 if first and start is None else held_out**2
         weighted = design * ((TAILS + 1) / (TAILS * variance + far))[:, None]
-        covariance = np.linalg.inv(design.T @ weighted + ridge)
+        normal = design.T @ weighted
+        covariance = np.linalg.inv(normal + ridge + SINGULAR_SHARE * np.diag(normal.diagonal()))
         gain = weighted @ covariance
         terms = error @ gain
         residual = error - design @ terms

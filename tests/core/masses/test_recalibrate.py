@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from icrphase.core.acquisition import Acquisition
 from icrphase.core.masses.lists import read_list
-from icrphase.core.masses.recalibrate import rms
+from icrphase.core.masses.recalibrate import recalibrate, rms
 from icrphase.core.masses.scale import Scale, shifted
 from icrphase.core.simulate.samples import Ions
 from tests import masses as m
@@ -101,3 +102,14 @@ def test_a_scale_is_its_own_inverse_and_only_the_law_beyond_its_knots(mz, shift_
     assert scale.mz(hz) == pytest.approx(mz, rel=1e-9)
     assert shifted(scale, shift_hz).mz(hz + shift_hz) == pytest.approx(mz, rel=3e-8)
     assert 1e5 < hz < 2.02e5 or scale.mz(hz) == scale.law.mz(hz)
+
+
+@given(st.sampled_from([0, 1, 4, 20, 120]), st.sampled_from([1e-4, 0.01, 30]), st.integers(0, 99))
+def test_calibrants_that_stand_together_give_a_mild_scale_or_none(count, width, seed):
+    rng = np.random.default_rng(seed)
+    ions = Ions(300 + width * rng.random(count), np.full(count, 50.0))
+    case, hz = m.PeakCase.of(ions, 5.0, rng, power=1e8), np.linspace(2e5, 1e6, 9)
+    found = recalibrate(
+        case.peaks, Acquisition(1e6, 1 << 20, m.LAW), [m.listed([*ions.mz, 777.7])], 30
+    )
+    assert found.reason or abs(found.scale.mz(hz) / m.LAW.mz(hz) - 1).max() < 30e-6
