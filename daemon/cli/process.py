@@ -164,8 +164,7 @@ def _numbers(flag: str, text: str | None, usual: int) -> tuple[float, ...] | Non
     values = [number(field) for field in fields]
     if None in values:
         raise BadSettings(f"{flag} takes numbers with commas between them, not '{text}'.")
-    whole = sum(field.lstrip("+-").isdigit() for field in fields)
-    if len(fields) > usual and whole > len(fields) - usual and re.search(r"(^|[^.\d])\d+,\d", bare):
+    if len(fields) > usual and not re.search(r"[.;\s]", bare):
         raise BadSettings(
             f"{flag} '{text}' may have decimal commas. Write decimal points, as in 0.5,12.0, or "
             "part the numbers with semicolons."

@@ -20,8 +20,9 @@ from ..store import ledger
 from .contents import read_contents
 from .crew import Crew, runner_on
 from .execute import execute
+from .failure import record_failure
 from .items import Item, opened
-from .job import Job, Plan, Workplace, do_job, enter_as_done, plan, record_failure, take_up
+from .job import Job, Plan, Workplace, do_job, enter_as_done, plan, take_up
 from .order import Emit, Order, Product, ignore
 from .tree import stamp
 

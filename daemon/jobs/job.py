@@ -4,7 +4,6 @@ Ask the store for candidates, have the output built in a hidden folder, learn fr
 place, and enter it in the ledger. A crash between any two of these is mended by doing it again.
 """
 
-import contextlib
 import os
 import threading
 import time
@@ -12,21 +11,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...core.bruker.folder import Source, open_source
-from ...core.errors import BadAcquisition, BadSettings, BeingWritten, Incomplete
+from ...core.bruker.folder import Source
+from ...core.errors import BadSettings, Incomplete
 from ...core.masses.library import Library
 from ...core.settings import Settings
 from ..config import Config
 from ..logs import log
 from ..output import staging
-from ..output.describe import Subject, failed_record, finished_record
+from ..output.describe import Subject, finished_record
 from ..output.integrity import faulty_files
 from ..output.journal import live_journal, sweep_journals
 from ..output.record import Record, job_id
 from ..paths import WINDOWS, remove_tree, same, shown, usable
 from ..store import functions, ledger
 from ..store.database import Database
-from .contents import Reader, is_made_from, read_contents
+from .contents import Reader, is_made_from
 from .order import Order, Product
 from .tree import acquired_at, stamp
 
@@ -99,7 +98,7 @@ def plan(
     """With `read`, which gives a source's checksums, an output that is there can count as done."""
     digest, own_id = digest or output_digest(source), job_id(job.folder, place.root)
     entry = place.store.read(ledger.find, own_id)
-    target = _target(place, job, digest, entry)
+    target = target_of(place, job, digest, entry)
     record, done = staging.read_record(target), None
     if read and record and record.digest == digest and same(record.source, job.folder):
         record = record.model_copy(update={"id": own_id, "output": shown(target)})
@@ -173,51 +172,14 @@ def do_job(
         teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
         with _placing:
-            target = _target(place, job, digest, planned.entry)  # another job may have taken it
+            target = target_of(place, job, digest, planned.entry)  # another job may have taken it
             _follow_rename(place, job, target)
             record = finished_record(*described, target, job.seconds)
             staging.commit(folder, target, record)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
     remove_tree(journal)
-    _log(record)
+    log_result(record)
     return Outcome(record, product, learned)
-
-
-def record_failure(
-    place: Workplace, job: Job, error: Exception | str, lasting: bool = True
-) -> Record:
-    """A failure that is not `lasting` is tried again at the next start."""
-    reason = str(error)
-    unfit, busy = isinstance(error, BadAcquisition), isinstance(error, BeingWritten)
-    if not busy and (aside := _set_old_output_aside(place, job, unfit)):
-        reason += f" The output of its earlier data is now {aside}."
-    record = failed_record(job.subject(place.root), reason, job.seconds)
-    place.store.write(ledger.enter, record, place.root, job.name, job.stamp if lasting else "")
-    _log(record)
-    return record
-
-
-def _set_old_output_aside(place: Workplace, job: Job, unfit: bool) -> Path | None:
-    """An output must not pass for that of data which have since taken its source's place."""
-    entry = place.store.read(ledger.find, job_id(job.folder, place.root))
-    try:
-        target = _target(place, job, "", entry)
-        if not (record := staging.read_record(target)) or not same(record.source, job.folder):
-            return None
-        if (entry and entry.record.output and entry.stamp == job.stamp) or not job.folder.is_dir():
-            return None
-        with contextlib.suppress(BadAcquisition):
-            source = open_source(job.folder, record.settings.kind if record.settings else None)
-            # Unless the data are at fault, they need not be read through to be recognised.
-            same_data = output_digest(source) == record.digest
-            if same_data and (not unfit or is_made_from(record, source, "?", None, read_contents)):
-                return None
-        return staging.set_aside(target, record)
-    except OSError as error:
-        log.warning(
-            "an old output could not be set aside", source=str(job.folder), cause=str(error)
-        )
-        return None
 
 
 def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
@@ -233,7 +195,7 @@ def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
         )
 
 
-def _target(place: Workplace, job: Job, digest: str, entry: ledger.Entry | None) -> Path:
+def target_of(place: Workplace, job: Job, digest: str, entry: ledger.Entry | None) -> Path:
     known = entry.record.output if entry else None
     return staging.choose_target(place.root, job.name, job.folder, digest, known)
 
@@ -251,7 +213,7 @@ def _follow_rename(place: Workplace, job: Job, target: Path) -> None:
             place.store.write(ledger.remove, earlier.id)
 
 
-def _log(record: Record) -> None:
+def log_result(record: Record) -> None:
     facts = {"source": record.source, "status": record.status, "seconds": record.seconds}
     if record.phase and record.status == "absorption":
         log.info("processed", **facts, origin=record.phase.origin, key=record.phase.key)

@@ -6,6 +6,7 @@ that grew again after a pause, and one that is whole.
 
 import time
 from dataclasses import astuple, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from ...core.settings import Settings
 from ...core.spectrum.auto import chosen_window
 from ...core.tasks import Runner, split
 from ..output.describe import describe_decision, describe_evidence
+from ..output.integrity import faulty_files
 from ..output.journal import KEPT_AS, Journal
 from ..output.record import RecordedSettings
+from ..output.staging import read_record
 from ..paths import remove_tree, shown
 from .contents import read_through
 from .order import Emit, Order, Product
@@ -59,6 +62,14 @@ def _for_each_scan(settings: Settings) -> Settings:
     return replace(settings, **{name: getattr(Settings, name) for name in late})
 
 
+def _is_damaged(output: Path) -> bool:
+    """Whether the journal that an output keeps is no longer as it was written."""
+    record = read_record(output)
+    return not record or any(
+        name.startswith(f"{KEPT_AS}/") for name in faulty_files(output, record)
+    )
+
+
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
     source, settings = order.source, _for_each_scan(order.settings)
@@ -76,6 +87,7 @@ def _open(order: Order) -> Journal:
             continue  # a finished run is done anew if `process` asks, or if it cannot be checked
         if (
             not order.afresh
+            and (folder == order.journal or not _is_damaged(order.target))
             and 0 < known <= source.scans
             and RecordedSettings(**journal.state["settings"]).match(settings)
             and journal.state["digest"] == source.digest(known)

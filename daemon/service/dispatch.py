@@ -17,7 +17,8 @@ from ..health import Health
 from ..host import notify_supervisor
 from ..jobs.contents import read_contents
 from ..jobs.execute import execute
-from ..jobs.job import Job, Outcome, Workplace, do_job, enter_as_done, plan, record_failure
+from ..jobs.failure import record_failure
+from ..jobs.job import Job, Outcome, Workplace, do_job, enter_as_done, plan
 from ..jobs.order import Emit
 from ..jobs.tree import activity, stamp
 from ..jobs.worker import TRIES, Stopped, Worker, WorkerLost

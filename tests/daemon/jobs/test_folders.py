@@ -262,6 +262,7 @@ def test_a_data_dependent_run_says_that_its_levels_are_unknown(lab):
 )
 def test_numbers_are_read_as_they_were_meant(text):
     assert _numbers("--phase", text, 3) == (0.5, 12, -3.25)
+    assert _numbers("--phase", "0.5,12,3,4", 3) == (0.5, 12, 3, 4)
     with pytest.raises(icrphase.IcrphaseError, match="decimal commas"):
         _numbers("--phase", "0,5,12,-3,25", 3)
 
