@@ -26,6 +26,7 @@ PASSES = 3
 NEAR_CYCLES = np.arange(3, 12, 0.5)  # a neighbour's beat is slow enough to leak into the phase
 TALL_NEIGHBOUR = 0.45  # of the line; its own tail is lower there, up to 8 e-foldings of decay
 LARGEST_WOBBLE = 0.2  # RMS, of the amplitude about a steady decay; more is the beat of a cluster
+FADED_POWER = 0.05  # of the first; from here on, the amplitude has no say in its curve
 WOBBLE_PER_BEND = 0.5  # a second ion moves the amplitude as much as the phase, and a drift does not
 LEAST_BEND_TURNS = 0.012  # RMS; less costs under 1% of the resolving power
 LEAST_GAIN = 1.002  # in height with no window, of the median line that was held out
@@ -36,6 +37,7 @@ SLOWEST_BEAT_CYCLES = 2.0  # likewise, in the amplitude, which is stiffer
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
 SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
+TALLEST_IN_A_LINE = 0.35  # likewise, with the noise of a single line
 LEAST_SYMMETRY = 0.5  # the lower sideband over the taller: a partner ion stands on one side only
 LEAST_SUPPORT = 0.4  # of what the other half predicts, that the median line must show on both sides
 
@@ -99,18 +101,23 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     if are_clusters(steady, traces):
         return None
     found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, SLOWEST_CYCLES)
-    borne_out = [m for m in found if is_two_sided(m) and _is_borne_out(m, steady, traces, smooth)]
+    borne_out = [
+        term
+        for term in found
+        if not (is_a_partner(term) or is_not_in_single_lines(term, steady, traces, smooth))
+    ]
     periodic = 1 + _periodic(borne_out, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
 
     weight = smooth.amplitude**2
     bend = _rms(smooth.phase - _line(time, smooth.phase, weight), weight)
-    wobble = _wobble(abs(_averaged(mean / periodic * np.exp(-1j * smooth.phase))), time, weight)
-    if wobble > LARGEST_WOBBLE + sigma / smooth.amplitude[0]:
+    still = np.exp(-1j * smooth.phase) / periodic
+    wobble = _rms(_wobbles(mean * still, time, weight), weight)
+    if is_no_decay(wobble, sigma / smooth.amplitude[0]):
         return None
     borne_out = [term for term in borne_out if not is_lost_in_beats(term, wobble)]
     gains = np.ones(1)
-    if bend > 2 * np.pi * LEAST_BEND_TURNS and not is_a_beat(wobble, bend):
+    if not (is_straight(bend) or is_a_beat([half * still for half in halves], time, weight, bend)):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
     return Envelope(
@@ -133,8 +140,20 @@ def are_clusters(steady: np.ndarray, traces: Traces) -> bool:
     return bool(np.average(crowded, weights=traces.weight) > 0.5)
 
 
-def is_a_beat(wobble: float, bend: float) -> bool:
-    return wobble > WOBBLE_PER_BEND * bend
+def is_no_decay(wobble: float, noise: float) -> bool:
+    return wobble > LARGEST_WOBBLE + noise
+
+
+def is_straight(bend: float) -> bool:
+    return bend <= 2 * np.pi * LEAST_BEND_TURNS
+
+
+def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, bend: float) -> bool:
+    """Only a wobble that is slow, and that both halves show, can come with a shared bend."""
+    design, root = _design(time), np.sqrt(weight)[:, None]
+    wobbles = np.stack([_wobbles(half, time, weight) for half in halves], axis=1)
+    one, other = (design @ np.linalg.lstsq(design * root, wobbles * root, rcond=1e-3)[0]).T
+    return bool(np.average(one * other, weights=weight) > (WOBBLE_PER_BEND * bend) ** 2)
 
 
 def gains_too_little(gains: np.ndarray) -> bool:
@@ -145,9 +164,26 @@ def harms_too_many(gains: np.ndarray) -> bool:
     return bool(np.mean(gains < HARMED_GAIN) > HARMED_SHARE)
 
 
-def is_two_sided(term: Modulation) -> bool:
+def is_a_partner(term: Modulation) -> bool:
     lower = min(abs(term.upper), abs(term.lower))
-    return lower > LEAST_SYMMETRY * term.height and term.height < SIDEBAND_HEIGHTS[1]
+    return lower <= LEAST_SYMMETRY * term.height or term.height >= SIDEBAND_HEIGHTS[1]
+
+
+def is_not_in_single_lines(
+    term: Modulation, steady: np.ndarray, traces: Traces, smooth: _Smooth
+) -> bool:
+    """Single lines lack a sideband that the other half predicts, or have an isotope there."""
+    wave = np.exp(2j * np.pi * term.cycles * traces.time)
+    probes = np.stack([wave.conj(), wave], axis=1) * smooth.amplitude[:, None]
+    sides = (steady - smooth.amplitude) @ probes / (smooth.amplitude**2).sum()
+    support = []
+    for held, other in (HALVES, HALVES[::-1]):
+        expected = np.average(sides[other], axis=0, weights=traces.weight[other])
+        strong = traces.weight[held] >= np.median(traces.weight[held])
+        shown = (sides[held][strong] / expected).real
+        low = abs(sides[held][strong]).max(axis=1) < TALLEST_IN_A_LINE
+        support.append(low * np.sign(shown.sum(axis=1)) * shown.prod(axis=1))
+    return not np.median(np.concatenate(support)) > LEAST_SUPPORT
 
 
 def is_lost_in_beats(term: Modulation, wobble: float) -> bool:
@@ -228,20 +264,6 @@ def _periodic_terms(
     return found
 
 
-def _is_borne_out(term: Modulation, steady: np.ndarray, traces: Traces, smooth: _Smooth) -> bool:
-    """Single lines have both sidebands, as tall as the lines of the other half say."""
-    wave = np.exp(2j * np.pi * term.cycles * traces.time)
-    probes = np.stack([wave.conj(), wave], axis=1) * smooth.amplitude[:, None]
-    sides = (steady - smooth.amplitude) @ probes / (smooth.amplitude**2).sum()
-    support = []
-    for held, other in (HALVES, HALVES[::-1]):
-        expected = np.average(sides[other], axis=0, weights=traces.weight[other])
-        strong = traces.weight[held] >= np.median(traces.weight[held])
-        shown = (sides[held][strong] / expected).real
-        support.append(np.sign(shown.sum(axis=1)) * shown.prod(axis=1))
-    return bool(np.median(np.concatenate(support)) > LEAST_SUPPORT)
-
-
 def _held_out_gains(
     traces: Traces, halves: list[np.ndarray], sigma: float, smooth: _Smooth
 ) -> np.ndarray:
@@ -265,12 +287,14 @@ def _keeping_mean_frequency(smooth: _Smooth, time: np.ndarray) -> np.ndarray:
     return terms
 
 
-def _wobble(level: np.ndarray, time: np.ndarray, weight: np.ndarray) -> float:
-    """How far the amplitude is from a decay that is steady, or that quickens."""
-    logarithm = np.log(level + 1e-30)
+def _wobbles(mean: np.ndarray, time: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """How far the amplitude is from a smooth decay, which never turns to rise."""
+    logarithm = np.log(abs(_averaged(mean)) + 1e-30)
     curve = np.polyfit(time, logarithm, 2, w=np.sqrt(weight))
-    fitted = np.polyval(curve, time) if curve[0] < 0 else _line(time, logarithm, weight)
-    return _rms(logarithm - fitted, weight)
+    end = time[weight >= FADED_POWER * weight.max()][-1]
+    falls = curve[0] < 0 or np.polyval(np.polyder(curve), end) < 0
+    fitted = np.polyval(curve, time) if falls else _line(time, logarithm, weight)
+    return logarithm - fitted
 
 
 def _line(time: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ MOST_LADDERS = 6
 SPARE_RUNGS = 4  # looked at beyond each end, since a burst is found more easily at a known place
 SAME_PROTEIN_WIDTHS = 14.0  # adducts this close are fitted with the protein
 PROTON_DA = 1.007276
+ISOTOPE_DA = 1.0028  # ¹³C alone gives 1.0034, and an average protein 1.0023
 CHARGES = (4, 400)
 LIGHTEST_DA = 4e3
 HEAVY_ISOTOPES_PER_DA = 6.2e-4  # the variance of the pattern in Da²: ¹³C gives 4.7, averagine 7.0
@@ -33,6 +34,8 @@ class Ladder:
     position: np.ndarray  # of each rung, in points
     middle: float  # the place of the tallest
     mass_da: float
+    spacing: np.ndarray  # of each rung's isotopes, in points
+    duration_s: float
 
     @property
     def relative_width(self) -> float:
@@ -143,4 +146,6 @@ def _followed(
     mass = np.quantile(masses, 0.5, weights=weight, method="inverted_cdf")
     every = charge[max(hit[0] - SPARE_RUNGS, 0) : hit[-1] + SPARE_RUNGS + 1]
     position = _place(mass, every, acquisition)
-    return Ladder(position, float(np.average(own, weights=weight**2)), float(mass))
+    spacing = position - _place(mass + ISOTOPE_DA, every, acquisition)
+    middle = float(np.average(own, weights=weight**2))
+    return Ladder(position, middle, float(mass), spacing, acquisition.duration_s)

@@ -5,6 +5,7 @@ fitted under the envelope, and the envelope is taken from the lines, in turn and
 Time is a share of the transient, and frequencies are in points of its spectrum.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..fourier.transform import transform
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import HALF_HANN, shape
 from .detection import first_point
+from .harmonics import MULTIPLES
 
 REACH_HZ = 85.0  # around a line: magnetron and mains sidebands lie within the level part of this
 LEVEL_SHARE = 0.75  # of the reach; the rest tapers off, so that the cut does not ring
@@ -27,12 +29,16 @@ HEAD = 8  # lines are sought in this part of the transient, in which they have n
 SHORTEST_HEAD = 1024  # samples
 LEAST_SNR = 7.0  # in the head
 DOMINANT_POINTS = 6  # of the head's spectrum, within which a line must be the tallest
-MULTIPLES = (2, 3, 4, 5)
 PARENT_POINTS, PARENT_HEIGHT = 2, 1.5  # a harmonic's parent is this near its place, and this tall
 MOST_LINES = 160  # more do not improve the envelope of real ions
+MOST_CANDIDATES = 4 * MOST_LINES  # of which three in four may be harmonics
 SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in turn
 TRIALS = np.linspace(-2, 2, 17)  # points, over the span
 CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the tallest clouds go their own way
+FINE_TRIALS = np.linspace(-0.5, 0.5, 11)  # points
+LEVEL_THIRDS, LEVEL_SIGMAS = 0.15, 4.0  # by which a third of a steady tone may differ from the whole
+STEADY_GAIN = 16.0  # of χ², by which a tone must fit better than an ion, to be surely none
+RAYLEIGH_MEDIAN = 1.177
 STRAY_COHERENCE = 0.5  # of the usual one; a line that follows the envelope less has no weight
 
 
@@ -44,6 +50,35 @@ class Traces:
 
     def mean(self, rows: slice = slice(None)) -> np.ndarray:
         return self.weight[rows] @ self.values[rows] / (self.weight[rows].sum() + 1e-30)
+
+
+@dataclass(frozen=True)
+class Tones:
+    """Each trace as a tone that neither drifts nor decays."""
+
+    frequency: np.ndarray
+    mean: np.ndarray
+    norm: np.ndarray  # of the part of the trace that the tone explains
+    noise: np.ndarray  # of that norm, with all that its neighbours leave in the trace
+    level: np.ndarray  # each third of the trace is the same. A drifting doublet fails only this.
+
+    @classmethod
+    def of(cls, values: np.ndarray, time: np.ndarray, trials: np.ndarray) -> "Tones":
+        flat = np.ones(time.size)
+        rough = best_tones(values, time, flat, np.arange(trials[0], trials[-1] + 0.1, 0.5))[0]
+        fine = best_tones(values := at_rest(values, time, rough), time, flat, FINE_TRIALS)[0]
+        values = at_rest(values, time, fine)
+        mean, spectra = values.mean(axis=1), fft.fft(values, fft.next_fast_len(time.size))
+        noise = np.median(abs(spectra), axis=1) / (RAYLEIGH_MEDIAN * np.sqrt(time.size))
+        thirds = np.stack([part.mean(axis=1) for part in np.array_split(values, 3, axis=1)])
+        slack = LEVEL_THIRDS * abs(mean) + LEVEL_SIGMAS * noise / np.sqrt(time.size)
+        level = abs(thirds - mean).max(axis=0) < slack
+        norm, left = abs(mean) * np.sqrt(time.size), values.std(axis=1) / np.sqrt(2)
+        return cls(rough + fine, mean, norm, left, level)
+
+    def are_steady(self, as_ion: np.ndarray, gain: float = STEADY_GAIN) -> np.ndarray:
+        """`as_ion` is the norm of what the ions' envelope explains of each trace."""
+        return self.level & (self.norm**2 - as_ion**2 > gain * self.noise**2)
 
 
 def cut(
@@ -77,6 +112,7 @@ def at_rest(values: np.ndarray, time: np.ndarray, frequency: np.ndarray) -> np.n
 def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acquisition) -> Traces:
     time, values = cut(spectrum, _strong_lines(transient, acquisition), acquisition)
     traces = Traces(time, values, np.zeros(len(values), np.float32))
+    tones = Tones.of(values, time, TRIALS * HEAD)
     envelope = np.ones(time.size, np.complex64)
     for span in SPANS if len(values) else ():
         fitted = envelope * (time < span)
@@ -86,20 +122,23 @@ def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acqui
         coherence = abs(amplitude) ** 2 * power / (abs(values[:, time < span]) ** 2).sum(axis=1)
         weight = np.minimum(abs(amplitude), np.quantile(abs(amplitude), CAPPING_QUANTILE)) ** 2
         weight *= coherence * (coherence > STRAY_COHERENCE * np.median(coherence))
+        if span == 1 and np.mean(steady := tones.are_steady(abs(amplitude) * power**0.5)) < 0.5:
+            weight *= ~steady  # pick-up, which would dilute the drift and speak against it
         traces = Traces(time, values / amplitude[:, None], (weight / weight.max()).astype("f4"))
         envelope = traces.mean()
     followed = traces.weight > 0
     return Traces(time, traces.values[followed], traces.weight[followed])
 
 
-def _may_be_harmonic(spectrum: np.ndarray, points: np.ndarray) -> np.ndarray:
+def may_be_harmonic(spectrum: np.ndarray, points: np.ndarray, harmonic: int) -> np.ndarray:
     """A taller signal could be its parent, directly or folded. It would drift by a multiple."""
     last, parent = spectrum.size - 1, np.zeros(points.size)
-    for multiple in MULTIPLES:
-        for fold in range(multiple):
+    for multiple in MULTIPLES[harmonic]:
+        for fold in range(math.ceil(multiple)):
             unfolded = fold * last + (last - points if fold % 2 else points)
             place = np.rint(unfolded / multiple).astype(np.intp)
-            parent = np.maximum(parent, abs(around(spectrum, place, PARENT_POINTS)).max(axis=1))
+            beside = abs(around(spectrum, place, PARENT_POINTS)).max(axis=1)
+            parent = np.maximum(parent, beside * (place <= last))
     return parent > PARENT_HEIGHT * abs(spectrum[points])
 
 
@@ -114,7 +153,7 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     found = maxima(level, LEAST_SNR * noise.sigma.min())
     found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]
-    found = found[np.argsort(-level[found])[: MOST_LINES * len(MULTIPLES)]]
-    found = np.sort(found[~_may_be_harmonic(spectrum, found + 1)][:MOST_LINES])
+    found = found[np.argsort(-level[found])[:MOST_CANDIDATES]]
+    found = np.sort(found[~may_be_harmonic(spectrum, found + 1, acquisition.harmonic)][:MOST_LINES])
     shift = vertex_at(level, found)[0]
     return np.rint((found + 1 + shift) * transient.size / head.size).astype(np.intp)

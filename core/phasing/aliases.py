@@ -17,6 +17,7 @@ from ..lines.ladder import rung_spacing
 from .agreement import agreeing
 from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
+from .testimony import Testimony, with_faint_rung_lines
 from .tune import scores
 from .witnesses import Witnesses
 
@@ -25,7 +26,7 @@ MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the o
 BEND_STEPS = 4  # a bend turns the flanks as much as so many steps
 MOST_ALIASES = 2000  # bounds the time
 SLOPE_WORTH = 12  # peaks that a cluster counts for: each has its own noise, and shows the slope
-ADDUCT_REACH = 5.0  # adducts too weak to testify lie so many times further out than isotopes
+FLANK_REACH = 2.0  # the isotopes too weak to be measured lie so many times further out
 ADDUCT_HEIGHT = 0.4  # of the tallest; a lower cluster may be an adduct between the rungs
 ROUNDING = 2.0  # ln of the likelihood ratio by which true aliases differ
 
@@ -37,12 +38,15 @@ class Aliases:
 
 
 def weigh_aliases(
-    peaks: Witnesses, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
+    testimony: Testimony, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
     """Return None if the peaks are no ladder. `boxes` are the prior."""
+    peaks = testimony.peaks
     rungs = _rungs(peaks[agreeing(peaks, function)])
     if not (spacing := rung_spacing(rungs.u)):
         return None
+    if peaks.is_ladder and not peaks.are_humps:
+        peaks = with_faint_rung_lines(testimony, bandwidth_hz)
     changes = _changes(rungs, function, spacing, bandwidth_hz)
     slopes = changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u
     turned = wrap(polynomial.polyval(peaks.u, changes.T)).astype(np.float32)
@@ -60,7 +64,8 @@ def weigh_aliases(
     best = int(belief.argmax())
     apart = np.sqrt(np.mean(((slopes - slopes[best]) * rungs.width_u) ** 2, axis=1))
     if not peaks.are_humps:
-        apart = ADDUCT_REACH * np.std(wrap(turned - turned[best]), axis=1)
+        ions = agreeing(peaks, function.plus(changes[best]))
+        apart = FLANK_REACH * np.std(wrap(turned - turned[best])[:, ions], axis=1)
     return Aliases(function.plus(changes[best]), float(belief[apart > HARMFUL_TURNS].sum()))
 
 

@@ -21,7 +21,8 @@ from . import rules
 from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
-from .prior import Box, blind_boxes, drift_box, predicted_boxes
+from .prior import Box, blind_boxes, drift_box, half_true_boxes, predicted_boxes
+from .testimony import Testimony
 from .tune import Fit, tune
 from .verdict import AMPLE_CLUSTERS, NO_PEAK, Evidence, judge_search
 from .witnesses import Witnesses
@@ -35,9 +36,10 @@ AMBIGUOUS_LADDER = "several functions fit the evenly spaced charge states of thi
 
 
 def autophase(
-    peaks: Witnesses, acquisition: Acquisition, thorough: bool = True
+    testimony: Testimony, acquisition: Acquisition, thorough: bool = True
 ) -> tuple[Fit | None, Evidence]:
     """Return the likeliest function that is found, and the verdict on it."""
+    peaks = testimony.peaks
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
@@ -48,7 +50,8 @@ def autophase(
     fit, evidence = search(peaks, rounds if thorough else rounds[:2])
     if not (fit and evidence.passed):
         return fit, evidence
-    if not (aliases := weigh_aliases(peaks, fit.function, boxes, acquisition.bandwidth_hz)):
+    prior = boxes + half_true_boxes(acquisition)
+    if not (aliases := weigh_aliases(testimony, fit.function, prior, acquisition.bandwidth_hz)):
         return fit, evidence
     if rules.has_harmful_alias(aliases):
         return fit, evidence.refused(AMBIGUOUS_LADDER, ambiguous=True)

@@ -96,15 +96,21 @@ def decide(
             return recalled
         refuted = recalled is not None
         thorough = thorough and not (recalled and recalled.function)
-        fit, evidence = autophase(peaks, acquisition, thorough)
+        fit, evidence = autophase(testimony, acquisition, thorough)
         if recalled and recalled.function and not _outdoes(peaks, fit, evidence, recalled.function):
             return recalled
-    if fit and evidence.passed and rules.leaves_ions_unsure(testimony, fit):
+    if fit and evidence.passed and _fails_the_mute(testimony, fit, evidence):
         evidence = evidence.refused(OVERLAP, ambiguous=True)
     fitted = fit.function if fit else None
     if not evidence.passed:
         return Decision(evidence, fitted=fitted, refuted=refuted)
     return Decision(evidence, fitted, settings.method, fitted=fitted, refuted=refuted)
+
+
+def _fails_the_mute(testimony: Testimony, fit: Fit, evidence: Evidence) -> bool:
+    return rules.leaves_ions_unsure(testimony, fit) or rules.leaves_signal_unconfirmed(
+        testimony, evidence.confirmed_u or (0.0, 1.0)
+    )
 
 
 def _without_testimony(

@@ -36,6 +36,7 @@ class Reach(NamedTuple):
 AS_PREDICTED = Reach(5.0, 0.002, 1, 0.5)  # a method gives c1 to ±3 turns, and c2 to 0.1%
 NEAR_PREDICTED = Reach(60.0, 0.01, 10, 0.2)  # another filter, or a few more steps
 ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the longest delay
+HALF_TRUE_BELIEF = 0.1  # that only the delay is stale; and likewise, only the sweep's rate
 DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
 BLIND_BELIEF = 0.03  # of each of the six shells
 
@@ -69,18 +70,26 @@ def _parabola(pivot: float, slope: float, curvature: float) -> PhaseFunction:
     return PhaseFunction((0.0, slope - 2 * curvature * pivot, curvature))
 
 
+def _sweep_end(acquisition: Acquisition) -> float | None:
+    """The u of the ions that were excited last."""
+    sweep = acquisition.excitation
+    end_hz = sweep.low_hz if sweep.falling else sweep.high_hz
+    if not (sweep.step_hz and end_hz):
+        return None
+    beyond_hz = sweep.step_hz / 2 * (-1 if sweep.falling else 1)
+    return acquisition.harmonic * (end_hz + beyond_hz) / acquisition.bandwidth_hz
+
+
 def predicted_boxes(acquisition: Acquisition) -> list[Box]:
     """Return boxes around the method's prediction, narrowest first. None if it has none."""
     sweep, bandwidth = acquisition.excitation, acquisition.bandwidth_hz
-    if not (sweep.step_hz and sweep.step_s):
+    if (pivot := _sweep_end(acquisition)) is None or not (sweep.step_hz and sweep.step_s):
         return []
     sign = 1 if sweep.falling else -1
     # Under 2ω a given signal frequency belongs to half the cyclotron frequency.
     curvature = sign * bandwidth**2 * sweep.step_s / (2 * sweep.step_hz * acquisition.harmonic)
-    end_hz = sweep.low_hz if sweep.falling else sweep.high_hz
-    if not end_hz or abs(curvature) > bandwidth:
+    if abs(curvature) > bandwidth:
         return []
-    pivot = acquisition.harmonic * (end_hz - sign * sweep.step_hz / 2) / bandwidth
     half_delay = LONGEST_DELAY_S / 2 * bandwidth
     wide = ANY_DELAY._replace(slope=ANY_DELAY.slope * half_delay)
     any_delay = wide.around(_parabola(pivot, half_delay, curvature), pivot)
@@ -88,6 +97,24 @@ def predicted_boxes(acquisition: Acquisition) -> list[Box]:
         return [any_delay]
     base = _parabola(pivot, sweep.delay_s * bandwidth - FILTER_TURNS, curvature)
     return [AS_PREDICTED.around(base, pivot), NEAR_PREDICTED.around(base, pivot), any_delay]
+
+
+def half_true_boxes(acquisition: Acquisition) -> list[Box]:
+    """Where the function is if one of the sweep's rate and the delay is as the method says.
+
+    They lie within the boxes that are searched, and only add to the belief in some functions.
+    """
+    sweep, bandwidth = acquisition.excitation, acquisition.bandwidth_hz
+    boxes = [
+        AS_PREDICTED._replace(slope=box.slope, belief=HALF_TRUE_BELIEF).around(box.base, box.pivot)
+        for box in predicted_boxes(acquisition)[-1:]
+    ]
+    if (pivot := _sweep_end(acquisition)) is not None and sweep.delay_s:
+        middle = SWEEP_TIMES_S[-1] / 4 * bandwidth
+        slope = sweep.delay_s * bandwidth - FILTER_TURNS
+        base = _parabola(pivot, slope, middle if sweep.falling else -middle)
+        boxes.append(Box(base, pivot, AS_PREDICTED.slope, middle, HALF_TRUE_BELIEF))
+    return boxes
 
 
 def predicted_function(acquisition: Acquisition) -> PhaseFunction | None:

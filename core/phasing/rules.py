@@ -10,7 +10,7 @@ from ..lines.table import Lines
 from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
 from .aliases import Aliases
 from .function import PhaseFunction
-from .testimony import Testimony
+from .testimony import FAINT_SHARE, Testimony
 from .tune import Fit
 from .witnesses import LONE_SNR, Witnesses
 
@@ -29,6 +29,7 @@ RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may 
 
 ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
+UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
 ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
 ROUGH_SIGMAS = 1.5  # beyond the tolerance; its uncertainty is a worst case already
 FAR_SHARE = 0.4  # of the humps' height; the rest may agree by chance
@@ -147,6 +148,14 @@ def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
     scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
     unsure = np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
     return bool(unsure and (peaks.is_ladder or testimony.mute_u.size > FEW_CLUSTERS))
+
+
+def leaves_signal_unconfirmed(testimony: Testimony, confirmed_u: tuple[float, float]) -> bool:
+    """Many of the tall peaks overlap, and lie beyond those that confirm the function."""
+    peaks, mute = testimony.peaks, testimony.mute_u
+    tall = mute.size + np.count_nonzero(peaks.height > FAINT_SHARE * peaks.height.max())
+    beyond = np.count_nonzero((mute < confirmed_u[0]) | (mute > confirmed_u[1]))
+    return bool(beyond > max(UNCONFIRMED_SHARE * tall, FEW_CLUSTERS) and not peaks.is_ladder)
 
 
 def is_too_unsure_to_refine(peaks: Witnesses) -> bool:

@@ -90,6 +90,14 @@ def choose_witnesses(
     return found.best_of_each_cluster(int(each))
 
 
+def with_faint_rung_lines(testimony: Testimony, bandwidth_hz: float) -> Witnesses:
+    """A protein's witnesses, and the flanks and adducts that they dwarf, which show the slope."""
+    lines = testimony.voices
+    lines = lines[(lines.rung & ~is_unsure(lines)) | np.isin(lines.u, testimony.peaks.u)]
+    found = Witnesses.of(lines, _clusters(lines.u * bandwidth_hz))
+    return found.strongest(2 * ENOUGH_PEAKS)
+
+
 def is_blended(seen: Survey) -> np.ndarray:
     """A weak adduct of an unresolved protein is not resolved either, however it looks."""
     return seen.lines.blended | on_ladders(seen.unresolved.blurred, seen.lines.u * seen.last)

@@ -5,7 +5,7 @@ Each reason for a flag is a named rule. `error` is a line's phase less the funct
 
 import numpy as np
 
-from ..fourier.local import spill
+from ..fourier.local import spill, within
 from ..fourier.turns import wrap
 from ..lines.survey import Survey
 from ..lines.table import Lines
@@ -23,6 +23,7 @@ DWARFING_PARENT = 3.0  # times the line's height
 POINTS_PER_PARENT = 12  # that its four multiples cover, with their tolerance
 CHANCE = 0.001  # that an ion stands at a multiple of a taller line
 STEADY_SIGMAS, STEADY_DECAY = 3.0, 0.08  # in e-foldings: within this of none, a line is steady
+STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
 FEWEST_IONS = 5  # that show how ions decay here
 SLOW_QUANTILE, SLOW_SHARE, SLOW_DOUBTS = 0.25, 0.7, 1.5  # well below the slow ions is no ion
 FAMILY_STRENGTH, FAMILY_COHERENCE = 2.5, 0.6  # Rayleigh's statistic and mean: a family has one lag
@@ -35,11 +36,12 @@ def classify(seen: Survey, error: np.ndarray | None) -> np.ndarray:
     lines = seen.lines
     flags = np.zeros(len(lines), np.uint8)
     kind, image = np.where(seen.kinship.folded, FOLDED, HARMONIC), image_flags(seen.images)
+    flags[stays_while_ions_drift(seen)] = PICKUP
     if error is None:
         harmonic = is_faint_at_a_multiple(seen) | is_dwarfed_and_follows_parent(seen)
         in_image = is_among_off_images(seen, lines.blended)
     else:
-        flags[is_far_off(lines, error)] = OUT_OF_PHASE
+        flags[is_far_off(lines, error) & (flags == ION)] = OUT_OF_PHASE
         flags[is_steady_and_far_off(lines, error) | is_steadier_than_ions(seen, error)] = PICKUP
         flags[is_sideband(seen, error)] = SIDEBAND
         harmonic = is_off_at_a_multiple(seen, error) | follows_parent(seen, error)
@@ -71,6 +73,11 @@ def is_steadier_than_ions(seen: Survey, error: np.ndarray) -> np.ndarray:
     ions = ~_off(lines, error) & (seen.kinship.parent < 0) & ~lines.blended
     slow = np.quantile(lines.decay[ions], SLOW_QUANTILE) if ions.sum() >= FEWEST_IONS else 0.0
     return (abs(lines.decay) < doubt) & (lines.decay < SLOW_SHARE * slow - SLOW_DOUBTS * doubt)
+
+
+def stays_while_ions_drift(seen: Survey) -> np.ndarray:
+    steady, reach = seen.signal.steady_u, STEADY_POINTS / seen.last
+    return within(seen.lines.u, steady - reach, steady + reach)
 
 
 def is_sideband(seen: Survey, error: np.ndarray) -> np.ndarray:
