@@ -54,6 +54,7 @@ class Unresolved:
     ladders: tuple[Ladder, ...] = ()  # resolved ones too
     blurred: tuple[Ladder, ...] = ()  # those whose isotopes overlap
     timed: tuple[Ladder, ...] = ()  # barely resolved: their lines hold only at the expected slope
+    thirds: tuple[Ladder, ...] = ()  # ladders that are the third harmonic of another
 
     def holds(self, position: np.ndarray) -> np.ndarray:
         reach = EXTENT_WIDTHS * self.clusters.width + FOOT_POINTS
@@ -63,6 +64,15 @@ class Unresolved:
 def on_ladders(ladders: Sequence[Ladder], position: np.ndarray) -> np.ndarray:
     marks = [ladder.holds(position, ADDUCT_WIDTHS) for ladder in ladders]
     return np.any([np.zeros(position.size, bool), *marks], axis=0)
+
+
+def is_a_third_harmonic(unresolved: Unresolved, position: np.ndarray) -> np.ndarray:
+    """It is on a ladder of a third of a protein's mass, beyond that protein's own charge states."""
+    beyond = np.zeros(position.size, bool)
+    for third in unresolved.thirds:
+        own = [each for each in unresolved.ladders if _is_harmonic_of(third, each, (3,))]
+        beyond |= on_ladders(own, position / 3) & ~on_ladders(own, position)
+    return beyond & on_ladders(unresolved.thirds, position)
 
 
 @dataclass(frozen=True)
@@ -88,13 +98,15 @@ def find_unresolved(
     ladders: list[Ladder] = []
     blurred: list[Ladder] = []
     timed: list[Ladder] = []
+    thirds: list[Ladder] = []
     for ladder in find_ladders(
         seeds.position,
         _heights(spectrum, seeds.position, 8.0),
         seeds.sharp,
         replace(acquisition, samples=last),
     ):
-        is_image = any(_is_harmonic_of(ladder, known.mass_da) for known in ladders)
+        is_image = any(_is_harmonic_of(ladder, known, (2, 3)) for known in ladders)
+        thirds += [ladder] * any(_is_harmonic_of(ladder, known, (3,)) for known in ladders)
         ladders.append(ladder)
         if (
             is_image
@@ -127,6 +139,7 @@ def find_unresolved(
         tuple(ladders),
         tuple(blurred),
         tuple(timed),
+        tuple(thirds),
     )
 
 
@@ -178,8 +191,9 @@ def _with(found: Unresolved, humps: Humps, rungs: Chains) -> Unresolved:
     )
 
 
-def _is_harmonic_of(ladder: Ladder, mass_da: float) -> bool:
-    return bool(abs(ladder.mass_da * np.array([2, 3]) / mass_da - 1).min() < HARMONIC_MASS_SHARE)
+def _is_harmonic_of(ladder: Ladder, known: Ladder, multiples: tuple[int, ...]) -> bool:
+    ratio = ladder.mass_da * np.array(multiples) / known.mass_da
+    return bool(abs(ratio - 1).min() < HARMONIC_MASS_SHARE)
 
 
 def _seeds(transient: np.ndarray, noise: Noise, lines: Lines, chains: Chains, start: int) -> _Seeds:

@@ -28,6 +28,7 @@ MOST_ALIASES = 2000  # bounds the time
 SLOPE_WORTH = 12  # peaks that a cluster counts for: each has its own noise, and shows the slope
 FLANK_REACH = 2.0  # the isotopes too weak to be measured lie so many times further out
 ADDUCT_HEIGHT = 0.4  # of the tallest; a lower cluster may be an adduct between the rungs
+SLOPE_SIGMAS = 5.0  # a function that is further from the slope that humps show is wrong
 ROUNDING = 2.0  # ln of the likelihood ratio by which true aliases differ
 
 
@@ -57,7 +58,7 @@ def weigh_aliases(
         likelihood = np.minimum(likelihood - likelihood.max() + ROUNDING, 0)
     # The measured slopes lie on one straight line, so the worst of them speaks for all.
     miss = (function.slope(rungs.u) + slopes - rungs.slope) / rungs.slope_sigma
-    likelihood = likelihood - 0.5 * (miss**2).max(axis=1)
+    likelihood = likelihood - 0.5 * (miss := (miss**2).max(axis=1))
     likelihood += np.log(_prior(function, changes, boxes) + 1e-30)
     belief = np.exp(likelihood - likelihood.max())
     belief /= belief.sum()
@@ -66,7 +67,8 @@ def weigh_aliases(
     if not peaks.are_humps:
         ions = agreeing(peaks, function.plus(changes[best]))
         apart = FLANK_REACH * np.std(wrap(turned - turned[best])[:, ions], axis=1)
-    return Aliases(function.plus(changes[best]), float(belief[apart > HARMFUL_TURNS].sum()))
+    risk = belief[(apart > HARMFUL_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
+    return Aliases(function.plus(changes[best]), float(risk))
 
 
 def _rungs(peaks: Witnesses) -> Witnesses:
@@ -90,18 +92,30 @@ def _changes(
         for turns in (rung, rung * (rung - 1) / 2)
     )
     steepest = SWEEP_TIMES_S[-1] * bandwidth_hz / 2
-    bends = np.arange(-MOST_BENDS, MOST_BENDS + 1)
+    shown_step, shown_bend = _nearest_to_slopes(rungs, function, np.stack([step, bend]))
+    bends = shown_bend + np.arange(-MOST_BENDS, MOST_BENDS + 1)
     bends = bends[abs(function.coefficients[2] + bends * bend[2]) < steepest]
     longest = (LONGEST_DELAY_S + SWEEP_TIMES_S[-1]) * bandwidth_hz
     now = float(function.slope(rungs.u.mean()))
     steps = np.arange(math.floor(-now * spacing), math.ceil((longest - now) * spacing))
-    nearest = np.argsort(np.hypot(steps[:, None], BEND_STEPS * bends).ravel())[:MOST_ALIASES]
+    away = np.hypot(steps[:, None] - shown_step, BEND_STEPS * (bends - shown_bend))
+    nearest = np.argsort(away.ravel())[:MOST_ALIASES]
     changes = (steps[:, None, None] * step + bends[:, None] * bend).reshape(-1, 3)[nearest]
     slopes = (
         function.slope(rungs.u[[0, -1]]) + changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u[[0, -1]]
     )
     possible = (slopes > -FILTER_TURNS).all(axis=1) & changes.any(axis=1)
     return np.vstack([np.zeros(3), changes[possible]])
+
+
+def _nearest_to_slopes(rungs: Witnesses, function: PhaseFunction, units: np.ndarray) -> np.ndarray:
+    """How many of each of the changes `units` bring the function to the slopes that humps show.
+
+    The search knows nothing of slopes, and can end hundreds of steps from them.
+    """
+    design = (units[:, 1:2] + 2 * units[:, 2:] * rungs.u) / rungs.slope_sigma
+    miss = (rungs.slope - function.slope(rungs.u)) / rungs.slope_sigma
+    return np.rint(np.linalg.lstsq(design.T, miss)[0])
 
 
 def _prior(function: PhaseFunction, changes: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:

@@ -51,8 +51,9 @@ def autophase(
     if not (fit and evidence.passed):
         return fit, evidence
     prior = boxes + half_true_boxes(acquisition)
-    if not (aliases := weigh_aliases(testimony, fit.function, prior, acquisition.bandwidth_hz)):
-        return fit, evidence
+    aliases = weigh_aliases(testimony, fit.function, prior, acquisition.bandwidth_hz)
+    if not aliases:  # humps that are too few to be weighed have their aliases all the same
+        return fit, evidence.refused(AMBIGUOUS_LADDER, True) if peaks.are_humps else evidence
     if rules.has_harmful_alias(aliases):
         return fit, evidence.refused(AMBIGUOUS_LADDER, ambiguous=True)
     likeliest = aliases.likeliest

@@ -184,7 +184,7 @@ def _refine(
     peaks: Witnesses, stored: PhaseFunction, cost: float, as_stored: Evidence
 ) -> tuple[PhaseFunction, Evidence] | None:
     """Tune all terms if the peaks can fix them, or else follow a frequency shift."""
-    if rules.is_too_unsure_to_refine(peaks):
+    if rules.is_too_unsure_to_refine(peaks) or rules.breaks_shown_slope(peaks, stored):
         return None
     box = drift_box(stored, float(np.median(peaks.u)))
     if not too_few(peaks):

@@ -8,7 +8,7 @@ from ..fourier.turns import wrap
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
 from ..lines.table import Lines
 from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
-from .aliases import Aliases
+from .aliases import SLOPE_SIGMAS, Aliases
 from .function import PhaseFunction
 from .testimony import FAINT_SHARE, Testimony
 from .tune import Fit
@@ -136,6 +136,13 @@ def breaks_assumed_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
     timed = peaks[peaks.slope_sigma == 0]
     miss = np.median(abs(function.slope(timed.u) - timed.slope))
     return bool(miss > ASSUMED_SLOPE_TURNS + ASSUMED_SLOPE_SHARE * np.median(abs(timed.slope)))
+
+
+def breaks_shown_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
+    """It is an alias: it may fit the humps' centres, but not the time that their ions coasted."""
+    shown = peaks[(peaks.slope_sigma > 0) & np.isfinite(peaks.slope_sigma)]
+    far = abs(function.slope(shown.u) - shown.slope) > SLOPE_SIGMAS * shown.slope_sigma
+    return bool(2 * far.sum() > len(peaks))
 
 
 def has_harmful_alias(aliases: Aliases) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
-from ..lines.humps import as_lines, on_ladders
+from ..lines.humps import as_lines, is_a_third_harmonic, on_ladders
 from ..lines.signal import Signal
 from ..lines.steady import is_steadier_than_most, is_steady
 from ..lines.survey import Survey, survey
@@ -104,7 +104,8 @@ def is_blended(seen: Survey) -> np.ndarray:
 
 
 def is_at_a_multiple(seen: Survey) -> np.ndarray:
-    return (seen.kinship.parent >= 0) | (seen.images > 0)
+    third = is_a_third_harmonic(seen.unresolved, seen.lines.u * seen.last)
+    return (seen.kinship.parent >= 0) | (seen.images > 0) | third
 
 
 def is_unsure(lines: Lines) -> np.ndarray:

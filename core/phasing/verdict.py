@@ -24,6 +24,7 @@ AMPLE_CLUSTERS = 50  # with these, no other function can fit by chance
 # With fewer, a function is only left in peace if all of the signal follows it, and closely.
 FLAWLESS_SHARE, FLAWLESS_TURNS = 0.995, 4 / 360
 NO_PEAK = "no peak stands clear of the noise"
+OTHER_DELAY = "the isotopes are not resolved, and the delay is not as expected"
 OVERLAP = "the peaks overlap too much for their phases to be read (the transient is short)"
 
 
@@ -69,6 +70,8 @@ def judge_given(peaks: Witnesses, function: PhaseFunction, log_trials: float = 0
     residual = wrap(peaks.turns - function.turns(peaks.u))
     found = Agreement.of(peaks, residual, given_evidence(peaks, function) - log_trials)
     evidence = _weigh(found, residual)
+    if rules.breaks_shown_slope(peaks, function):
+        return evidence.refused(OTHER_DELAY)
     enough = evidence.peaks >= PEAKS_TO_CONFIRM and not rules.has_too_few_clusters(found)
     if not evidence.passed or (enough and evidence.false_alarm <= FALSE_ALARM_GIVEN):
         return evidence
@@ -85,7 +88,7 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
         usable = f"{len(peaks)} usable peaks"
         return evidence.refused(f"no function fits the {usable} better than chance would")
     if rules.breaks_assumed_slope(peaks, best.function):
-        return evidence.refused("the isotopes are not resolved, and the delay is not as expected")
+        return evidence.refused(OTHER_DELAY)
     if rules.has_close_rival(peaks, best, rivals):
         return evidence.refused("two different functions fit the peaks about equally well", True)
     if evidence.passed and rules.fails_when_held_out(found, best):

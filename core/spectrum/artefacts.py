@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fourier.local import spill, within
 from ..fourier.turns import wrap
+from ..lines.humps import is_a_third_harmonic
 from ..lines.survey import Survey
 from ..lines.table import Lines
 
@@ -48,7 +49,9 @@ def classify(seen: Survey, error: np.ndarray | None) -> np.ndarray:
         harmonic |= is_alone_at_a_multiple(seen, error)
         in_image = is_off_in_an_image(seen, error) | is_among_off_images(seen, _off(lines, error))
     flags = np.select([in_image, harmonic], [image, kind], flags)
-    return np.where(is_excused_by_overlap(lines), image, flags).astype(np.uint8)
+    flags = np.where(is_excused_by_overlap(lines), image, flags)
+    third = is_a_third_harmonic(seen.unresolved, lines.u * seen.last)
+    return np.where(third, HARMONIC, flags).astype(np.uint8)
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:
