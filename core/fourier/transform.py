@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..blocks import BLOCK, in_blocks
 from ..settings import Window
-from .windows import weights
+from .windows import weight_columns, weights
 
 SPLIT_FROM_POINTS = 1 << 18  # below this, one transform fits the cache as it is
 COLUMNS = 64
@@ -20,7 +20,7 @@ COLUMNS = 64
 def plain_transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.ndarray:
     """Return the complex spectrum from 0 Hz to the bandwidth, both included."""
     centred = transient.astype(np.float32) - _offset(transient)
-    return fft.rfft(centred * weights(window, transient.size), transient.size << zero_fill)
+    return fft.rfft(centred * _kept_weights(window, transient.size), transient.size << zero_fill)
 
 
 def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.ndarray:
@@ -30,7 +30,7 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         return plain_transform(transient, window, zero_fill)
     height, half = length // width, length // width // 2
     samples = transient.reshape(-1, width)
-    taper = weights(window, transient.size).reshape(-1, width)
+    taper = weight_columns(window, len(samples), width)
     offset = _offset(transient)
     within, between = _twiddles(length, width)
     stage = np.empty((width // COLUMNS, half + 1, COLUMNS), np.complex64)
@@ -39,7 +39,7 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         block = np.zeros((height, COLUMNS), np.float32)
         filled = block[: len(samples)]  # the zero-filled rows are never read or weighted
         np.subtract(samples[:, a:b], offset, out=filled, dtype=np.float32, casting="unsafe")
-        filled *= taper[:, a:b]
+        filled *= taper(a, b)
         np.multiply(fft.rfft(block, axis=0), within, out=stage[a // COLUMNS])
 
     spectrum = np.empty(length // 2 + 1, np.complex64)
@@ -60,6 +60,14 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
     in_blocks(columns, 0, width, COLUMNS)
     in_blocks(rows, 0, half + 1, max(16, 2 * BLOCK // width))
     return spectrum
+
+
+_short_weights = lru_cache(maxsize=8)(weights)
+
+
+def _kept_weights(window: Window, samples: int) -> np.ndarray:
+    """The rows of a 2D run, and the heads of every transient, ask for the same few again."""
+    return (_short_weights if samples < SPLIT_FROM_POINTS else weights)(window, samples)
 
 
 def _offset(transient: np.ndarray) -> np.float32:

@@ -1,6 +1,6 @@
 """Apodisation windows, and how far each one spreads a peak."""
 
-from functools import lru_cache
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
@@ -8,6 +8,7 @@ from scipy import fft
 from ..settings import Window
 
 HALF_HANN = Window()
+SMOOTH_ROWS = 128
 SINE_BELL = Window("shifted-sine", 0.5)  # what the vendor's software shows
 
 
@@ -31,13 +32,24 @@ def shape(window: Window, x: np.ndarray) -> np.ndarray:
     return np.cos(np.pi / 2 * x) ** 2
 
 
-@lru_cache(maxsize=2)
 def weights(window: Window, samples: int) -> np.ndarray:
     x = np.arange(samples, dtype=np.float32)
     x /= np.float32(samples)
-    values = shape(window, x)
-    values.flags.writeable = False
-    return values
+    return shape(window, x)
+
+
+def weight_columns(window: Window, rows: int, width: int) -> Callable[[int, int], np.ndarray]:
+    """Give ranges of columns of the weights, laid out in rows, without ever holding them all.
+
+    Along one row, a smooth window is a parabola to within single precision.
+    """
+    row = np.arange(rows)[:, None]
+    if window.name == "kilgour" or rows < SMOOTH_ROWS:  # its rise can be shorter than a row
+        return lambda a, b: shape(window, ((row + np.arange(a, b) / width) / rows).astype("f4"))
+    nodes = np.array([0, 0.5, 1])
+    terms = shape(window, (row + nodes) / rows) @ np.linalg.inv(np.vander(nodes)).T
+    left, powers = terms.astype("f4"), np.vander(np.arange(width) / width, 3).T.astype("f4")
+    return lambda a, b: left @ powers[:, a:b]
 
 
 def starts_abruptly(window: Window) -> bool:

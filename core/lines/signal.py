@@ -6,9 +6,11 @@ This is demodulation, as by Guan, Wahl and Marshall (1993). The time axis is lef
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import fft
 
 from ..acquisition import Acquisition
 from ..fourier.analytic import modulated, tones
+from ..fourier.local import around
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN
 from .detection import detect
@@ -18,6 +20,7 @@ from .traces import Tones, best_tones, cut, follow_lines
 MOST_STEADY = 400  # lines that are looked at as possible pick-up, the tallest first
 STEADY_DECAY, STEADY_SIGMAS = 0.8, 3.0  # e-foldings; generous, since drifting ions sweep past it
 LIKELY_GAIN = 2.0  # of χ² over an ion; a tone that gains less is not much harmed by the drift
+RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been moved
 PICKUP_TRIALS = np.array([-1.5, 1.5])  # points
 
 
@@ -26,8 +29,7 @@ class Signal:
     acquisition: Acquisition
     transient: np.ndarray
     spectrum: np.ndarray  # complex, half-Hann, one zero fill
-    raw: np.ndarray  # both as they were recorded
-    raw_spectrum: np.ndarray
+    raw: np.ndarray  # the transient as it was recorded
     envelope: Envelope | None = None
     steady_u: np.ndarray = field(default_factory=lambda: np.zeros(0))  # surely without the drift
 
@@ -35,11 +37,21 @@ class Signal:
     def of(cls, transient: np.ndarray, acquisition: Acquisition) -> "Signal":
         """The transient as it is."""
         spectrum = transform(transient, HALF_HANN)
-        return cls(acquisition, transient, spectrum, transient, spectrum)
+        return cls(acquisition, transient, spectrum, transient)
 
     @property
     def corrected(self) -> bool:
         return self.transient is not self.raw
+
+    def raw_around(self, points: np.ndarray, reach: int) -> np.ndarray:
+        """The ions near `points` as the recorded transient's spectrum has them."""
+        if not (self.corrected and self.envelope):
+            return around(self.spectrum, points, reach)
+        wide = reach + RESTORED_POINTS
+        time = np.r_[np.arange(wide + wide // 2), np.zeros(wide - wide // 2)].clip(0, wide) / wide
+        signal = fft.ifft(around(self.spectrum, points, wide)[:, :-1])
+        signal *= self.envelope.disturbance(time)
+        return fft.fft(signal)[:, wide - reach : wide + reach + 1]
 
 
 def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = True) -> Signal:
@@ -47,9 +59,10 @@ def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = Tr
     spectrum = transform(transient, HALF_HANN)
     envelope = measure_envelope(follow_lines(transient, spectrum, acquisition))
     if not (correct and envelope and (envelope.removes_drift or envelope.modulations)):
-        return Signal(acquisition, transient, spectrum, transient, spectrum, envelope)
+        return Signal(acquisition, transient, spectrum, transient, envelope)
     # Pick-up shares nothing with the ions. It steps aside, or it would be given their drift.
     amplitude, u, sure = steady_tones(spectrum, acquisition, envelope)
+    del spectrum  # it is twice the size of the transient
     ions = transient
     if u.size:
         ions = tones(amplitude, u * transient.size / 2, transient.size)
@@ -60,7 +73,7 @@ def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = Tr
         steady += ions
     del ions
     corrected = transform(steady, HALF_HANN)
-    return Signal(acquisition, steady, corrected, transient, spectrum, envelope, np.sort(u[sure]))
+    return Signal(acquisition, steady, corrected, transient, envelope, np.sort(u[sure]))
 
 
 def steady_tones(

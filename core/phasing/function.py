@@ -1,7 +1,8 @@
 """The phase function, and its application to a spectrum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -48,16 +49,21 @@ def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarra
 
 def absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:
     """The same in single precision, in blocks, with the last function's factors kept."""
-    size = spectrum.size
-    table = _factor_table(function, size) if size <= CACHE_UP_TO_POINTS else None
-    result = np.empty(size, np.float32)
+    result, factor = np.empty(spectrum.size, np.float32), factors_of(function, spectrum.size)
 
     def rotate(a: int, b: int) -> None:
-        factor = factors(function, size, a, b) if table is None else table[a:b]
-        result[a:b] = (spectrum[a:b] * factor).real
+        result[a:b] = (spectrum[a:b] * factor(a, b)).real
 
-    in_blocks(rotate, 0, size)
+    in_blocks(rotate, 0, spectrum.size)
     return result
+
+
+def factors_of(function: PhaseFunction, size: int) -> Callable[[int, int], np.ndarray]:
+    """Give e^(−iφ) for ranges of points."""
+    if size > CACHE_UP_TO_POINTS:
+        return partial(factors, function, size)
+    table = _factor_table(function, size)
+    return lambda a, b: table[a:b]
 
 
 def factors(function: PhaseFunction, size: int, start: int, stop: int) -> np.ndarray:

@@ -27,7 +27,8 @@ DECAY_SPREAD, MOST_DECAY = (
     30,
 )  # e-foldings: how much ions differ, and the most that is modelled
 COMB = np.arange(-4, 3.6, 0.75)  # the places of the lines that stand for a hump, in its widths
-LATEST_START = 3.0  # burst widths; more of a burst than this is not made up from its remains
+LATEST_START = 3.2  # burst widths; more of a burst than this is not made up from its remains
+LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is in more doubt than this
 
 
 def fill_dips(
@@ -44,15 +45,26 @@ def fill_dips(
         grid = np.linspace(0, MOST_DECAY, 121)
         onset = ions.height / np.interp(decay, grid, damped_area(grid))
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
+    humps = humps[~is_mostly_lost(humps, function, last)]
     if len(humps):
         # A hump is filled as a comb of lines, with the height that it had when it was excited.
-        slope = function.slope(humps.position / last)
-        start = np.minimum(abs(2 * np.pi * humps.width * slope / last), LATEST_START)
+        start = widths_missed(humps, function, last)
         onset = humps.onset * np.exp(-log_burst(start, humps.skew).real)
         teeth = np.exp(-(COMB**2) / 2) * (1 + humps.skew[:, None] / 6 * (COMB**3 - 3 * COMB))
         teeth *= start_weight * (onset / teeth.sum(axis=1))[:, None]
         u = (humps.position[:, None] + humps.width[:, None] * COMB).ravel() / last
         _fill(values, u, teeth.ravel(), np.repeat(onset / humps.noise, COMB.size), function)
+
+
+def widths_missed(humps: Humps, function: PhaseFunction, last: int) -> np.ndarray:
+    """How much of each burst had passed at the first sample."""
+    return abs(2 * np.pi * humps.width * function.slope(humps.position / last) / last)
+
+
+def is_mostly_lost(humps: Humps, function: PhaseFunction, last: int) -> np.ndarray:
+    """Too little of the burst was recorded to make up the rest. A guess would be a false peak."""
+    latest = np.where(humps.doubt < SURE_TURNS, LATEST_START, LATEST_UNSURE_START)
+    return widths_missed(humps, function, last) > latest
 
 
 def _fill(

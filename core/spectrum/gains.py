@@ -83,9 +83,7 @@ def _over_vendor(
     phased: Phased, points: np.ndarray, height: np.ndarray, written: Profiles
 ) -> VendorGains | None:
     """`height` is in units that make the noise that of a magnitude spectrum."""
-    signal = phased.seen.signal
-    drift = abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0.0
-    theirs = vendor_profiles(signal.raw_spectrum, points, drift)
+    theirs = vendor_profiles(phased.seen.signal, points)
     if np.mean(np.isnan(theirs.width)) > 0.5:  # too broad to be measured
         return None
     noise = noise_gain(SINE_BELL) / noise_gain(phased.window)

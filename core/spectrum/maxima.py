@@ -10,6 +10,7 @@ from ..fourier.windows import lobe_envelope, shape, starts_abruptly
 from ..lines.detection import MAX_PEAKS
 from ..settings import Window
 from .artefacts import ION
+from .dips import widths_missed
 from .phased import Phased
 from .profiles import Profiles, measure
 
@@ -24,7 +25,7 @@ LOBE_MARGIN = 2.2  # lobes of several peaks add up in phase, and are summed here
 LOBE_FLOOR_SIGMAS = 0.5  # a lobe is followed until it is this low
 FIRST_LOBE_POINTS = 2.6  # inside the main lobe there is no side lobe: a maximum is another ion
 RIPPLE_LEFT = 0.12  # the share of a dip's ripple that its correction may leave
-HUMP_RIPPLE_LEFT = 0.3  # likewise, of a hump's
+HUMP_RIPPLE_LEFT = 0.3  # likewise, of a hump's; it grows with the part of its burst that was missed
 DIP_RIPPLES = 0.3  # a dip is level for this share of its ripple's period
 TROUGH_POINTS = 10  # likewise, the trough under a window that rises from zero
 
@@ -38,14 +39,18 @@ FOLLOWED_POINTS, MOST_FOLLOWED = 12, 8.0  # and takes a tail down from there on,
 DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
 
 
-def find_maxima(phased: Phased) -> Profiles:
-    """The maxima above the noise, outside humps, by rising frequency."""
+def find_maxima(phased: Phased, near: np.ndarray | None = None) -> Profiles:
+    """The maxima above the noise, outside humps, by rising frequency; or only those in `near`."""
     flat, noise, least = phased.flat, phased.noise, BETWEEN_POINTS * phased.limit
 
     def candidates(a: int, b: int) -> np.ndarray:
         return maxima(flat[a - 1 : b + 1], least * noise.least(a, b)) + a - 1
 
-    points = np.concatenate(in_blocks(candidates, phased.start, phased.seen.last))
+    if near is None:
+        points = np.concatenate(in_blocks(candidates, phased.start, phased.seen.last))
+    else:
+        points = near[(near >= phased.start) & (near < phased.seen.last)]
+        points = points[(flat[points] >= flat[points - 1]) & (flat[points] > flat[points + 1])]
     points = points[flat[points] > least * noise.at(points)]
     points = points[~within(points, *phased.seen.humps.extent)]
     points = points[~rides_on_a_flank(phased, points)]
@@ -102,7 +107,9 @@ def dispersion_tails(phased: Phased, found: Profiles) -> np.ndarray:
 
 def hump_ripples(phased: Phased, found: Profiles) -> np.ndarray:
     humps = phased.seen.humps
-    left = np.where(phased.seen.hump_images > 0, 1, HUMP_RIPPLE_LEFT) * humps.onset / np.pi
+    missed = widths_missed(humps, phased.function, phased.seen.last)
+    share = np.minimum(HUMP_RIPPLE_LEFT * (1 + missed**2), 1)
+    left = np.where(phased.seen.hump_images > 0, 1, share) * humps.onset / np.pi
     level = DISTANCES, 1 / np.maximum(DISTANCES, 1.0)
     return spill(humps.position, left, level, humps.noise, found.position)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..fourier.local import around, nearest, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.turns import unit_phasors, wrap
-from ..fourier.windows import height_gain
+from ..fourier.windows import height_gain, is_sharp
 from ..lines.harmonics import images_at
 from ..lines.survey import Survey
 from ..phasing.function import PhaseFunction
@@ -16,7 +17,7 @@ from .artefacts import ION, classify, image_flags
 from .maxima import find_maxima, is_made_by_neighbours
 from .phased import Phased
 from .profiles import Profiles, measure
-from .sharp import sharpened
+from .sharp import sharpened, where_to_split
 from .table import by_mass, rows
 from .unresolved import GAUSSIAN_WIDTH, peaks_in_humps
 
@@ -30,15 +31,22 @@ class PeakList:
     whole: int  # how many of its peaks are whole isotope clusters
 
 
-def absorption_peaks(phased: Phased, soft: Phased | None = None) -> PeakList:
-    """List the maxima of the spectrum less its baseline, the artefacts and the humps.
+class Found(NamedTuple):
+    profiles: Profiles
+    errors: np.ndarray  # of their phases, in turns
+    flags: np.ndarray
 
-    With `soft`, the same spectrum under the half-Hann window, the peaks are found there.
+
+def absorption_peaks(phased: Phased, peaks: Found) -> PeakList:
+    """List the peaks, the artefacts and the humps.
+
+    If the window is sharp, `peaks` are those of the half-Hann spectrum, and are measured again.
     """
     flat, seen = phased.flat, phased.seen
-    found, errors, flags = _maxima(soft or phased)
-    if soft:
-        found, origin = sharpened(found, _maxima(phased)[0], phased)
+    found, errors, flags = peaks
+    if is_sharp(phased.window):
+        parts = find_peaks(phased, where_to_split(found, phased)).profiles
+        found, origin = sharpened(found, parts, phased)
         errors, flags = errors[origin], flags[origin]
     ions = rows(found, errors, flags, phased.noise, seen)
     humps = _of_humps(seen, lambda a, b: flat[a:b], phased.noise, phased.function)
@@ -68,9 +76,9 @@ def is_in_an_image(phased: Phased, found: Profiles) -> np.ndarray:
     return images * ~seen.unresolved.holds(found.position)
 
 
-def _maxima(phased: Phased) -> tuple[Profiles, np.ndarray, np.ndarray]:
-    """The peaks, their phase errors and their flags."""
-    seen, found = phased.seen, find_maxima(phased)
+def find_peaks(phased: Phased, near: np.ndarray | None = None) -> Found:
+    """The maxima of the spectrum less its baseline: all, or those among the points `near`."""
+    seen, found = phased.seen, find_maxima(phased, near)
     line = _line_of(seen, found)
     dropped = is_an_artefacts_maximum(phased, line) | is_made_by_neighbours(
         phased, found, line >= 0
@@ -80,7 +88,7 @@ def _maxima(phased: Phased) -> tuple[Profiles, np.ndarray, np.ndarray]:
     clear = np.r_[~seen.lines.blended, False][line]
     errors[clear] = phased.error[line[clear]]
     flags = np.where(line >= 0, ION, image_flags(is_in_an_image(phased, found)))
-    return found, errors, flags
+    return Found(found, errors, flags)
 
 
 def _line_of(seen: Survey, found: Profiles) -> np.ndarray:

@@ -1,16 +1,17 @@
 """A spectrum in absorption mode, with its dips filled and its baseline taken off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..blocks import in_blocks
 from ..fourier.local import within
 from ..fourier.noise import Noise, detection_limit, measure_noise
 from ..fourier.turns import wrap
-from ..fourier.windows import noise_gain
+from ..fourier.windows import noise_gain, shape
 from ..lines.detection import first_point
 from ..lines.survey import Survey
-from ..phasing.function import PhaseFunction, absorption
+from ..phasing.function import PhaseFunction, absorption, factors_of
 from ..settings import Window
 from .artefacts import ION, classify
 from .baseline import estimate_baseline
@@ -64,6 +65,27 @@ def phase(
     return Phased(
         seen, function, window, spectrum, flat, noise, error, flags, ripple_points, min_snr
     )
+
+
+def sharpen(soft: Phased, window: Window, spectrum: np.ndarray) -> Phased:
+    """The same under a sharp window. The `flat` of `soft` is used up.
+
+    Dips come from the transient's start, so they are those of the half-Hann spectrum, in which
+    fewer lobes get in the way of measuring them.
+    """
+    flat, factor = soft.flat, factors_of(soft.function, spectrum.size)
+    start = np.float32(shape(window, np.zeros(1))[0])
+
+    def work(a: int, b: int) -> None:
+        if start == 1:
+            flat[a:b] += ((spectrum[a:b] - soft.spectrum[a:b]) * factor(a, b)).real
+        else:
+            added = (spectrum[a:b] - start * soft.spectrum[a:b]) * factor(a, b)
+            flat[a:b] = start * flat[a:b] + added.real
+
+    in_blocks(work, 0, flat.size)
+    noise = measure_noise(flat.take, soft.start, soft.seen.last)
+    return replace(soft, window=window, spectrum=spectrum, flat=flat, noise=noise)
 
 
 def _ripple_points(seen: Survey, function: PhaseFunction) -> float:

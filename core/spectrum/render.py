@@ -15,8 +15,8 @@ from ..settings import AUTO, Settings, Window
 from .auto import chosen_window, gentler_window
 from .baseline import add_stretched
 from .gains import Gains, measure_gains
-from .peaks import absorption_peaks, magnitude_peaks
-from .phased import Phased, phase
+from .peaks import Found, absorption_peaks, find_peaks, magnitude_peaks
+from .phased import Phased, phase, sharpen
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ def render(seen: Survey, function: PhaseFunction | None, settings: Settings) -> 
         values = np.abs(_under(window, seen, zero_fill) if zero_fill > 1 else spectrum)
     else:
         # Peaks and baseline are always measured at one zero fill, which holds all the information.
-        phased = phase(seen, function, window, _under(window, seen), settings.min_snr)
+        phased, found = _phased(seen, function, window, settings.min_snr)
         if settings.window == AUTO and (gentler := gentler_window(phased)):
-            window = gentler
-            phased = phase(seen, function, window, _under(window, seen), settings.min_snr)
-        peaks = absorption_peaks(phased, _softer(phased))
+            del phased
+            phased, found = _phased(seen, function, window := gentler, settings.min_snr)
+        peaks = absorption_peaks(phased, found)
         gains = measure_gains(phased, peaks.table, settings.baseline)
         values = _values(phased, settings)
     return Spectrum(
@@ -70,11 +70,16 @@ def render(seen: Survey, function: PhaseFunction | None, settings: Settings) -> 
     )
 
 
-def _softer(phased: Phased) -> Phased | None:
-    """The half-Hann spectrum, if this one has more lobes."""
-    if not is_sharp(phased.window):
-        return None
-    return phase(phased.seen, phased.function, HALF_HANN, phased.seen.spectrum, phased.min_snr)
+def _phased(
+    seen: Survey, function: PhaseFunction, window: Window, min_snr: float | None
+) -> tuple[Phased, Found]:
+    """Under a window that has more lobes than the half-Hann, peaks are found under that."""
+    if not is_sharp(window):
+        phased = phase(seen, function, window, _under(window, seen), min_snr)
+        return phased, find_peaks(phased)
+    spectrum = _under(window, seen)  # first, since the transform needs room
+    found = find_peaks(soft := phase(seen, function, HALF_HANN, seen.spectrum, min_snr))
+    return sharpen(soft, window, spectrum), found
 
 
 def _under(window: Window, seen: Survey, zero_fill: int = 1) -> np.ndarray:

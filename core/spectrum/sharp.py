@@ -9,13 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..fourier.local import nearest, ranges
+from ..fourier.local import around, nearest, ranges
 from ..fourier.windows import shape
 from ..settings import Window
+from .maxima import BETWEEN_POINTS
 from .phased import Phased
 from .profiles import OFFSETS, Profiles, measure
 
 REACH_POINTS = 64  # a neighbour further off has lobes of under 1% of its height
+SPILLING_POINTS = 32  # the peaks within this are asked whether a maximum is their lobe
 SUBTRACTED_SIGMAS = 0.3  # its lobes are taken away for as long as they are higher than this
 MOST_PAIRS = 150_000  # bounds the time; in a denser spectrum, fewer neighbours are taken away
 PASSES = 2
@@ -24,6 +26,20 @@ DECAYS = np.arange(0, 12.1, 0.25)
 DECAY_SPREAD = 0.3  # e-foldings by which ions differ: a decay that is less certain is not trusted
 PART_WIDTHS = 0.8  # a sharp maximum within so many of a soft peak's widths is a part of that peak
 STRAYED_POINTS = 1.0  # a peak that moves further when it is measured again has climbed another
+
+
+def where_to_split(soft: Profiles, sharp: Phased) -> np.ndarray:
+    """The points around those soft peaks under which the sharp spectrum has several maxima."""
+    flat, reach = sharp.flat, np.ceil(PART_WIDTHS * soft.width).astype(np.intp) + 1
+    centre = np.rint(soft.position).astype(np.intp)
+    peak, points = ranges(centre - reach, 2 * reach + 1)
+    left, here, right = around(flat, points, 1).T
+    least = BETWEEN_POINTS * sharp.limit * sharp.noise.at(soft.position)
+    tops = (here >= left) & (here > right) & (here > least[peak])
+    split = np.bincount(peak[tops], minlength=len(soft)) > 1
+    reach = reach[split] + SPILLING_POINTS
+    points = np.sort(ranges(centre[split] - reach, 2 * reach + 1)[1])
+    return points[np.diff(points, prepend=-np.inf) > 0]
 
 
 def sharpened(soft: Profiles, found: Profiles, sharp: Phased) -> tuple[Profiles, np.ndarray]:

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ..fourier.local import around
 from ..fourier.windows import HALF_HANN, SINE_BELL, shape
+from ..lines.signal import Signal
 from .profiles import Profiles, width_at_half_height
 
 REACH = 80  # points on each side that are read
@@ -24,9 +24,10 @@ def _rewindowing() -> np.ndarray:
     return np.linalg.solve(normal, have.conj().T @ want).astype(np.complex64)
 
 
-def vendor_profiles(raw_spectrum: np.ndarray, points: np.ndarray, drift_points: float) -> Profiles:
-    """Measure the peaks near `points` of a half-Hann spectrum. A width can be NaN."""
-    level = abs(around(raw_spectrum, points, REACH) @ _rewindowing())
+def vendor_profiles(signal: Signal, points: np.ndarray) -> Profiles:
+    """Measure the peaks near `points`. A width can be NaN."""
+    level = abs(signal.raw_around(points, REACH) @ _rewindowing())
+    drift_points = abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0
     top = (level * (abs(OFFSETS) <= APEX_POINTS + drift_points)).argmax(axis=1)
     height = level[np.arange(points.size), top].astype(float)
     return Profiles(points + OFFSETS[top], height, STEP * width_at_half_height(level, top, height))
