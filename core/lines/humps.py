@@ -33,6 +33,7 @@ from .table import Lines
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
+FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02
 ADDUCT_WIDTHS = 40.0
 RESOLVED_LINES = 4  # a chain of fewer is a multiplet, and no isotope cluster
@@ -116,9 +117,10 @@ def find_unresolved(
             continue
         position = ladder.position
         rungs = _clusters(position, position * ladder.relative_width, spectrum)
-        humps = fit_ladder(spectrum, noise, ladder, slope)
-        usable = len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS
-        if not usable and slope and ladder.isotope_points >= LEGIBLE_POINTS:
+        legible = slope is not None and ladder.isotope_points >= LEGIBLE_POINTS
+        faded = slope is not None and _has_faded(ladder, slope, last)
+        humps = Humps.empty() if legible and faded else fit_ladder(spectrum, noise, ladder, slope)
+        if legible and not (len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS):
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
@@ -164,6 +166,11 @@ def as_lines(humps: Humps, last: int) -> Lines:
         blended=none > 0,
         rung=np.isfinite(humps.slope_sigma),
     )
+
+
+def _has_faded(ladder: Ladder, slope: Slope, last: int) -> bool:
+    u = ladder.middle / last
+    return bool(2 * np.pi * ladder.relative_width * u * slope(np.array(u)) > FADED_START)
 
 
 def _mostly(marks: np.ndarray) -> bool:

@@ -26,6 +26,7 @@ DECAY_SPREAD, MOST_DECAY = (
     0.5,
     30,
 )  # e-foldings: how much ions differ, and the most that is modelled
+USUAL_DECAY = 1.5  # e-foldings; what overlapping isotopes show beyond this is their fanning out
 COMB = np.arange(-4, 3.6, 0.75)  # the places of the lines that stand for a hump, in its widths
 LATEST_START = 3.2  # burst widths; more of a burst than this is not made up from its remains
 LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is in more doubt than this
@@ -42,6 +43,7 @@ def fill_dips(
         # A poorly measured damping is drawn towards the usual one.
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
         decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
+        decay = np.where(ions.blended & ions.rung, np.minimum(decay, USUAL_DECAY), decay)
         grid = np.linspace(0, MOST_DECAY, 121)
         onset = ions.height / np.interp(decay, grid, damped_area(grid))
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
