@@ -6,30 +6,41 @@ from unittest import mock
 
 import numpy as np
 
+from icrphase.core.fourier.turns import wrap
+from icrphase.core.lines import envelope, traces
 from icrphase.core.phasing import rules, testimony
 from icrphase.core.phasing.decide import Candidate
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum import artefacts, gains, maxima, peaks
+from icrphase.core.spectrum import artefacts, dips, gains, maxima, peaks
 from tests import cases, drifts, proteins
+from tests.staged import STAGED
 
 NAMES = {
+    envelope: """are_clusters is_no_decay is_a_beat gains_too_little harms_too_many is_a_partner
+        is_not_in_single_lines is_lost_in_beats""",
+    traces: "may_be_harmonic",
     rules: """could_be_chance has_too_few_clusters too_little_follows is_contested_and_loses_height
         is_contested_and_weak is_typically_far fails_somewhere is_outvoted_somewhere is_stray_noise
         has_close_rival fails_when_held_out breaks_assumed_slope has_harmful_alias
-        leaves_ions_unsure is_too_unsure_to_refine is_far_from_humps""",
+        leaves_ions_unsure is_too_unsure_to_refine is_far_from_humps
+        breaks_shown_slope leaves_signal_unconfirmed""",
     testimony: """is_blended is_at_a_multiple is_unsure is_doubtful_hump may_be_noise
         is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
     artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
         is_sideband is_off_at_a_multiple follows_parent is_alone_at_a_multiple is_off_in_an_image
-        is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent""",
+        is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent
+        stays_while_ions_drift is_a_third_harmonic""",
+    dips: "is_mostly_lost",
     maxima: "rides_on_a_flank is_twin",
     peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours",
     gains: "cannot_show_gain",
 }
 RULES = {name: module for module, names in NAMES.items() for name in names.split()}
 KINDS = ("hostile", "few", "flawed", "scattered", "protein", "taught protein", "mistaught protein")
+KINDS += ("corrected protein", "harmless", *STAGED)
+CORRECTED = ("harmless", "isolated peptides", "drifting with harmonics", "corrected protein")
 NEEDED = {  # a kind and a seed, and the rules without which that case gets worse
     ("few", 1): "could_be_chance",
     ("few", 28): "is_alone_at_a_multiple",
@@ -38,7 +49,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
         is_far_off is_off_at_a_multiple is_steady_and_far_off
         may_be_mixing_product is_made_by_neighbours""",
     ("flawed", 1): """is_at_a_multiple is_clearer_early is_in_an_image
-        is_steady_among_ions is_twin is_unsure rides_on_a_flank""",
+        is_steady_among_ions is_twin rides_on_a_flank""",
     ("flawed", 2): "is_steadier_than_ions",
     ("flawed", 4): "is_off_in_an_image",
     ("flawed", 6): "is_dwarfed is_sideband",
@@ -46,13 +57,34 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("hostile", 8): "is_faint_at_a_multiple",
     ("hostile", 3149): "is_contested_and_weak",
     ("hostile", 3556): "is_outvoted_somewhere",
-    ("mistaught protein", 31): "is_doubtful_hump is_far_from_humps",
-    ("protein", 0): "is_blended",
     ("protein", 1): "cannot_show_gain",
-    ("protein", 2): "is_excused_by_overlap",
     ("protein", 106): "leaves_ions_unsure",
     ("protein", 220): "breaks_assumed_slope",
-    ("protein", 344): "has_harmful_alias",
+    ("protein", 11_007): "is_blended",
+    ("protein", 11_036): "is_excused_by_overlap",
+    ("protein", 11_055): "has_harmful_alias",
+    ("taught protein", 11_071): "is_a_third_harmonic",
+    ("taught protein", 11_142): "is_mostly_lost",
+    ("mistaught protein", 11_079): "is_doubtful_hump is_far_from_humps",
+    ("corrected protein", 10_077): "are_clusters",
+    ("harmless", 3): "gains_too_little",
+    ("harmless", 15): "harms_too_many",
+    ("harmless", 76): "is_a_beat",
+    ("harmless", 107): "stays_while_ions_drift",
+    ("harmless", 526): "is_lost_in_beats",
+    ("a third turned", 0): "too_little_follows",
+    ("a fifth inverted", 0): "is_contested_and_loses_height",
+    ("one end turned", 0): "fails_somewhere",
+    ("stored from a window", 0): "has_too_few_clusters",
+    ("ions and a stray", 0): "is_stray_noise",
+    ("only a stray", 1): "may_be_noise",
+    ("four clusters", 67): "fails_when_held_out",
+    ("few far ions", 13): "has_close_rival",
+    ("weak drifting protein", 3): "is_too_unsure_to_refine",
+    ("stored alias", 0): "breaks_shown_slope",
+    ("isolated peptides", 3): "is_not_in_single_lines",
+    ("isolated peptides", 7): "is_a_partner",
+    ("drifting with harmonics", 5): "may_be_harmonic",
 }
 
 
@@ -73,6 +105,11 @@ def watched(name, fired, off=False):
 
 def rule_case(kind, seed):
     """A case, its stored functions, and for a protein a test of which peaks are its ions."""
+    if kind in STAGED:
+        return *STAGED[kind](seed), None
+    if kind == "harmless":
+        case = drifts.harmless_case(seed)[1]
+        return case, [cases.true_function(case.instrument)], None
     if kind == "hostile":
         return *cases.hostile_case(seed)[1:], None
     if "protein" in kind:
@@ -104,9 +141,16 @@ def rule_case(kind, seed):
     return cases.make(instrument, ions, seed, **flaws), stored * (kind == "few"), None
 
 
-def cost(case, stored, is_ion):
+def misleads_the_store(case, function):
+    """Between the ions, the function is not the instrument's."""
+    u = np.linspace(*np.sort(case.truth.frequency_hz)[[0, -1]], 200) / case.instrument.bandwidth_hz
+    return np.std(wrap(function.turns(u) - cases.true_function(case.instrument).turns(u))) > 0.1
+
+
+def cost(kind, case, stored, is_ion):
     """Against the truth: a wrong phase is worst, then magnitude, then each peak that is wrong."""
-    settings, candidates = Settings(drift_correction=False), [Candidate(f) for f in stored]
+    settings = Settings(drift_correction=kind in CORRECTED)
+    candidates = [Candidate(function) for function in stored]
     spectrum, decision = process_transient(case.transient, case.acquisition, settings, candidates)
     found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, case.instrument.duration_s)
     listed, ions = spectrum.peaks, case.truth.mz.size
@@ -115,9 +159,15 @@ def cost(case, stored, is_ion):
     else:
         error_deg = case.error_deg(decision.function) if ions else np.inf
         phase = 10_000 if error_deg >= 15 else 1000 * (error_deg >= 5)
+        if kind == "four clusters" and misleads_the_store(case, decision.function):
+            phase += 5000
     wrong = found.false + np.sum(~found.found)
     if is_ion:
         wrong = np.sum(is_ion(listed["frequency_hz"]) != (listed["flag"] == artefacts.ION))
+    if spectrum.corrected:
+        raw = drifts.listed(case, stored, drift_correction=False)[0]
+        wrong += np.sum(found.resolving_power < 0.98 * raw.resolving_power)
+        wrong += np.sum(found.snr < 0.95 * raw.snr)
     unexplained = np.sum(listed["flag"] == artefacts.OUT_OF_PHASE)
     impossible_gain = bool(spectrum.gains and spectrum.gains.resolving_power > 2.2)
     return float(phase + wrong + impossible_gain + unexplained / 10)

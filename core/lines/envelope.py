@@ -117,7 +117,8 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         return None
     borne_out = [term for term in borne_out if not is_lost_in_beats(term, wobble)]
     gains = np.ones(1)
-    if not (is_straight(bend) or is_a_beat([half * still for half in halves], time, weight, bend)):
+    worthwhile = bend > 2 * np.pi * LEAST_BEND_TURNS
+    if worthwhile and not is_a_beat([half * still for half in halves], time, weight, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
     return Envelope(
@@ -142,10 +143,6 @@ def are_clusters(steady: np.ndarray, traces: Traces) -> bool:
 
 def is_no_decay(wobble: float, noise: float) -> bool:
     return wobble > LARGEST_WOBBLE + noise
-
-
-def is_straight(bend: float) -> bool:
-    return bend <= 2 * np.pi * LEAST_BEND_TURNS
 
 
 def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, bend: float) -> bool:

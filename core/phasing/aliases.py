@@ -75,7 +75,9 @@ def _rungs(peaks: Witnesses) -> Witnesses:
     """One row for each tall cluster, at its centre."""
     members, weight = peaks.members, peaks.height**2
     centres = np.bincount(members, peaks.u * weight) / np.bincount(members, weight)
-    rungs = replace(peaks.best_of_each_cluster(1), u=centres)
+    rungs = peaks.best_of_each_cluster(1)
+    shown = np.where(rungs.slope_sigma > 0, rungs.slope_sigma, np.inf)  # an assumed one is not
+    rungs = replace(rungs, u=centres, slope_sigma=shown)
     if peaks.are_humps:
         return rungs[rungs.width_u > 0]
     return rungs[rungs.height > ADDUCT_HEIGHT * rungs.height.max()]

@@ -98,8 +98,11 @@ def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit
 
 
 def _rank(evidence: Evidence) -> float:
-    """A function that passes is still no answer if a far likelier one has been refused."""
-    return evidence.log_evidence + (rules.RIVAL_MARGIN if evidence.passed else 0)
+    """A function that passes is still no answer if a far likelier one has been refused.
+
+    Nor is it if a likelier one was refused only for having a rival.
+    """
+    return evidence.log_evidence + rules.RIVAL_MARGIN * (evidence.passed or evidence.ambiguous)
 
 
 def _passes(

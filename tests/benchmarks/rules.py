@@ -12,7 +12,7 @@ from tests.rules import KINDS, RULES, cost, rule_case, watched
 def main(seeds):
     held, needed = Counter(), {}
     for seed, kind in itertools.product(seeds, KINDS):
-        case, fired = rule_case(kind, seed), set()
+        case, fired = (kind, *rule_case(kind, seed)), set()
         with ExitStack() as stack:
             for name in RULES:
                 stack.enter_context(watched(name, fired))
