@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icrphase.core.simulate import samples
-from icrphase.core.simulate.signal import Truth
+from icrphase.core.simulate.signal import NOISE_COUNTS, Truth
 from tests.cases import Case, make, misreported, random_flaws, random_instrument
 
 ADDUCTS_DA = (15.995, 21.982, 37.956, 79.966, 97.977)
@@ -19,6 +19,7 @@ class Protein:
     prior: str
     adducts: int
     flaws: dict
+    ions: samples.Ions
 
     @property
     def resolution(self):
@@ -38,6 +39,14 @@ class Protein:
         truth = self.case.truth
         shown = truth.snr * max(1, 4 / self.beats) > 6
         return replace(self.case, truth=Truth(*(column[shown] for column in vars(truth).values())))
+
+    def tallest_snr(self):
+        """Of the ions' own half-Hann magnitude spectrum, against the noise of a real part."""
+        instrument, flaws = self.case.instrument, self.flaws | {"noise": 0, "pickup": ()}
+        clean = make(instrument, self.ions, **flaws).transient
+        window = np.cos(np.pi / 2 * np.arange(clean.size) / clean.size) ** 2
+        noise = NOISE_COUNTS * np.linalg.norm(window) / np.sqrt(2)
+        return float(abs(np.fft.rfft(clean * window, 2 * clean.size)).max() / noise)
 
     def is_ion(self, frequency_hz):
         """Whether each listed peak stands among the true ions."""
@@ -72,4 +81,5 @@ def random_protein(seed, beats=(0, np.inf)):
     own = instrument.ml1 * charges.mean() / mass**2 * instrument.duration_s
     if not beats[0] <= own <= beats[1]:
         return None
-    return Protein(make(instrument, ions, seed, **flaws), mass, own, prior, adducts.size, flaws)
+    case = make(instrument, ions, seed, **flaws)
+    return Protein(case, mass, own, prior, adducts.size, flaws, ions)

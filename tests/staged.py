@@ -20,7 +20,9 @@ def joined(case, other, ions=True):
 
 
 def turned(instrument, ions, turns, **flaws):
-    return make(replace(instrument, receiver_turns=instrument.receiver_turns + turns), ions, **flaws)
+    return make(
+        replace(instrument, receiver_turns=instrument.receiver_turns + turns), ions, **flaws
+    )
 
 
 def isotopes(mz, snr, count=4, step=0.25):

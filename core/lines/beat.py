@@ -53,4 +53,6 @@ def read_beats(
     samples = band @ unit_phasors(np.outer(offsets, TIMES) * part.share / 2) / 2
     time = part.share * (middle[:, None] + TIMES)
     weight = ((time < LAST_TIME) & (abs(pace[:, None] * TIMES) < REACH_WIDTHS)) / sigma[:, None]
-    return Beats(period, middle, weight, weight * samples / shape(HALF_HANN, time.clip(0, LAST_TIME)))
+    return Beats(
+        period, middle, weight, weight * samples / shape(HALF_HANN, time.clip(0, LAST_TIME))
+    )

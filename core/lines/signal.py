@@ -21,7 +21,9 @@ MOST_STEADY = 400  # lines that are looked at as possible pick-up, the tallest f
 STEADY_DECAY, STEADY_SIGMAS = 0.8, 3.0  # e-foldings; generous, since drifting ions sweep past it
 LIKELY_GAIN = 2.0  # of χ² over an ion; a tone that gains less is not much harmed by the drift
 RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been moved
-SURE_RATIO = 1.03  # of its height as a tone to that as an ion: a slight drift need not be everyone's
+SURE_RATIO = (
+    1.03  # of its height as a tone to that as an ion: a slight drift need not be everyone's
+)
 PICKUP_TRIALS = np.array([-1.5, 1.5])  # points
 
 

@@ -36,7 +36,10 @@ SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in t
 TRIALS = np.linspace(-2, 2, 17)  # points, over the span
 CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the tallest clouds go their own way
 FINE_TRIALS = np.linspace(-0.5, 0.5, 11)  # points
-LEVEL_THIRDS, LEVEL_SIGMAS = 0.15, 4.0  # by which a third of a steady tone may differ from the whole
+LEVEL_THIRDS, LEVEL_SIGMAS = (
+    0.15,
+    4.0,
+)  # by which a third of a steady tone may differ from the whole
 STEADY_GAIN = 16.0  # of χ², by which a tone must fit better than an ion, to be surely none
 RAYLEIGH_MEDIAN = 1.177
 STRAY_COHERENCE = 0.5  # of the usual one; a line that follows the envelope less has no weight

@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from scipy.special import i0e
 
 from ..fourier.turns import wrap
@@ -61,7 +60,11 @@ def log_mean(values: np.ndarray) -> float:
 
 def polynomial_about(centre: float, terms: np.ndarray) -> np.ndarray:
     """Rewrite a polynomial in u − centre as one in u."""
-    return Polynomial(terms)(Polynomial([-centre, 1.0])).coef
+    shifted = np.array(terms[-1:], float)
+    for term in terms[-2::-1]:
+        shifted = np.convolve(shifted, [-centre, 1.0])
+        shifted[0] += term
+    return shifted
 
 
 def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fit:

@@ -23,8 +23,9 @@ from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
-PROTEIN_SEEDS = range(11_000, 11_520)
+PROTEIN_SEEDS = range(12_000, 12_520)
 HARMLESS_SEEDS = range(1000, 1360)
+FAINTEST_SNR = 6.0  # a protein whose noise-free spectrum stays below this is lost in the noise
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
 
@@ -116,9 +117,11 @@ def protein_outcome(seed):
         peaks = icrphase.load(record["output"]).peaks
         kept = taught is None or lab.phases("list")[0]["coefficients"] == taught
     terms, real = record["phase"]["coefficients"], protein.is_ion(peaks["frequency_hz"])
+    tallest = np.inf if terms else protein.tallest_snr()
     found = {
         "seed": seed,
-        "kind": protein.resolution if real.any() else "no signal left",
+        "kind": protein.resolution if tallest >= FAINTEST_SNR else "no signal left",
+        "tallest": round(tallest, 1),
         "prior": protein.prior,
         "empty": outcome(case),
         "taught": terms and cases.error_deg(terms, case.truth, case.instrument),
@@ -129,7 +132,8 @@ def protein_outcome(seed):
         "false": int((~real & (peaks["flag"] == "")).sum()),
         "gain": (record["gains"] or {}).get("resolving_power", 0),
     }
-    if (found["empty"] or 0) >= WRONG_DEG or (found["taught"] or 99) >= GOOD_DEG or not kept:
+    poor = (found["empty"] or 0) >= 2 * GOOD_DEG or (found["taught"] or 99) >= GOOD_DEG
+    if poor or found["false"] > 50 or not kept:
         print(found, file=sys.stderr)
     return found
 
@@ -145,6 +149,7 @@ def intact(seeds=PROTEIN_SEEDS):
     true = [f for f in found if f["prior"] == "right"]
     tally("Empty store, true method file", by("kind", "empty", true))
     tally("Empty store, method file", by("prior", "empty", [f for f in found if f not in true]))
+    tally("The same, by isotopes", by("kind", "empty", [f for f in found if f not in true]))
     tally("After a calibrant", by("kind", "taught", found))
     sums = {
         k: sum(f[k] for f in found) for k in ("confirmed", "displaced", "ions", "flagged", "false")
