@@ -31,7 +31,7 @@ NAMES = {
     artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
         is_sideband is_off_at_a_multiple follows_parent is_alone_at_a_multiple is_off_in_an_image
         is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent
-        stays_while_ions_drift is_a_third_harmonic""",
+        stays_while_ions_drift is_on_a_harmonic_ladder""",
     dips: "is_mostly_lost",
     maxima: "rides_on_a_flank is_twin",
     peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours",
@@ -63,7 +63,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("protein", 11_007): "is_blended",
     ("protein", 11_036): "is_excused_by_overlap",
     ("protein", 11_055): "has_harmful_alias",
-    ("taught protein", 11_071): "is_a_third_harmonic",
+    ("taught protein", 11_071): "is_on_a_harmonic_ladder",
     ("taught protein", 11_142): "is_mostly_lost",
     ("mistaught protein", 11_079): "is_doubtful_hump is_far_from_humps",
     ("corrected protein", 10_077): "are_clusters",

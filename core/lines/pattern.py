@@ -6,7 +6,7 @@ beat: a drift or a poor calibration turns a beat by any angle. Units are those o
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,9 @@ class Rungs:
     coasted: np.ndarray | None = None  # stretches between excitation and detection, if known
 
     def only(self, rows: np.ndarray) -> "Rungs":
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray | Beats)}
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray | Beats)
+        }
         return replace(self, **arrays)
 
     @property

@@ -55,7 +55,7 @@ class _Found(NamedTuple):
     cost: float  # half of χ²
     fun: np.ndarray  # the residuals
     jac: np.ndarray
-    count: int  # of the numbers that were measured
+    measured: int  # how many numbers
 
 
 def fit_ladder(spectrum: np.ndarray, noise: Noise, ladder: Ladder, slope: Slope | None) -> Humps:
@@ -119,7 +119,7 @@ def _with_close_adducts_freed(rungs: Rungs, found: _Found) -> _Found:
 
 
 def _describes(rungs: Rungs, found: _Found) -> bool:
-    unexplained = 2 * found.cost - 1.15 * found.count
+    unexplained = 2 * found.cost - 1.15 * found.measured
     surprise = (((found.x[:SHARED] - EXPECTED) / SPREADS) ** 2).sum()
     energy = sum((abs(x) ** 2).sum() for x in rungs.observed)
     return bool(unexplained < LARGEST_MISFIT * energy and surprise < LARGEST_SURPRISE)
@@ -172,7 +172,7 @@ def _climb(rungs: Rungs, terms: np.ndarray, *loose: float) -> _Found:
 
 
 def _excess(found: _Found) -> float:
-    return max(2 * float(found.cost) / found.count, 1)
+    return max(2 * float(found.cost) / found.measured, 1)
 
 
 def _with_adduct(rungs: Rungs, terms: np.ndarray) -> _Found | None:

@@ -50,8 +50,7 @@ def classify(seen: Survey, error: np.ndarray | None) -> np.ndarray:
         in_image = is_off_in_an_image(seen, error) | is_among_off_images(seen, _off(lines, error))
     flags = np.select([in_image, harmonic], [image, kind], flags)
     flags = np.where(is_excused_by_overlap(lines), image, flags)
-    third = is_a_third_harmonic(seen.unresolved, lines.u * seen.last)
-    return np.where(third, HARMONIC, flags).astype(np.uint8)
+    return np.where(is_on_a_harmonic_ladder(seen, error), HARMONIC, flags).astype(np.uint8)
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:
@@ -117,6 +116,15 @@ def is_among_off_images(seen: Survey, unlike_ions: np.ndarray) -> np.ndarray:
     image = seen.images > 0
     off = np.count_nonzero(unlike_ions[image])
     return image & (off >= FEWEST_IMAGES and 2 * off > image.sum())
+
+
+def is_on_a_harmonic_ladder(seen: Survey, error: np.ndarray | None) -> np.ndarray:
+    """A protein that does have a third of another's mass is in phase, or not that much lower."""
+    lines = seen.lines
+    third = is_a_third_harmonic(seen.unresolved, lines.u * seen.last)
+    if error is None:
+        return third & (DWARFING_PARENT * lines.height < lines.height.max(initial=0))
+    return third & (2 * np.count_nonzero(_off(lines, error)[third]) > third.sum())
 
 
 def is_faint_at_a_multiple(seen: Survey) -> np.ndarray:

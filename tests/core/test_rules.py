@@ -1,8 +1,13 @@
+import numpy as np
 import pytest
 
 from icrphase.core.lines.signal import steadied
 from icrphase.core.phasing import autophaser
+from icrphase.core.phasing.examine import survey_under
+from icrphase.core.phasing.testimony import hear
 from tests import altered, drifts
+from tests.cases import true_function
+from tests.proteins import random_protein
 from tests.rules import NEEDED, RULES, cost, rule_case, watched
 
 
@@ -28,6 +33,14 @@ def test_the_beat_of_doublets_is_not_reported_as_a_drift():
         assert steadied(case.transient, case.acquisition).envelope.bend_turns > 0.05
 
 
+def test_an_adducts_hump_has_no_phase_of_its_own_to_testify_with():
+    case = random_protein(11_026).case
+    seen = survey_under(true_function(case.instrument), case.transient, case.acquisition, False)
+    assert np.isfinite(hear(seen).peaks.sigma).all()
+    with watched("is_unsure", set(), off=True):
+        assert not np.isfinite(hear(seen).peaks.sigma).all()
+
+
 def test_a_real_function_is_not_carried_beyond_its_witnesses_to_ions_that_overlap(real_data):
     assert altered.error_deg("drifting-peptides", ("cut", 16), stored=False) is None
     with watched("leaves_signal_unconfirmed", set(), off=True):
@@ -35,5 +48,5 @@ def test_a_real_function_is_not_carried_beyond_its_witnesses_to_ions_that_overla
 
 
 def test_every_rule_has_its_case():
-    above = "is_no_decay leaves_signal_unconfirmed"
+    above = "is_no_decay is_unsure leaves_signal_unconfirmed"
     assert sorted(" ".join([above, *NEEDED.values()]).split()) == sorted(RULES)
