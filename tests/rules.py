@@ -63,7 +63,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("protein", 11_007): "is_blended",
     ("protein", 11_036): "is_excused_by_overlap",
     ("protein", 11_055): "has_harmful_alias",
-    ("taught protein", 11_071): "is_on_a_harmonic_ladder",
+    ("protein", 11_071): "is_on_a_harmonic_ladder",
     ("taught protein", 11_142): "is_mostly_lost",
     ("mistaught protein", 11_079): "is_doubtful_hump is_far_from_humps",
     ("corrected protein", 10_077): "are_clusters",

@@ -5,12 +5,14 @@ import pytest
 
 import icrphase
 from icrphase.core.fourier.turns import wrap
+from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.function import PhaseFunction
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from tests.cases import NO_SWEEP, make, scattered, true_function
+from tests.proteins import random_protein
 
 TOP_DOWN = Instrument(tesla=12.0, bandwidth_hz=937_500.0, samples=1 << 19, sweep_low_hz=92_000.0)
 SHARED_TRUTH = PhaseFunction((0.872, 1183.08, 10547.93))
@@ -45,6 +47,26 @@ def test_an_unresolved_cluster_is_one_ion_at_its_average_mass():
 def test_adducts_do_not_turn_the_phase(adducts):
     case = protein(60e3, adducts=adducts)
     assert case.error_deg(case.decide().function) < 6
+
+
+@pytest.mark.parametrize("seed", [11_238, 11_248])
+def test_a_beat_shows_the_centre_of_a_cluster_whose_burst_has_half_passed(seed):
+    case = random_protein(seed).listable()
+    assert case.error_deg(case.decide().function) < 5
+
+
+@pytest.mark.parametrize("seed", [11_010, 11_381])
+def test_a_beat_shows_the_delay_that_the_method_file_does_not(seed):
+    case = random_protein(seed).listable()
+    assert case.error_deg(case.decide().function) < 6
+
+
+def test_what_is_left_of_a_late_bursts_dip_is_no_ion():
+    protein = random_protein(11_119)
+    case, stored = protein.case, [Candidate(true_function(protein.case.instrument))]
+    peaks = process_transient(case.transient, case.acquisition, Settings(), stored)[0].peaks
+    ions = protein.is_ion(peaks["frequency_hz"])
+    assert ions.sum() == 16 and (~ions).sum() <= 2
 
 
 def test_the_harmonics_of_unresolved_clusters_are_no_ions():

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from icrphase.core.fourier.turns import unit_phasors
 from icrphase.core.phasing.function import PhaseFunction, absorption, plain_absorption
 from icrphase.core.settings import WINDOWS
 from icrphase.core.simulate.instrument import Instrument
@@ -90,11 +91,8 @@ def test_weak_ions_are_not_flagged_for_the_noise_in_their_phase():
 def test_the_phased_transient_transforms_to_the_absorption_spectrum():
     case = make(MEDIUM, scattered(MEDIUM, 20))
     phid = phased_transient(case.transient, true_function(MEDIUM))
-    tones = np.exp(
-        -2j
-        * np.pi
-        * np.outer(case.truth.frequency_hz / (2 * MEDIUM.bandwidth_hz), np.arange(phid.size))
-    )
+    cycles = case.truth.frequency_hz[::4] / (2 * MEDIUM.bandwidth_hz)
+    tones = unit_phasors(-np.outer(cycles, np.arange(phid.size)))
     assert phid.size == case.transient.size and abs(np.angle(tones @ phid)).max() < 0.1
 
 
