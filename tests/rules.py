@@ -10,10 +10,11 @@ from icrphase.core.fourier.turns import wrap
 from icrphase.core.lines import envelope, traces
 from icrphase.core.phasing import rules, testimony
 from icrphase.core.phasing.decide import Candidate
-from icrphase.core.pipeline import process_transient
+from icrphase.core.phasing.examine import examine, expected_function, survey_under
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.spectrum import artefacts, dips, gains, maxima, peaks
+from icrphase.core.spectrum.render import render
 from tests import cases, drifts, proteins
 from tests.staged import STAGED
 
@@ -147,11 +148,20 @@ def misleads_the_store(case, function):
     return np.std(wrap(function.turns(u) - cases.true_function(case.instrument).turns(u))) > 0.1
 
 
-def cost(kind, case, stored, is_ion):
-    """Against the truth: a wrong phase is worst, then magnitude, then each peak that is wrong."""
-    settings = Settings(drift_correction=kind in CORRECTED)
-    candidates = [Candidate(function) for function in stored]
-    spectrum, decision = process_transient(case.transient, case.acquisition, settings, candidates)
+def examined(kind, case, stored):
+    candidates, settings = [Candidate(function) for function in stored], Settings()
+    expected = expected_function(case.acquisition, settings, candidates)
+    seen = survey_under(expected, case.transient, case.acquisition, kind in CORRECTED)
+    return examine(seen, settings, candidates)
+
+
+def cost(kind, case, stored, is_ion, known=None):
+    """Against the truth: a wrong phase is worst, then magnitude, then each peak that is wrong.
+
+    A rule of the peak list cannot change the decision, so that may be `known` already.
+    """
+    decision, seen = known or examined(kind, case, stored)
+    spectrum = render(seen, decision.function, Settings())
     found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, case.instrument.duration_s)
     listed, ions = spectrum.peaks, case.truth.mz.size
     if decision.function is None:

@@ -8,7 +8,7 @@ from icrphase.core.phasing.testimony import hear
 from tests import altered, drifts
 from tests.cases import true_function
 from tests.proteins import random_protein
-from tests.rules import NEEDED, RULES, cost, rule_case, watched
+from tests.rules import NEEDED, RULES, cost, examined, rule_case, watched
 
 
 @pytest.fixture(autouse=True)
@@ -20,10 +20,12 @@ def brief_search(monkeypatch):
 @pytest.mark.parametrize("found_by", NEEDED, ids=lambda found_by: "-".join(map(str, found_by)))
 def test_the_result_is_worse_without_each_rule(found_by):
     case = found_by[0], *rule_case(*found_by)
-    with_all = cost(*case)
+    known = examined(*case[:3])
+    with_all = cost(*case, known)
     for rule in NEEDED[found_by].split():
+        of_peaks = ".spectrum." in RULES[rule].__name__
         with watched(rule, set(), off=True):
-            assert cost(*case) > with_all, rule
+            assert cost(*case, known if of_peaks else None) > with_all, rule
 
 
 def test_the_beat_of_doublets_is_not_reported_as_a_drift():
