@@ -33,6 +33,7 @@ from .table import Lines
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
+FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02
 ADDUCT_WIDTHS = 40.0
 RESOLVED_LINES = 4  # a chain of fewer is a multiplet, and no isotope cluster
@@ -54,6 +55,7 @@ class Unresolved:
     ladders: tuple[Ladder, ...] = ()  # resolved ones too
     blurred: tuple[Ladder, ...] = ()  # those whose isotopes overlap
     timed: tuple[Ladder, ...] = ()  # barely resolved: their lines hold only at the expected slope
+    thirds: tuple[Ladder, ...] = ()  # ladders that are the third harmonic of another
 
     def holds(self, position: np.ndarray) -> np.ndarray:
         reach = EXTENT_WIDTHS * self.clusters.width + FOOT_POINTS
@@ -63,6 +65,15 @@ class Unresolved:
 def on_ladders(ladders: Sequence[Ladder], position: np.ndarray) -> np.ndarray:
     marks = [ladder.holds(position, ADDUCT_WIDTHS) for ladder in ladders]
     return np.any([np.zeros(position.size, bool), *marks], axis=0)
+
+
+def is_a_third_harmonic(unresolved: Unresolved, position: np.ndarray) -> np.ndarray:
+    """It is on a ladder of a third of a protein's mass, beyond that protein's own charge states."""
+    beyond = np.zeros(position.size, bool)
+    for third in unresolved.thirds:
+        own = [each for each in unresolved.ladders if _is_harmonic_of(third, each, (3,))]
+        beyond |= on_ladders(own, position / 3) & ~on_ladders(own, position)
+    return beyond & on_ladders(unresolved.thirds, position)
 
 
 @dataclass(frozen=True)
@@ -88,13 +99,15 @@ def find_unresolved(
     ladders: list[Ladder] = []
     blurred: list[Ladder] = []
     timed: list[Ladder] = []
+    thirds: list[Ladder] = []
     for ladder in find_ladders(
         seeds.position,
         _heights(spectrum, seeds.position, 8.0),
         seeds.sharp,
         replace(acquisition, samples=last),
     ):
-        is_image = any(_is_harmonic_of(ladder, known.mass_da) for known in ladders)
+        is_image = any(_is_harmonic_of(ladder, known, (2, 3)) for known in ladders)
+        thirds += [ladder] * any(_is_harmonic_of(ladder, known, (3,)) for known in ladders)
         ladders.append(ladder)
         if (
             is_image
@@ -104,9 +117,10 @@ def find_unresolved(
             continue
         position = ladder.position
         rungs = _clusters(position, position * ladder.relative_width, spectrum)
-        humps = fit_ladder(spectrum, noise, ladder, slope)
-        usable = len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS
-        if not usable and slope and ladder.isotope_points >= LEGIBLE_POINTS:
+        legible = slope is not None and ladder.isotope_points >= LEGIBLE_POINTS
+        faded = slope is not None and _has_faded(ladder, slope, last)
+        humps = Humps.empty() if legible and faded else fit_ladder(spectrum, noise, ladder, slope)
+        if legible and not (len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS):
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
@@ -127,6 +141,7 @@ def find_unresolved(
         tuple(ladders),
         tuple(blurred),
         tuple(timed),
+        tuple(thirds),
     )
 
 
@@ -151,6 +166,11 @@ def as_lines(humps: Humps, last: int) -> Lines:
         blended=none > 0,
         rung=np.isfinite(humps.slope_sigma),
     )
+
+
+def _has_faded(ladder: Ladder, slope: Slope, last: int) -> bool:
+    u = ladder.middle / last
+    return bool(2 * np.pi * ladder.relative_width * u * slope(np.array(u)) > FADED_START)
 
 
 def _mostly(marks: np.ndarray) -> bool:
@@ -178,8 +198,9 @@ def _with(found: Unresolved, humps: Humps, rungs: Chains) -> Unresolved:
     )
 
 
-def _is_harmonic_of(ladder: Ladder, mass_da: float) -> bool:
-    return bool(abs(ladder.mass_da * np.array([2, 3]) / mass_da - 1).min() < HARMONIC_MASS_SHARE)
+def _is_harmonic_of(ladder: Ladder, known: Ladder, multiples: tuple[int, ...]) -> bool:
+    ratio = ladder.mass_da * np.array(multiples) / known.mass_da
+    return bool(abs(ratio - 1).min() < HARMONIC_MASS_SHARE)
 
 
 def _seeds(transient: np.ndarray, noise: Noise, lines: Lines, chains: Chains, start: int) -> _Seeds:

@@ -17,6 +17,7 @@ from ..lines.ladder import rung_spacing
 from .agreement import agreeing
 from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
+from .testimony import Testimony, with_faint_rung_lines
 from .tune import scores
 from .witnesses import Witnesses
 
@@ -25,8 +26,9 @@ MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the o
 BEND_STEPS = 4  # a bend turns the flanks as much as so many steps
 MOST_ALIASES = 2000  # bounds the time
 SLOPE_WORTH = 12  # peaks that a cluster counts for: each has its own noise, and shows the slope
-ADDUCT_REACH = 5.0  # adducts too weak to testify lie so many times further out than isotopes
+FLANK_REACH = 2.0  # the isotopes too weak to be measured lie so many times further out
 ADDUCT_HEIGHT = 0.4  # of the tallest; a lower cluster may be an adduct between the rungs
+SLOPE_SIGMAS = 5.0  # a function that is further from the slope that humps show is wrong
 ROUNDING = 2.0  # ln of the likelihood ratio by which true aliases differ
 
 
@@ -37,12 +39,15 @@ class Aliases:
 
 
 def weigh_aliases(
-    peaks: Witnesses, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
+    testimony: Testimony, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
     """Return None if the peaks are no ladder. `boxes` are the prior."""
+    peaks = testimony.peaks
     rungs = _rungs(peaks[agreeing(peaks, function)])
     if not (spacing := rung_spacing(rungs.u)):
         return None
+    if peaks.is_ladder and not peaks.are_humps:
+        peaks = with_faint_rung_lines(testimony, bandwidth_hz)
     changes = _changes(rungs, function, spacing, bandwidth_hz)
     slopes = changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u
     turned = wrap(polynomial.polyval(peaks.u, changes.T)).astype(np.float32)
@@ -53,22 +58,26 @@ def weigh_aliases(
         likelihood = np.minimum(likelihood - likelihood.max() + ROUNDING, 0)
     # The measured slopes lie on one straight line, so the worst of them speaks for all.
     miss = (function.slope(rungs.u) + slopes - rungs.slope) / rungs.slope_sigma
-    likelihood = likelihood - 0.5 * (miss**2).max(axis=1)
+    likelihood = likelihood - 0.5 * (miss := (miss**2).max(axis=1))
     likelihood += np.log(_prior(function, changes, boxes) + 1e-30)
     belief = np.exp(likelihood - likelihood.max())
     belief /= belief.sum()
     best = int(belief.argmax())
     apart = np.sqrt(np.mean(((slopes - slopes[best]) * rungs.width_u) ** 2, axis=1))
     if not peaks.are_humps:
-        apart = ADDUCT_REACH * np.std(wrap(turned - turned[best]), axis=1)
-    return Aliases(function.plus(changes[best]), float(belief[apart > HARMFUL_TURNS].sum()))
+        ions = agreeing(peaks, function.plus(changes[best]))
+        apart = FLANK_REACH * np.std(wrap(turned - turned[best])[:, ions], axis=1)
+    risk = belief[(apart > HARMFUL_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
+    return Aliases(function.plus(changes[best]), float(risk))
 
 
 def _rungs(peaks: Witnesses) -> Witnesses:
     """One row for each tall cluster, at its centre."""
     members, weight = peaks.members, peaks.height**2
     centres = np.bincount(members, peaks.u * weight) / np.bincount(members, weight)
-    rungs = replace(peaks.best_of_each_cluster(1), u=centres)
+    rungs = peaks.best_of_each_cluster(1)
+    shown = np.where(rungs.slope_sigma > 0, rungs.slope_sigma, np.inf)  # an assumed one is not
+    rungs = replace(rungs, u=centres, slope_sigma=shown)
     if peaks.are_humps:
         return rungs[rungs.width_u > 0]
     return rungs[rungs.height > ADDUCT_HEIGHT * rungs.height.max()]
@@ -85,18 +94,30 @@ def _changes(
         for turns in (rung, rung * (rung - 1) / 2)
     )
     steepest = SWEEP_TIMES_S[-1] * bandwidth_hz / 2
-    bends = np.arange(-MOST_BENDS, MOST_BENDS + 1)
+    shown_step, shown_bend = _nearest_to_slopes(rungs, function, np.stack([step, bend]))
+    bends = shown_bend + np.arange(-MOST_BENDS, MOST_BENDS + 1)
     bends = bends[abs(function.coefficients[2] + bends * bend[2]) < steepest]
     longest = (LONGEST_DELAY_S + SWEEP_TIMES_S[-1]) * bandwidth_hz
     now = float(function.slope(rungs.u.mean()))
     steps = np.arange(math.floor(-now * spacing), math.ceil((longest - now) * spacing))
-    nearest = np.argsort(np.hypot(steps[:, None], BEND_STEPS * bends).ravel())[:MOST_ALIASES]
+    away = np.hypot(steps[:, None] - shown_step, BEND_STEPS * (bends - shown_bend))
+    nearest = np.argsort(away.ravel())[:MOST_ALIASES]
     changes = (steps[:, None, None] * step + bends[:, None] * bend).reshape(-1, 3)[nearest]
     slopes = (
         function.slope(rungs.u[[0, -1]]) + changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u[[0, -1]]
     )
     possible = (slopes > -FILTER_TURNS).all(axis=1) & changes.any(axis=1)
     return np.vstack([np.zeros(3), changes[possible]])
+
+
+def _nearest_to_slopes(rungs: Witnesses, function: PhaseFunction, units: np.ndarray) -> np.ndarray:
+    """How many of each of the changes `units` bring the function to the slopes that humps show.
+
+    The search knows nothing of slopes, and can end hundreds of steps from them.
+    """
+    design = (units[:, 1:2] + 2 * units[:, 2:] * rungs.u) / rungs.slope_sigma
+    miss = (rungs.slope - function.slope(rungs.u)) / rungs.slope_sigma
+    return np.rint(np.linalg.lstsq(design.T, miss)[0])
 
 
 def _prior(function: PhaseFunction, changes: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:

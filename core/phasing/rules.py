@@ -8,9 +8,9 @@ from ..fourier.turns import wrap
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
 from ..lines.table import Lines
 from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
-from .aliases import Aliases
+from .aliases import SLOPE_SIGMAS, Aliases
 from .function import PhaseFunction
-from .testimony import Testimony
+from .testimony import FAINT_SHARE, Testimony
 from .tune import Fit
 from .witnesses import LONE_SNR, Witnesses
 
@@ -29,6 +29,7 @@ RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may 
 
 ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
+UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
 ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
 ROUGH_SIGMAS = 1.5  # beyond the tolerance; its uncertainty is a worst case already
 FAR_SHARE = 0.4  # of the humps' height; the rest may agree by chance
@@ -137,6 +138,13 @@ def breaks_assumed_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
     return bool(miss > ASSUMED_SLOPE_TURNS + ASSUMED_SLOPE_SHARE * np.median(abs(timed.slope)))
 
 
+def breaks_shown_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
+    """It is an alias: it may fit the humps' centres, but not the time that their ions coasted."""
+    shown = peaks[(peaks.slope_sigma > 0) & np.isfinite(peaks.slope_sigma)]
+    far = abs(function.slope(shown.u) - shown.slope) > SLOPE_SIGMAS * shown.slope_sigma
+    return bool(2 * far.sum() > len(peaks))
+
+
 def has_harmful_alias(aliases: Aliases) -> bool:
     return aliases.risk > LARGEST_ALIAS_RISK
 
@@ -147,6 +155,14 @@ def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
     scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
     unsure = np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
     return bool(unsure and (peaks.is_ladder or testimony.mute_u.size > FEW_CLUSTERS))
+
+
+def leaves_signal_unconfirmed(testimony: Testimony, confirmed_u: tuple[float, float]) -> bool:
+    """Many of the tall peaks overlap, and lie beyond those that confirm the function."""
+    peaks, mute = testimony.peaks, testimony.mute_u
+    tall = mute.size + np.count_nonzero(peaks.height > FAINT_SHARE * peaks.height.max())
+    beyond = np.count_nonzero((mute < confirmed_u[0]) | (mute > confirmed_u[1]))
+    return bool(beyond > max(UNCONFIRMED_SHARE * tall, FEW_CLUSTERS) and not peaks.is_ladder)
 
 
 def is_too_unsure_to_refine(peaks: Witnesses) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
-from ..lines.humps import as_lines, on_ladders
+from ..lines.humps import as_lines, is_a_third_harmonic, on_ladders
 from ..lines.signal import Signal
 from ..lines.steady import is_steadier_than_most, is_steady
 from ..lines.survey import Survey, survey
@@ -90,13 +90,22 @@ def choose_witnesses(
     return found.best_of_each_cluster(int(each))
 
 
+def with_faint_rung_lines(testimony: Testimony, bandwidth_hz: float) -> Witnesses:
+    """A protein's witnesses, and the flanks and adducts that they dwarf, which show the slope."""
+    lines = testimony.voices
+    lines = lines[(lines.rung & ~is_unsure(lines)) | np.isin(lines.u, testimony.peaks.u)]
+    found = Witnesses.of(lines, _clusters(lines.u * bandwidth_hz))
+    return found.strongest(2 * ENOUGH_PEAKS)
+
+
 def is_blended(seen: Survey) -> np.ndarray:
     """A weak adduct of an unresolved protein is not resolved either, however it looks."""
     return seen.lines.blended | on_ladders(seen.unresolved.blurred, seen.lines.u * seen.last)
 
 
 def is_at_a_multiple(seen: Survey) -> np.ndarray:
-    return (seen.kinship.parent >= 0) | (seen.images > 0)
+    third = is_a_third_harmonic(seen.unresolved, seen.lines.u * seen.last)
+    return (seen.kinship.parent >= 0) | (seen.images > 0) | third
 
 
 def is_unsure(lines: Lines) -> np.ndarray:
