@@ -7,6 +7,7 @@ import sys
 
 import psutil
 
+from icrphase.daemon.paths import patiently
 from tests.world import cli, until
 
 # Root may read and write anything. Without these two powers, permissions hold for it too.
@@ -69,20 +70,20 @@ def worker_hangs_once(lab, name, acquire):
 def folder_is_renamed(lab, name, acquire):
     acquire(f"before-{name}")
     until(lambda: lab.record(f"before-{name}"[:-2]) and lab.idle())
-    (lab.watch / f"before-{name}").rename(lab.watch / name)
+    patiently((lab.watch / f"before-{name}").rename, lab.watch / name)
 
 
 def folder_is_deleted_early(lab, name, acquire):
     (lab.watch / f"gone-{name}").mkdir()
     until(lambda: f"gone-{name}" in lab.health()["acquiring"])
-    shutil.rmtree(lab.watch / f"gone-{name}")
+    patiently(shutil.rmtree, lab.watch / f"gone-{name}")
     acquire(name)
 
 
 def folder_is_acquired_again(lab, name, acquire):
     lab.acquire(name, seed=999)
     first = until(lambda: lab.record(name[:-2]))
-    shutil.rmtree(lab.watch / name)
+    patiently(shutil.rmtree, lab.watch / name)
     acquire(name)
     until(lambda: (lab.record(name[:-2]) or first)["digest"] != first["digest"])
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import ctypes
 import hashlib
 import io
 import json
@@ -30,10 +31,22 @@ from tests.cases import SMALL, scattered
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "icrphase"]
-OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # so that it can be sent Ctrl-Break
-needs_links = pytest.mark.skipif(
-    sys.platform == "win32", reason="Wine makes no links, and Windows lets few users"
-)
+WINDOWS = sys.platform == "win32"
+WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
+# Windows sends signals only through a console, so there the daemon is told by a file to raise one.
+STOPPABLE = """
+import os, signal, sys, threading, time
+from icrphase.daemon.cli import main
+
+def wait(path):
+    while not os.path.exists(path):
+        time.sleep(0.05)
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=wait, args=(sys.argv.pop(1),), daemon=True).start()
+main()
+"""
+needs_links = pytest.mark.skipif(WINDOWS, reason="Wine makes no links, and Windows lets few users")
 
 
 def until(condition, timeout_s=60.0):
@@ -55,7 +68,7 @@ def family(process):
 
 def end(process):
     """Kill a program, and wait until it is gone. Its workers are left to notice."""
-    launched = family(process)[1:2] if sys.platform == "win32" else []
+    launched = family(process)[1:2] if WINDOWS else []
     process.kill()
     process.wait()
     for child in launched:
@@ -139,15 +152,15 @@ class Lab:
             for k, v in self.where.items()
             if k in ("publish", "query", "http")
         }
-        return [*COMMAND, "run", *(f"--{k}={v}" for k, v in (places | where).items()), *flags]
+        program = [sys.executable, "-c", STOPPABLE, str(self.home / "stop")] if WINDOWS else COMMAND
+        return [*program, "run", *(f"--{k}={v}" for k, v in (places | where).items()), *flags]
 
     def launch(self, *flags, prefix=(), **config):
+        (self.home / "stop").unlink(missing_ok=True)
         variables = {f"ICRPHASE_{k.upper()}": str(v) for k, v in config.items()}
         with (self.home / "stderr.txt").open("a") as log:
             command = [*prefix, *self.command(*flags)]
-            self.daemon = subprocess.Popen(
-                command, env=os.environ | variables, stderr=log, creationflags=OWN_GROUP
-            )
+            self.daemon = subprocess.Popen(command, env=os.environ | variables, stderr=log)
 
     def start(self, *flags, keys=None, **options):
         """Start the daemon, on the same ports as before if there was one, and subscribe to it."""
@@ -167,7 +180,10 @@ class Lab:
         return self
 
     def stop(self, signal_number=signal.SIGTERM):
-        self.daemon.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal_number))
+        if WINDOWS:
+            (self.home / "stop").write_text("")
+        else:
+            self.daemon.send_signal(signal_number)
         status = self.daemon.wait(60)
         self.kill()
         return status
@@ -182,7 +198,7 @@ class Lab:
 
     def worker(self):
         children = family(self.daemon)[::-1]
-        with contextlib.suppress(psutil.Error):
+        with contextlib.suppress(psutil.Error, OSError):
             return next((c for c in children if "spawn_main" in " ".join(c.cmdline())), None)
 
     def messages(self, topic):

@@ -230,7 +230,7 @@ class RecordedSettings(Part):
     """What is needed to repeat the processing."""
 
     window: str
-    window_2d: str
+    window_2d: str = Settings.window_2d
     zero_fill: int
     baseline: bool
     method: str

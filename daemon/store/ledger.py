@@ -89,10 +89,11 @@ def respell(db: sa.Connection) -> None:
         if latest[job_id(row.source, row.root)] is not row:
             remove(db, row.id)
     for own_id, row in latest.items():
-        if (own_id, identity(row.root)) != (row.id, row.root) and (entry := find(db, row.id)):
-            record = entry.record.model_copy(update={"id": own_id}).plain()
+        if (own_id, identity(row.root)) != (row.id, row.root):
+            record = db.scalars(sa.select(jobs.c.record).where(jobs.c.id == row.id)).one()
+            record |= {name: record[name] and shown(record[name]) for name in ("source", "output")}
             place = {"source": shown(row.source), "root": identity(row.root)}
-            amend(db, row.id, id=own_id, record=record, **place)
+            amend(db, row.id, id=own_id, record=record | {"id": own_id}, **place)
 
 
 def redo_magnitudes(db: sa.Connection, key: str) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 from icrphase.core.errors import BadSettings
 from icrphase.daemon.config import Config, load_config, template
+from icrphase.daemon.paths import usable
 from tests.world import COMMAND, ROOT, cli
 
 
@@ -30,7 +31,7 @@ def test_flags_override_the_environment_which_overrides_the_file(tmp_path, monke
         3,
         2,
         2,
-        tmp_path / "out",
+        usable(tmp_path / "out"),
     )
 
 
@@ -53,7 +54,7 @@ def test_a_bad_config_names_the_file_and_the_cause(tmp_path, text, words):
 def test_init_writes_every_setting_and_overwrites_nothing(tmp_path):
     file = tmp_path / "c.toml"
     assert cli("init", file, "--watch", tmp_path / "it's")[0] == 0
-    assert load_config(file).watch == tmp_path / "it's" and cli("init", file)[0] == 2
+    assert load_config(file).watch == usable(tmp_path / "it's") and cli("init", file)[0] == 2
     file.write_text(re.sub(r"^# (\w+ = )", r"\1", file.read_text(), flags=re.M))
     assert (
         set(tomllib.loads(file.read_text()))

@@ -15,10 +15,11 @@ import pytest
 import icrphase
 from icrphase.daemon.config import load_config
 from icrphase.daemon.jobs import series
-from icrphase.daemon.output.record import Record
+from icrphase.daemon.output.record import Record, job_id
+from icrphase.daemon.paths import shown, usable
 from tests.cases import SMALL
 from tests.runs import experiment_2d, lc_scans, read_mzml, share_found, six_ions, write_2d
-from tests.world import ROOT, Lab, cli, fingerprint
+from tests.world import ROOT, WINDOWS, Lab, cli, fingerprint
 
 FIRST_RELEASE = "1ccc8a6"
 LAYOUT = {"api": "icrphase", "core": "icrphase/core", "daemon": "icrphase/daemon"}
@@ -62,6 +63,14 @@ def first_release(tmp_path_factory):
     return home
 
 
+def respelt(lab, name):
+    """On Windows, paths have lost their prefix, and the id has followed. Elsewhere, no change."""
+    record = lab.record(name)
+    plain = {field: shown(record[field]) for field in ("source", "output")}
+    assert WINDOWS or record["id"] == job_id(record["source"], lab.out)
+    return record | plain | {"id": job_id(record["source"], lab.out)}
+
+
 def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, lab):
     truth = lab.acquire("done/a.d")
     lab.acquire("done/blank.d", ions=0)
@@ -76,7 +85,7 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     # The outputs are not made again, and their records come back as they were.
     before, names = fingerprint(lab.out), ["2d", "a", "blank", "lc", "stale-law"]
     records = icrphase.process(lab.watch / "done", lab.out, store=lab.store)
-    assert sorted(records, key=lambda r: r["name"]) == [lab.record(name) for name in names]
+    assert sorted(records, key=lambda r: r["name"]) == [respelt(lab, name) for name in names]
     assert fingerprint(lab.out) == before and "window" not in records[0]
     assert all(Record(**record).plain() == record for record in records)
     status = json.loads(cli("status", "--store", lab.store, "--json")[1])
@@ -92,7 +101,7 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
 
     # The config means what it did, the store serves, and the export imports.
     config = load_config(lab.home / "old.toml")
-    assert (config.store, config.settings().window) == (lab.store, "half-hann")
+    assert (config.store, config.settings().window) == (usable(lab.store), "half-hann")
     lab.acquire("new.d", ions=5, seed=3)
     old_arguments = {
         "window": "half-hann",

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import icrphase
+from icrphase.daemon.paths import usable
 from tests import measures
 from tests.cases import SMALL
 from tests.world import COMMAND, ROOT, cli, fingerprint, table
@@ -144,9 +146,11 @@ def test_two_sources_of_one_name_keep_their_own_outputs(lab):
 
 def test_odd_names_and_long_paths_work(lab):
     name = "/".join(["ein langer Ordner " * 5 + "x"] * 4) + "/Öl [1] (50%) [bold]é & %s.D"
+    store = "a%b#.db" if os.name == "nt" else "a?%b#.db"
+    lab.watch = usable(lab.watch)
     lab.acquire(name)
     status, out, _ = cli(
-        "process", lab.watch, "--output", lab.out / "100%", "--store", lab.home / "a?%b#.db"
+        "process", lab.watch, "--output", lab.out / "100%", "--store", lab.home / store
     )
     assert status == 0 and "1 absorption" in out
     assert icrphase.load(lab.out / "100%" / name[:-2]).result["name"] == name

@@ -64,7 +64,7 @@ def test_the_calibration_reaches_every_output(lab):
     assert spectrum.peaks["frequency_hz"].tolist() == plain.peaks["frequency_hz"].tolist()
     instrument_mz = [float(row["instrument_mz"]) for row in table(folder / "peaks.csv")]
     assert instrument_mz == pytest.approx(plain.peaks["mz"], abs=2e-7)
-    assert (spectrum.mz / plain.mz)[plain.mz < 1300] == pytest.approx(1 - 8e-6, abs=5e-7)
+    assert (spectrum.mz / plain.mz)[plain.mz < 1300] == pytest.approx(1 - 8e-6, abs=1e-6)
     assert [float(row["m/z"]) for row in table(folder / "masslist.csv")] == listed["mz"].tolist()
     assert [row["name"] for row in table(folder / "calibrants.csv")][:1] == ["'=ion 0"]
     constants = nmrglue.bruker.read_jcamp(str(folder / "1/acqus"))

@@ -16,7 +16,7 @@ from icrphase.daemon.output.journal import Journal
 from tests import measures
 from tests.cases import SMALL, scattered
 from tests.runs import LC, lc_scans, read_mzml, share_found, six_ions
-from tests.world import COMMAND, cli, end, family, fingerprint, table, until
+from tests.world import COMMAND, WINE, cli, end, family, fingerprint, table, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -124,6 +124,7 @@ def spectra_of(folder):
     }
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_that_loses_one_give_the_local_spectra(lab):
     from distributed import Client
 
@@ -140,6 +141,8 @@ def test_workers_and_a_cluster_that_loses_one_give_the_local_spectra(lab):
     assert status == 0 and origins.count("autophaser") == 2  # once a key
     assert spectra_of(lab.home / "b") == spectra_of(lab.home / "a")
 
+    if WINE:
+        pytest.skip("Dask never starts on Wine's fine clock; the local workers have passed")
     address_file, quiet = (
         lab.home / "scheduler.json",
         {"stderr": subprocess.DEVNULL, "cwd": lab.home},

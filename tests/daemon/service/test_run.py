@@ -13,7 +13,7 @@ import pytest
 
 from icrphase.daemon.watch.waiting import Waiting
 from tests.cases import SMALL
-from tests.world import COMMAND, ROOT, cli, family, fingerprint, until
+from tests.world import COMMAND, ROOT, cli, fingerprint, until
 
 
 def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, histone):
@@ -22,10 +22,12 @@ def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, his
     assert len(example.splitlines()) <= 10
     example = example.replace("tcp://127.0.0.1:5871", lab.where["publish"])
     with subprocess.Popen(
-        [sys.executable, "-u", "-c", example], stdout=subprocess.PIPE, text=True
+        [sys.executable, "-u", "-c", f"import json, numpy, zmq; print('started')\n{example}"],
+        stdout=subprocess.PIPE,
+        text=True,
     ) as subscriber:
         try:
-            until(lambda: any(p.net_connections() for p in family(subscriber)))
+            assert subscriber.stdout.readline() == "started\n"
             copy, data = lab.watch / "one.d", (histone / "fid").read_bytes()
             shutil.copytree(
                 histone, copy, ignore=shutil.ignore_patterns("fid"), copy_function=shutil.copyfile

@@ -23,7 +23,9 @@ NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
 SCRIPT = "text/javascript"
 HOSTILE = "<img src=x onerror=alert(1)>"
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH, and CHROMIUM is not set")
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM, reason="no Chromium on PATH (Wine has none), and CHROMIUM is not set"
+)
 expect.set_options(timeout=60_000)
 
 
