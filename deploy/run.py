@@ -105,7 +105,7 @@ def main() -> None:
     if command in ("test", "lint"):
         lint()
     if command == "test":
-        call(PYTHON, *PYTEST, *rest, cwd=ROOT)
+        call(PYTHON, *PYTEST, "-m", "not slow", *rest, cwd=ROOT)  # a later -m wins
     elif command == "benchmark":
         call(PYTHON, "-m", f"tests.benchmarks.{rest[0]}", *rest[1:], cwd=ROOT)
     elif command != "lint":

@@ -25,7 +25,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - run: python deploy/run.py test
+      - run: python deploy/run.py test -m "slow or not slow"
       - name: Install the bundle, and use its service
         if: runner.os == 'Windows' && !cancelled()
         shell: bash

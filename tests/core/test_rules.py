@@ -17,6 +17,7 @@ def brief_search(monkeypatch):
     monkeypatch.setattr(autophaser, "THOROUGH_CELLS", 4e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("found_by", NEEDED, ids=lambda found_by: "-".join(map(str, found_by)))
 def test_the_result_is_worse_without_each_rule(found_by):
     case = found_by[0], *rule_case(*found_by)

@@ -68,8 +68,11 @@ def test_the_calibration_reaches_every_output(lab):
     assert [float(row["m/z"]) for row in table(folder / "masslist.csv")] == listed["mz"].tolist()
     assert [row["name"] for row in table(folder / "calibrants.csv")][:1] == ["'=ion 0"]
     constants = nmrglue.bruker.read_jcamp(str(folder / "1/acqus"))
-    by_law = constants["ML1"] / (listed["frequency_hz"] + constants["ML2"])
-    assert by_law == pytest.approx(listed["mz"], rel=1e-8) and found["law_alone_ppm"] < 1e-3
+    ml1, ml2, ml3 = (constants[f"ML{n}"] for n in (1, 2, 3))
+    by_law = ml1 / listed["mz"] + ml3 / listed["mz"] ** 2 + (ml2 if constants["Calmet"] else -ml2)
+    assert (
+        by_law == pytest.approx(listed["frequency_hz"], rel=1e-8) and found["law_alone_ppm"] < 1e-3
+    )
     assert np.loadtxt(folder / "a.xy", max_rows=900)[:, 0] == pytest.approx(
         spectrum.mz[:900], abs=1e-6
     )

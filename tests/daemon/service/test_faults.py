@@ -17,6 +17,7 @@ from tests import faults
 from tests.world import fingerprint, until
 
 
+@pytest.mark.slow
 def test_each_fault_is_survived_and_shown(lab):
     if faults.AS_ORDINARY_USER and not shutil.which("setpriv"):
         pytest.skip("as root, permissions can only be tried with setpriv")
@@ -33,6 +34,7 @@ def test_each_fault_is_survived_and_shown(lab):
     faults.check_outputs(lab)
 
 
+@pytest.mark.slow
 def test_kills_lose_nothing_and_a_deadly_folder_is_set_aside(lab):
     for seed in range(14):
         lab.acquire(f"{seed}.d", seed=seed)

@@ -276,9 +276,8 @@ def test_series_2d_and_faults_through_a_separate_viewer(lab, page):
             expect(page.locator("#scan-label")).to_contain_text("25 scans")
             page.fill("#ion-mz", str(series.IMAGED_MZ))
             page.press("#ion-mz", "Enter")
-            image = plotted(
-                page, "image", "p.data[0].z.length === 5 && p.data[0].z.map((row) => [...row])"
-            )
+            plotted(page, "image", "p.layout.xaxis.title.text.startsWith('m/z')")
+            image = plotted(page, "image", "p.data[0].z.map((row) => [...row])")
             assert np.array_equal(np.array(image) > 0, series.ring(5))
             sizes = (page.locator(plot).bounding_box() for plot in ("#image", "#chromatogram"))
             assert next(sizes)["height"] > 3 * next(sizes)["height"]
