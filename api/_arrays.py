@@ -70,7 +70,7 @@ def process_samples(
     acquisition = Acquisition(
         float(bandwidth_hz), transient.size, law, excitation, lowest_hz=lowest_hz, negative=negative
     )
-    lists = _lists(calibrants)
+    lists = _lists(calibrants, negative)
     spectrum, decision = process_transient(transient, acquisition, settings)
     peaks = spectrum.peaks.copy()
     peaks["intensity"] *= unit
@@ -138,7 +138,7 @@ def _excitation(sweep: Sequence[float] | None, delay_s: float | None) -> Excitat
     return Excitation(min(first, last), max(first, last), step_hz, step_s, first > last, delay_s)
 
 
-def _lists(calibrants: Any) -> Calibrants:
+def _lists(calibrants: Any, negative: bool) -> Calibrants:
     given = (
         [calibrants] if isinstance(calibrants, str | os.PathLike) else list(np.ravel(calibrants))
     )
@@ -147,4 +147,4 @@ def _lists(calibrants: Any) -> Calibrants:
     masses = _numbers("calibrants", given, (len(given),))
     if not all(MZ_LIMITS[0] <= mz <= MZ_LIMITS[1] for mz in masses):
         raise BadSettings("calibrants takes names, files, or m/z values.")
-    return (CalibrantList.of("calibrants", [Row("", mz, 0) for mz in masses]),)
+    return (CalibrantList.of("calibrants", [Row("", mz, -1 if negative else 1) for mz in masses]),)

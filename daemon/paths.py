@@ -44,7 +44,13 @@ def usable(path: AnyPath) -> Path:
 
 def full_path(path: AnyPath) -> Path:
     """Make a path absolute and free of links. On Windows it gets the letter case of the disk."""
-    return usable(os.path.realpath(usable(os.path.abspath(os.path.expanduser(path)))))
+    absolute = usable(
+        os.path.abspath(os.path.expanduser(path)) if WINDOWS else os.path.expanduser(path)
+    )
+    try:
+        return usable(os.path.realpath(absolute))
+    except OSError:  # not every Windows volume can name a file's final path
+        return absolute
 
 
 def identity(path: AnyPath) -> str:

@@ -11,6 +11,10 @@ from .search import PRIORS, Match, Search
 
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
+EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's near misses, 0.2
+DENSE_FALSE_ALARM = 1e-10  # a lattice of formulas lines up with more than random masses would
+DENSE_PER_PPM = 1e-3  # calibrants; cho has ten times as many, and a list of standards far fewer
+SAME_SERIES_DA = 1e-4  # in what is left of a mass after whole CH2 units
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
 RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
 RIVAL_MARGIN = 3.0  # ln of the odds by which the best match must lead in any case
@@ -21,9 +25,11 @@ BEND_MDA = 3.0  # the errors of a real instrument bent as by 1.8; C3 for SH4 is 
 POLARITY_MDA = 2e3 * ELECTRON
 MISFIT_MDA = 0.05  # what a slight bend adds to any offset
 CLEARING = 3.0  # ln of the odds against the other polarity that clear a list
+SHORT_LIST = 100  # matches; fewer can seldom tell an offset from an error of the scale
 HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
 HOMOLOGUE_PPM = 2.0
-HOMOLOGUE_SHARE = 0.4  # of the matched ions; peptides and salt clusters have next to none
+TELLING_IONS = 200  # the tallest show what kind of sample it is
+HOMOLOGUE_SHARE = 0.4  # of the ions; peptides and salt clusters have next to none
 
 
 def objection(
@@ -45,7 +51,7 @@ def objection(
     if may_be_chance(search, best, lists) or is_beyond_reach(search, best):
         some = "1 peak fits" if len(best.pairs) == 1 else f"{len(best.pairs)} peaks fit"
         return f"{some} it, as chance could have it. Is it the right list, and within {reach}?"
-    if rival and has_rival(best, rival) and not imitation_mda(search, rival):
+    if rival and has_rival(best, rival) and not is_alias(search, best, rival):
         errors = [float(np.median(match.pairs.error_ppm)) for match in (best, rival)]
         return "two sets of peaks fit it about as well, at {:+.1f} and {:+.1f} ppm".format(*errors)
     if offset_mda := imitation_mda(search, best):
@@ -61,9 +67,18 @@ def objection(
 
 def may_be_chance(search: Search, match: Match, lists: int) -> bool:
     limit = LOCK_FALSE_ALARM if len(match.pairs) == 1 else FALSE_ALARM
-    if match.evidence < math.log(lists / limit):
+    evidence = match.evidence
+    if np.median(search.density[match.pairs.ion]) > DENSE_PER_PPM:
+        limit, evidence = DENSE_FALSE_ALARM, evidence * independent_share(search, match)
+    if evidence < math.log(lists / limit) or match.evidence < EVIDENCE_EACH * len(match.pairs):
         return True
     return not is_mostly_found(search, match) and match.coherence < math.log(1 / INCOHERENCE)
+
+
+def independent_share(search: Search, match: Match) -> float:
+    """In a dense list, a chance match brings its whole CH2 series, which counts once."""
+    remainders = np.sort(search.mz[match.pairs.calibrant] % mass("CH2"))
+    return float(np.mean(np.diff(remainders, prepend=-1) > SAME_SERIES_DA))
 
 
 def is_mostly_found(search: Search, match: Match) -> bool:
@@ -85,6 +100,12 @@ def has_rival(best: Match, rival: Match) -> bool:
     return rival.evidence > min(RIVAL_SHARE * best.evidence, best.evidence - RIVAL_MARGIN)
 
 
+def is_alias(search: Search, best: Match, rival: Match) -> bool:
+    """The rival only gives the same peaks other formulas, a constant away."""
+    same = np.isin(rival.pairs.ion, best.pairs.ion)
+    return bool(same.mean() > 0.5 and imitation_mda(search, rival))
+
+
 def imitation_mda(search: Search, match: Match) -> float:
     """The constant by which the peaks differ from the list, if ions of another formula explain it.
 
@@ -104,20 +125,22 @@ def imitation_mda(search: Search, match: Match) -> float:
 def may_be_other_polarity(search: Search, match: Match, stated: bool, negative: bool) -> bool:
     """In a mixture, [M−H]⁻ of one compound is two electrons from [M+H]⁺ of another.
 
-    Where that mistake would make the masses worse, the peaks must clear the list of it. If they are
-    too few to tell, a list that states its polarity is believed.
+    Where that mistake would make the masses worse, the peaks must clear the list of it. A short
+    list that states its polarity is believed unless they speak against it.
     """
     if not is_homologous(search, match):
         return False
-    pairs = search.everywhere(match)
-    if not (law := _three_terms(pairs)) or undulates(law.residual_ppm[np.argsort(pairs.calibrant)]):
-        return False
-    suspected = POLARITY_MDA * (1 if negative != stated else -1)
-    offset, sigma = law.terms[2], math.hypot(math.sqrt(law.covariance[2, 2]), MISFIT_MDA)
-    odds = (offset**2 - (offset - suspected) ** 2) / (2 * sigma**2)
+    pairs, suspected = search.everywhere(match), POLARITY_MDA * (1 if negative != stated else -1)
     mistake = suspected * pairs.effects[:, 2]
-    harmful = np.mean(mistake**2) > HARM_SHARE * np.mean((pairs.error_ppm - mistake) ** 2)
-    needed = (0 if stated and sigma > POLARITY_MDA else -CLEARING) if harmful else CLEARING
+    harmful = (mistake**2).sum() > HARM_SHARE * ((pairs.error_ppm - mistake) ** 2).sum()
+    if not (law := _three_terms(pairs)):
+        return bool(harmful and not stated)
+    if undulates(law.residual_ppm[np.argsort(pairs.calibrant)]):
+        return False
+    offset, sigma = law.terms[2], math.hypot(math.sqrt(law.covariance[2, 2]), MISFIT_MDA)
+    sigma *= math.sqrt(len(pairs) / (len(pairs) - len(PRIORS)))  # few give their scatter badly
+    odds = (offset**2 - (offset - suspected) ** 2) / (2 * sigma**2)
+    needed = (0 if stated and len(pairs) < SHORT_LIST else -CLEARING) if harmful else CLEARING
     return bool(abs(offset - suspected) < OFFSET_SIGMAS * sigma and odds > needed)
 
 
@@ -138,5 +161,5 @@ def is_homologous(search: Search, match: Match) -> bool:
         next_up = own + mass("CH2")
         return np.mean(1e6 * abs(every[nearest(every, next_up)] / next_up - 1) < HOMOLOGUE_PPM)
 
-    in_sample = share(np.sort(search.ions.mz), search.ions.mz[match.pairs.ion])
+    in_sample = share(np.sort(search.ions.mz), search.ions.mz[:TELLING_IONS])
     return max(in_sample, share(search.mz, search.mz[match.pairs.calibrant])) > HOMOLOGUE_SHARE

@@ -89,7 +89,7 @@ def test_a_wheel_gets_every_folder_of_the_source():
 
 def test_the_systemd_unit_verifies(tmp_path):
     if not shutil.which("systemd-analyze"):
-        pytest.skip("systemd-analyze is not installed")
+        pytest.skip("systemd-analyze is not installed, as under Wine")
     unit = (ROOT / "systemd/icrphase.service").read_text()
     (tmp_path / "icrphase.service").write_text(
         unit.replace("/opt/icrphase/bin/icrphase", " ".join(COMMAND))

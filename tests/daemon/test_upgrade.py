@@ -63,6 +63,11 @@ def first_release(tmp_path_factory):
     return home
 
 
+def outputs(lab):
+    """Without the journals of unfinished work, which follow a new id."""
+    return {name: digest for name, digest in fingerprint(lab.out).items() if name[0] != "."}
+
+
 def respelt(lab, name):
     """On Windows, paths have lost their prefix, and the id has followed. Elsewhere, no change."""
     record = lab.record(name)
@@ -83,10 +88,10 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     subprocess.run([sys.executable, "-c", USE_IT, lab.home], env=only_it, cwd=lab.home, check=True)
 
     # The outputs are not made again, and their records come back as they were.
-    before, names = fingerprint(lab.out), ["2d", "a", "blank", "lc", "stale-law"]
+    before, names = outputs(lab), ["2d", "a", "blank", "lc", "stale-law"]
     records = icrphase.process(lab.watch / "done", lab.out, store=lab.store)
     assert sorted(records, key=lambda r: r["name"]) == [respelt(lab, name) for name in names]
-    assert fingerprint(lab.out) == before and "window" not in records[0]
+    assert outputs(lab) == before and "window" not in records[0]
     assert all(Record(**record).plain() == record for record in records)
     status = json.loads(cli("status", "--store", lab.store, "--json")[1])
     assert sum(status["results"].values()) == 5 and cli("status", "--store", lab.store)[0] == 0

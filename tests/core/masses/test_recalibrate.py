@@ -66,11 +66,11 @@ def test_a_series_that_imitates_the_list_is_refused(offset, words):
 
 
 def test_wrong_lists_make_nothing_worse_and_right_ones_are_found():
-    for seed in range(150):
+    for seed in [*range(150), 50681, 50838, 50948, 51553, 51681, 61086, 61910, 61978, 70811]:
         kind, case, given = m.wrong_case(seed)
         if kind != "other class":  # docs/masses.md gives its rate, as a limit
             _, before, after = case.recalibrate(given)
-            assert after <= before, (seed, kind)
+            assert after == before if kind == "far off" else after <= before, (seed, kind)
     outcomes = [case.recalibrate(given) for _, case, given in map(m.right_case, range(40))]
     assert sum(after < before / 2 for _, before, after in outcomes) >= 38
 

@@ -115,7 +115,7 @@ def test_a_port_in_use_gets_a_clear_message(lab, flag, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         lab.where[flag] = lab.where[flag].replace(":0", f":{taken.getsockname()[1]}")
-        status, _, err = cli(*lab.command()[len(COMMAND) :])
+        status, _, err = cli(*lab.command()[lab.command().index("run") :])
     assert status == 1 and lab.where[flag] in err and f"--{flag}" in err
 
 
