@@ -12,9 +12,8 @@ from .search import PRIORS, Match, Search
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
 EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's near misses, 0.2
-DENSE_FALSE_ALARM = 1e-10  # a lattice of formulas lines up with more than random masses would
 DENSE_PER_PPM = 1e-3  # calibrants; cho has ten times as many, and a list of standards far fewer
-SAME_SERIES_DA = 1e-4  # in what is left of a mass after whole CH2 units
+TALL_SHARE = 0.2  # of the tallest ions must be in a dense list; such series reach 0.12
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
 RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
 RIVAL_MARGIN = 3.0  # ln of the odds by which the best match must lead in any case
@@ -24,7 +23,8 @@ OFFSET_MDA = 2.0  # the closest imitation, NaH for C2, is 2.4 mDa off
 BEND_MDA = 3.0  # the errors of a real instrument bent as by 1.8; C3 for SH4 is 3.4
 POLARITY_MDA = 2e3 * ELECTRON
 MISFIT_MDA = 0.05  # what a slight bend adds to any offset
-CLEARING = 3.0  # ln of the odds against the other polarity that clear a list
+POLARITY_SIGMAS = 4.0
+CLEARING = 6.0  # ln of the odds that settle the polarity
 SHORT_LIST = 100  # matches; fewer can seldom tell an offset from an error of the scale
 HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
 HOMOLOGUE_PPM = 2.0
@@ -51,6 +51,8 @@ def objection(
     if may_be_chance(search, best, lists) or is_beyond_reach(search, best):
         some = "1 peak fits" if len(best.pairs) == 1 else f"{len(best.pairs)} peaks fit"
         return f"{some} it, as chance could have it. Is it the right list, and within {reach}?"
+    if misses_the_tall(search, best):
+        return "it fits few of the tallest peaks, and so dense a list fits some in any mixture"
     if rival and has_rival(best, rival) and not is_alias(search, best, rival):
         errors = [float(np.median(match.pairs.error_ppm)) for match in (best, rival)]
         return "two sets of peaks fit it about as well, at {:+.1f} and {:+.1f} ppm".format(*errors)
@@ -67,18 +69,17 @@ def objection(
 
 def may_be_chance(search: Search, match: Match, lists: int) -> bool:
     limit = LOCK_FALSE_ALARM if len(match.pairs) == 1 else FALSE_ALARM
-    evidence = match.evidence
-    if np.median(search.density[match.pairs.ion]) > DENSE_PER_PPM:
-        limit, evidence = DENSE_FALSE_ALARM, evidence * independent_share(search, match)
-    if evidence < math.log(lists / limit) or match.evidence < EVIDENCE_EACH * len(match.pairs):
+    if match.evidence < max(math.log(lists / limit), EVIDENCE_EACH * len(match.pairs)):
         return True
     return not is_mostly_found(search, match) and match.coherence < math.log(1 / INCOHERENCE)
 
 
-def independent_share(search: Search, match: Match) -> float:
-    """In a dense list, a chance match brings its whole CH2 series, which counts once."""
-    remainders = np.sort(search.mz[match.pairs.calibrant] % mass("CH2"))
-    return float(np.mean(np.diff(remainders, prepend=-1) > SAME_SERIES_DA))
+def misses_the_tall(search: Search, match: Match) -> bool:
+    """A dense lattice of formulas lines up with some faint series of almost any mixture."""
+    if np.median(search.density[match.pairs.ion]) < DENSE_PER_PPM:
+        return False
+    tallest = min(TELLING_IONS, len(search.ions))
+    return int((match.pairs.ion < tallest).sum()) < TALL_SHARE * tallest
 
 
 def is_mostly_found(search: Search, match: Match) -> bool:
@@ -141,7 +142,7 @@ def may_be_other_polarity(search: Search, match: Match, stated: bool, negative: 
     sigma *= math.sqrt(len(pairs) / (len(pairs) - len(PRIORS)))  # few give their scatter badly
     odds = (offset**2 - (offset - suspected) ** 2) / (2 * sigma**2)
     needed = (0 if stated and len(pairs) < SHORT_LIST else -CLEARING) if harmful else CLEARING
-    return bool(abs(offset - suspected) < OFFSET_SIGMAS * sigma and odds > needed)
+    return bool(abs(offset - suspected) < POLARITY_SIGMAS * sigma and odds > needed)
 
 
 def undulates(residual_ppm: np.ndarray) -> bool:

@@ -70,7 +70,7 @@ def abundance(home):
         print(f"{1e3 * rms(before):.0f} ppb before, {1e3 * rms(after):.1f} after")
 
 
-def verdicts(home, first_seed=80_000):
+def verdicts(home, first_seed=90_000):
     for cases, count in ((m.wrong_case, 2000), (m.right_case, 400)):
         tally = {}
         for seed in range(first_seed, first_seed + count):

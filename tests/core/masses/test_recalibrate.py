@@ -66,7 +66,20 @@ def test_a_series_that_imitates_the_list_is_refused(offset, words):
 
 
 def test_wrong_lists_make_nothing_worse_and_right_ones_are_found():
-    for seed in [*range(150), 50681, 50838, 50948, 51553, 51681, 61086, 61910, 61978, 70811]:
+    for seed in [
+        *range(150),
+        50681,
+        50838,
+        50948,
+        51553,
+        51681,
+        61086,
+        61910,
+        61978,
+        70811,
+        80311,
+        81873,
+    ]:
         kind, case, given = m.wrong_case(seed)
         if kind != "other class":  # docs/masses.md gives its rate, as a limit
             _, before, after = case.recalibrate(given)
