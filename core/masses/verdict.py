@@ -12,7 +12,7 @@ from .search import PRIORS, Match, Search
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
 EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's near misses, 0.2
-DENSE_PER_PPM = 1e-3  # calibrants; cho has ten times as many, and a list of standards far fewer
+DENSE_LIST = 5000  # ions; with more, most peaks of a mixture have one within reach
 TALL_SHARE = 0.2  # of the tallest ions must be in a dense list; such series reach 0.12
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
 RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
@@ -76,7 +76,7 @@ def may_be_chance(search: Search, match: Match, lists: int) -> bool:
 
 def misses_the_tall(search: Search, match: Match) -> bool:
     """A dense lattice of formulas lines up with some faint series of almost any mixture."""
-    if np.median(search.density[match.pairs.ion]) < DENSE_PER_PPM:
+    if search.mz.size < DENSE_LIST:
         return False
     tallest = min(TELLING_IONS, len(search.ions))
     return int((match.pairs.ion < tallest).sum()) < TALL_SHARE * tallest
