@@ -132,6 +132,7 @@ def test_an_output_that_may_go_is_shown_as_gone(lab, monkeypatch, setting, value
     assert "gone" in cli("status", "--store", lab.store)[1]
 
 
+@pytest.mark.slow
 def test_the_daemon_mends_outputs_names_gaps_and_misses_its_folder(lab):
     lab.out = lab.watch / "out"
     lab.acquire("x.d/x.d")

@@ -84,6 +84,7 @@ def test_an_image_shows_the_simulated_shape(lab):
         assert np.array_equal(getionimage(parser, series.IMAGED_MZ, 0.005) > 0, series.ring(7))
 
 
+@pytest.mark.slow
 def test_a_growing_run_survives_a_pause_and_a_restart(lab):
     lab.start()
     writing, truths = lc_scans(lab.watch / "lc.d", six_ions(SMALL), SMALL), []

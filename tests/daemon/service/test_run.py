@@ -58,6 +58,7 @@ def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, his
     )
 
 
+@pytest.mark.slow
 def test_a_restart_catches_up_and_repeats_nothing(lab):
     lab.out = lab.watch / "absorption"  # inside the watched tree
     lab.acquire("early.d")
