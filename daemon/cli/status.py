@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import BadSettings
+from ..paths import patiently
 from . import options as o
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def ask_daemon(
     keys, named = config.keys, bool(query)
     try:
         if not query:
-            where = json.loads(store.beside("daemon.json").read_text())
+            where = json.loads(patiently(store.beside("daemon.json").read_text))
             if not is_running(where["pid"]):
                 return None
             query, keys = where["query"], keys or (where["keys"] and Path(where["keys"]))

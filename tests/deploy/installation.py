@@ -19,6 +19,7 @@ import pytest
 import win32service
 import win32serviceutil
 
+from icrphase.daemon.paths import patiently
 from tests.world import ROOT, SHARED, Lab, cli, until
 
 BUNDLE = Path(os.environ["BUNDLE"])
@@ -81,7 +82,7 @@ def digest(file):
 
 
 def daemon():
-    return psutil.Process(json.loads(Path(f"{STORE}.daemon.json").read_text())["pid"])
+    return psutil.Process(json.loads(patiently(Path(f"{STORE}.daemon.json").read_text))["pid"])
 
 
 @pytest.fixture(scope="module", autouse=True)
