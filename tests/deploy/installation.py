@@ -69,7 +69,7 @@ def get(path):
 
 def result(output, name):
     until((file := output / name / "result.json").exists, 120)
-    return json.loads(file.read_text("utf-8"))
+    return json.loads(patiently(file.read_text, "utf-8"))
 
 
 def bring(source, watch, name):
