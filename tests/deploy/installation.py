@@ -214,7 +214,8 @@ def test_typed_answers_set_it_up(simulated):
 def test_a_daemon_that_dies_is_logged():
     host = next(process for process in daemon().parents() if "serve" in process.cmdline())
     daemon().kill()
-    until(lambda: "icrphase ended" in (STATE / "service.log").read_text("utf-8"))
+    until((log := STATE / "service.log").exists)
+    until(lambda: "icrphase ended" in log.read_text("utf-8"))
     until(lambda: not host.is_running())
     assert service("start")[0] == 0 and json.loads(get("/healthz"))["ok"]
 
