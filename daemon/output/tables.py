@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -46,7 +45,7 @@ CALIBRANT_FORMS = {
     "used": "d",
 }
 ROUNDING_SHARE = 1e-7  # of an m/z: more than the rounding of the lowest frequency explains
-_FORMULA = re.compile(r"^(?=[-+=@\t\r'])")
+FORMULA_STARTS = tuple("-+=@\t\r'")
 
 
 class DamagedTable(IcrphaseError):
@@ -96,7 +95,7 @@ def _write_with_text(path: Path, headings: Sequence[str], rows: Iterable[Sequenc
 
 
 def _text(text: str) -> str:
-    return _FORMULA.sub("'", text)
+    return "'" + text if text.startswith(FORMULA_STARTS) else text
 
 
 def _figure(value: float, form: str) -> str:
@@ -104,11 +103,13 @@ def _figure(value: float, form: str) -> str:
 
 
 def write_calibrants(path: Path, matched: np.ndarray) -> None:
-    columns = [
-        [_figure(x, form) for x in matched[n].tolist()] for n, form in CALIBRANT_FORMS.items()
-    ]
-    rows = zip(*columns, map(_text, matched["name"]), strict=True)
-    _write_with_text(path, [*CALIBRANT_FORMS, "name"], rows)
+    form = ",".join(f"%{form}" for form in CALIBRANT_FORMS.values())
+    figures = (form % row for row in matched[list(CALIBRANT_FORMS)].tolist())
+    names = (_text(name).replace('"', '""') for name in matched["name"])
+    rows = zip(figures, (f'"{name}"' for name in names), strict=True)
+    lines = (f"{figures.replace('nan', '')},{name}\n" for figures, name in rows)
+    text = ",".join([*CALIBRANT_FORMS, "name\n"]) + "".join(lines)
+    path.write_text(text, "utf-8", "replace", newline="")
 
 
 def write_scans(path: Path, records: np.ndarray, listed: np.ndarray, shifts: np.ndarray) -> None:

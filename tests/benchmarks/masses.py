@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -103,11 +102,10 @@ def cost(home):
     make(TWELVE_TESLA, m.Ions(ions.mz * (1 + 3e-6), ions.snr)).write(home / "organic.d")
     jobs = (home / "organic.d", "cho"), (HISTONE, DATA / "calibrants/histone-fragments.ref")
     for source, calibrants in jobs:
-        seconds = np.zeros((12, 2))
+        seconds = np.zeros((22, 2))
         for turn, given in np.ndindex(seconds.shape):
-            started = time.perf_counter()
             result = process(source, home, window="auto", calibrants=[calibrants] * given)
-            seconds[turn, given] = time.perf_counter() - started
+            seconds[turn, given] = result["seconds"]
         without, calibrated = np.median(seconds[1:], axis=0)
         print(
             source.name, result["calibration"]["status"], f"{without:.3f} s, and {calibrated:.3f} s"
