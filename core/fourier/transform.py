@@ -1,7 +1,8 @@
 """Window, zero fill and Fourier transform.
 
 `plain_transform` is the definition. `transform` gives the same by a four-step split, whose short
-transforms stay in cache, use the vector units and run on two threads.
+transforms stay in cache, use the vector units and run on two threads. It needs no room but that of
+its result.
 """
 
 from functools import lru_cache
@@ -28,37 +29,38 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
     width = 1 << (length.bit_length() // 2)
     if length < SPLIT_FROM_POINTS or transient.size % width or length // width % 2:
         return plain_transform(transient, window, zero_fill)
-    height, half = length // width, length // width // 2
+    height, half, middle = length // width, length // width // 2, width // 2
     samples = transient.reshape(-1, width)
     taper = weight_columns(window, len(samples), width)
     offset = _offset(transient)
     within, between = _twiddles(length, width)
-    stage = np.empty((width // COLUMNS, half + 1, COLUMNS), np.complex64)
+    spectrum = np.empty(length // 2 + 1, np.complex64)
+    # Between the passes, each value waits in a place that its own second transform will fill.
+    grid, ends = spectrum[:-1].reshape(middle, height), np.empty((width, 2), np.complex64)
 
-    def columns(a: int, b: int) -> None:
+    def across(a: int, b: int) -> None:
         block = np.zeros((height, COLUMNS), np.float32)
         filled = block[: len(samples)]  # the zero-filled rows are never read or weighted
         np.subtract(samples[:, a:b], offset, out=filled, dtype=np.float32, casting="unsafe")
         filled *= taper(a, b)
-        np.multiply(fft.rfft(block, axis=0), within, out=stage[a // COLUMNS])
+        done = fft.rfft(block.T, axis=1)
+        done *= within
+        done *= between[a // COLUMNS]
+        ends[a:b] = done[:, ::half]
+        room = grid[a:b, 1:half] if a < middle else grid[a - middle : b - middle, :half:-1]
+        room[:] = done[:, 1:half]
 
-    spectrum = np.empty(length // 2 + 1, np.complex64)
-    grid = spectrum[:-1].reshape(width // 2, height)
+    def along(a: int, b: int) -> None:
+        # The transient is real, so the upper half of each transform mirrors points that have none.
+        own, mirror = grid[:, a:b], grid[:, height - a : height - b : -1]
+        done = fft.fft(np.concatenate([own, mirror]), axis=0, overwrite_x=True)
+        own[:] = done[:middle]
+        np.conjugate(done[: middle - 1 : -1], out=mirror)
 
-    def rows(a: int, b: int) -> None:
-        block = np.empty((b - a, width // COLUMNS, COLUMNS), np.complex64)
-        np.multiply(stage[:, a:b].transpose(1, 0, 2), between[a:b, :, None], out=block)
-        done = fft.fft(block.reshape(b - a, width), axis=1, overwrite_x=True)
-        grid[:, a:b] = done[:, : width // 2].T
-        # The transient is real, so the upper half of each row mirrors points that have no row.
-        first, last = max(a, 1), min(b, half)
-        mirrored = done[first - a : last - a, width // 2 :][::-1, ::-1].T
-        np.conjugate(mirrored, out=grid[:, height - last + 1 : height - first + 1])
-        if a == 0:
-            spectrum[-1] = done[0, width // 2]
-
-    in_blocks(columns, 0, width, COLUMNS)
-    in_blocks(rows, 0, half + 1, max(16, 2 * BLOCK // width))
+    in_blocks(across, 0, width, COLUMNS)
+    in_blocks(along, 1, half, max(16, 2 * BLOCK // width))
+    ends = fft.fft(ends, axis=0)
+    grid[:, ::half], spectrum[-1] = ends[:middle], ends[middle, 0]
     return spectrum
 
 
@@ -81,6 +83,6 @@ def _offset(transient: np.ndarray) -> np.float32:
 @lru_cache(maxsize=4)
 def _twiddles(length: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The factors between the two passes, as a product of two small tables."""
-    angle = -2j * np.pi / length * np.arange(length // width // 2 + 1)[:, None]
-    within, between = angle * np.arange(COLUMNS), angle * np.arange(0, width, COLUMNS)
+    angle = -2j * np.pi / length * np.arange(length // width // 2 + 1)
+    within, between = np.outer(range(COLUMNS), angle), np.outer(range(0, width, COLUMNS), angle)
     return np.exp(within).astype(np.complex64), np.exp(between).astype(np.complex64)

@@ -4,17 +4,21 @@ This is demodulation, as by Guan, Wahl and Marshall (1993). The time axis is lef
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
 from ..acquisition import Acquisition
+from ..blocks import aside
 from ..fourier.analytic import modulated, tones
 from ..fourier.local import around
+from ..fourier.noise import Noise
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN
 from .detection import detect
 from .envelope import Envelope, measure_envelope
+from .table import Lines
 from .traces import Tones, best_tones, cut, follow_lines
 
 MOST_STEADY = 400  # lines that are looked at as possible pick-up, the tallest first
@@ -35,6 +39,7 @@ class Signal:
     raw: np.ndarray  # the transient as it was recorded
     envelope: Envelope | None = None
     steady_u: np.ndarray = field(default_factory=lambda: np.zeros(0))  # surely without the drift
+    detected: tuple[Lines, Noise] | None = None  # in `spectrum`, if that has been done
 
     @classmethod
     def of(cls, transient: np.ndarray, acquisition: Acquisition) -> "Signal":
@@ -60,12 +65,14 @@ class Signal:
 def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = True) -> Signal:
     """Measure the shared envelope, and take out those of its parts that are borne out."""
     spectrum = transform(transient, HALF_HANN)
+    detecting = aside(partial(detect, spectrum, acquisition))
     envelope = measure_envelope(follow_lines(transient, spectrum, acquisition))
+    detected = detecting()
     if not (correct and envelope and (envelope.removes_drift or envelope.modulations)):
-        return Signal(acquisition, transient, spectrum, transient, envelope)
+        return Signal(acquisition, transient, spectrum, transient, envelope, detected=detected)
     # Pick-up shares nothing with the ions. It steps aside, or it would be given their drift.
-    amplitude, u, sure = steady_tones(spectrum, acquisition, envelope)
-    del spectrum  # it is twice the size of the transient
+    amplitude, u, sure = steady_tones(spectrum, detected[0], acquisition, envelope)
+    del spectrum, detecting  # it is twice the size of the transient
     ions = transient
     if u.size:
         ions = tones(amplitude, u * transient.size / 2, transient.size)
@@ -80,10 +87,10 @@ def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = Tr
 
 
 def steady_tones(
-    spectrum: np.ndarray, acquisition: Acquisition, envelope: Envelope
+    spectrum: np.ndarray, lines: Lines, acquisition: Acquisition, envelope: Envelope
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines that fit a steady tone better than the envelope: amplitude, u, and if surely so."""
-    lines, size = detect(spectrum, acquisition)[0], spectrum.size - 1
+    size = spectrum.size - 1
     lines = lines[abs(lines.decay) < STEADY_DECAY + STEADY_SIGMAS * lines.decay_sigma]
     lines = lines[np.argsort(-lines.height)[:MOST_STEADY]]
     points = np.rint(lines.u * size).astype(np.intp)

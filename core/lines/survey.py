@@ -61,7 +61,7 @@ class Survey:
 def survey(signal: Signal, slope: Slope | None = None) -> Survey:
     """The expected `slope` times the bursts of humps."""
     transient, spectrum, acquisition = signal.transient, signal.spectrum, signal.acquisition
-    lines, noise = detect(spectrum, acquisition)
+    lines, noise = signal.detected or detect(spectrum, acquisition)
     chains, chain = find_chains(lines, spectrum)
     lines = replace(lines, blended=chains.blended[chain])
     unresolved = find_unresolved(transient, spectrum, noise, lines, chains, acquisition, slope)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..blocks import aside
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN, is_sharp, noise_gain
 from ..lines.envelope import Envelope
@@ -77,9 +78,9 @@ def _phased(
     if not is_sharp(window):
         phased = phase(seen, function, window, _under(window, seen), min_snr)
         return phased, find_peaks(phased)
-    spectrum = _under(window, seen)  # first, since the transform needs room
+    transforming = aside(lambda: _under(window, seen))
     found = find_peaks(soft := phase(seen, function, HALF_HANN, seen.spectrum, min_snr))
-    return sharpen(soft, window, spectrum), found
+    return sharpen(soft, window, transforming()), found
 
 
 def _under(window: Window, seen: Survey, zero_fill: int = 1) -> np.ndarray:

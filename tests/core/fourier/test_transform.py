@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
 
-from icrphase.core.fourier.analytic import modulated, tones
+from icrphase.core.fourier.analytic import MARGIN, modulated, tones
 from icrphase.core.fourier.transform import plain_transform, transform
 from icrphase.core.fourier.windows import weights
 from icrphase.core.settings import WINDOWS, Window
@@ -43,16 +42,17 @@ def test_windows_have_their_published_shapes(name, expected):
 
 
 @settings(max_examples=10)
-@given(st.integers(3000, 9000), st.floats(-20, 20))
+@given(st.integers(9000, 600_000), st.floats(-20, 20))
 def test_modulation_is_that_of_the_analytic_signal(size, cycles):
-    values = np.random.default_rng(size).normal(size=size)
-    values -= values.mean()
+    share = np.r_[0.002, np.random.default_rng(size).uniform(0.002, 0.998, 8), 0.998]
+    analytic = np.exp(1j * np.pi * np.outer(share, np.arange(size))).sum(axis=0)
 
     def factor(x):
         return np.exp(2j * np.pi * cycles * 0.02 * x**2)
 
-    expected = (signal.hilbert(values) * factor(np.arange(size) / size)).real
-    assert abs(modulated(values, factor) - expected).max() < 0.03
+    error = abs(modulated(analytic.real, factor) - (analytic * factor(np.arange(size) / size)).real)
+    assert error[MARGIN:-MARGIN].max() < 0.03
+    assert np.mean(error**2) < 0.01  # at the two ends, the filter lacks half of its samples
 
 
 def test_tones_are_cosines():
