@@ -5,13 +5,13 @@ testify. Their cluster does, as one hump, by the burst with which it starts the 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..acquisition import Acquisition
 from ..columns import Columns
-from ..fourier.local import around, maxima, vertex_at, within
+from ..fourier.local import around, maxima, nearest, vertex_at, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN, damped_area
@@ -25,6 +25,7 @@ from .bursts import (
     halvings_to_fit,
     shared_doubt,
 )
+from .combs import read_combs
 from .detection import first_point
 from .ladder import Ladder, find_ladders
 from .lone import fit_lone
@@ -33,6 +34,9 @@ from .table import Lines
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
+TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
+COMB_ADVANTAGE = 1.3  # beats replace bursts if they speak for so many times the charge states
+SHOWN_ADDUCT = 0.04  # of the tallest line
 FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02
 ADDUCT_WIDTHS = 40.0
@@ -56,10 +60,21 @@ class Unresolved:
     blurred: tuple[Ladder, ...] = ()  # those whose isotopes overlap
     timed: tuple[Ladder, ...] = ()  # barely resolved: their lines hold only at the expected slope
     thirds: tuple[Ladder, ...] = ()  # ladders that are the third harmonic of another
+    combs: Humps = field(default_factory=Humps.empty)  # these testify, where bursts cannot
 
     def holds(self, position: np.ndarray) -> np.ndarray:
         reach = EXTENT_WIDTHS * self.clusters.width + FOOT_POINTS
         return within(position, self.clusters.position - reach, self.clusters.position + reach)
+
+    def voices(self, sound: np.ndarray) -> Humps:
+        """The humps that are marked as `sound`, but the comb of a charge state that has one."""
+        humps = self.humps[sound]
+        return Humps.joined([humps[~_beside(self.combs, humps.position)], self.combs])
+
+
+def _beside(humps: Humps, position: np.ndarray) -> np.ndarray:
+    reach = ADDUCT_WIDTHS * humps.width
+    return within(position, humps.position - reach, humps.position + reach)
 
 
 def on_ladders(ladders: Sequence[Ladder], position: np.ndarray) -> np.ndarray:
@@ -100,6 +115,7 @@ def find_unresolved(
     blurred: list[Ladder] = []
     timed: list[Ladder] = []
     thirds: list[Ladder] = []
+    combs = Humps.empty()
     for ladder in find_ladders(
         seeds.position,
         _heights(spectrum, seeds.position, 8.0),
@@ -120,12 +136,17 @@ def find_unresolved(
         legible = slope is not None and ladder.isotope_points >= LEGIBLE_POINTS
         faded = slope is not None and _has_faded(ladder, slope, last)
         humps = Humps.empty() if legible and faded else fit_ladder(spectrum, noise, ladder, slope)
-        if legible and not (len(humps) and shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS):
+        if legible and not _sure(humps):
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
             blurred.append(ladder)
             found = _with(found, humps, rungs)
+            if ladder.isotope_points > TWICE_POINTS and COMB_ADVANTAGE * _sure(humps) < len(rungs):
+                comb = read_combs(transient, noise, ladder, _span_widths(ladder, lines, last))
+                is_adduct = _mostly(_beside(combs, comb.position))
+                if _sure(comb) > COMB_ADVANTAGE * _sure(humps) and not is_adduct:
+                    combs = Humps.joined([combs, comb])
 
     lone = seeds[seeds.blended & ~found.holds(seeds.position)]
     lone = lone[np.argsort(-lone.height)[: MOST_LONE if len(chains) < CROWDED_LINES else 0]]
@@ -142,6 +163,7 @@ def find_unresolved(
         tuple(blurred),
         tuple(timed),
         tuple(thirds),
+        combs,
     )
 
 
@@ -166,6 +188,21 @@ def as_lines(humps: Humps, last: int) -> Lines:
         blended=none > 0,
         rung=np.isfinite(humps.slope_sigma),
     )
+
+
+def _sure(humps: Humps) -> int:
+    """How many charge states can testify."""
+    if shared_doubt(humps.doubt) >= LARGEST_DOUBT_TURNS:
+        return 0
+    return int(np.isfinite(humps.sigma).sum())
+
+
+def _span_widths(ladder: Ladder, lines: Lines, last: int) -> float:
+    """How far from their charge states the protein's lines are, RMS, with those of its adducts."""
+    lines = lines[ladder.holds(lines.u * last, ADDUCT_WIDTHS)]
+    position = lines.u[lines.height > SHOWN_ADDUCT * lines.height.max(initial=0)] * last
+    away = 1 - ladder.position[nearest(ladder.position, position)] / position
+    return float(np.sqrt((away**2).sum() / max(away.size, 1))) / ladder.relative_width
 
 
 def _has_faded(ladder: Ladder, slope: Slope, last: int) -> bool:

@@ -17,6 +17,7 @@ NEIGHBOURS = 4  # charge states on each side, that are looked for
 RUNG_WIDTHS, RUNG_POINTS = 2.5, 2.0  # how far the place of a cluster may be from its rung
 SHARPEST_POINTS = 2.0  # a cluster that is wider than this cannot pass for a single line
 CHANCE = 0.02  # that unrelated places make a ladder
+BETWEEN_SHARE = 0.75  # of the height of the rungs
 OPEN_CHARGES = 12
 LONGEST_GAP = 3  # rungs
 MOST_LADDERS = 6
@@ -80,9 +81,23 @@ def find_ladders(
         ):
             return
         ladder = _followed(places, heights, *found, acquisition)
+        if _has_rungs_between(ladder, places, heights):
+            ladder = _followed(places, heights, 2 * found[0], 2 * found[1], acquisition)
         yield ladder
         apart = ~ladder.holds(places, SAME_PROTEIN_WIDTHS)
         places, heights, sharp = places[apart], heights[apart], sharp[apart]
+
+
+def _has_rungs_between(ladder: Ladder, places: np.ndarray, heights: np.ndarray) -> bool:
+    """It is every second charge state of a protein of twice the mass. A dimer's are lower."""
+
+    def tall(position: np.ndarray) -> float:
+        row = nearest(places, position)
+        hit = abs(places[row] - position) < _tolerance(position, np.array(ladder.mass_da))
+        return float(heights[row] @ hit)
+
+    between = (ladder.position[1:] + ladder.position[:-1]) / 2
+    return tall(between) > BETWEEN_SHARE * tall(ladder.position)
 
 
 def _place(mass_da: np.ndarray, charge: np.ndarray, acquisition: Acquisition) -> np.ndarray:

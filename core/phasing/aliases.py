@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..fourier.turns import wrap
+from ..lines.bursts import shared_doubt
 from ..lines.ladder import rung_spacing
 from .agreement import agreeing
 from .function import PhaseFunction
@@ -21,7 +22,8 @@ from .testimony import Testimony, with_faint_rung_lines
 from .tune import scores
 from .witnesses import Witnesses
 
-HARMFUL_TURNS = 13 / 360  # RMS over the isotopes
+WRONG_TURNS = 15 / 360  # RMS over the isotopes, with the error that the peaks may share
+LINES_DOUBT_TURNS = 7.5 / 360  # that error, where they are not humps
 MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the one before
 BEND_STEPS = 4  # a bend turns the flanks as much as so many steps
 MOST_ALIASES = 2000  # bounds the time
@@ -64,10 +66,11 @@ def weigh_aliases(
     belief /= belief.sum()
     best = int(belief.argmax())
     apart = np.sqrt(np.mean(((slopes - slopes[best]) * rungs.width_u) ** 2, axis=1))
+    doubt = shared_doubt(rungs.doubt) if peaks.are_humps else LINES_DOUBT_TURNS
     if not peaks.are_humps:
         ions = agreeing(peaks, function.plus(changes[best]))
         apart = FLANK_REACH * np.std(wrap(turned - turned[best])[:, ions], axis=1)
-    risk = belief[(apart > HARMFUL_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
+    risk = belief[(np.hypot(apart, doubt) > WRONG_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
     return Aliases(function.plus(changes[best]), float(risk))
 
 

@@ -21,7 +21,7 @@ from . import rules
 from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
-from .prior import Box, blind_boxes, drift_box, half_true_boxes, predicted_boxes
+from .prior import Box, blind_boxes, drift_box, half_true_boxes, predicted_boxes, shown_boxes
 from .testimony import Testimony
 from .tune import Fit, tune
 from .verdict import AMPLE_CLUSTERS, NO_PEAK, Evidence, judge_search
@@ -46,7 +46,8 @@ def autophase(
     if peaks.are_timed:  # their phases hold only near the slope that they were timed by
         return search(peaks, [(predicted[:1], QUICK_CELLS)])
     boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
-    rounds = [(predicted[:1], QUICK_CELLS), (boxes, QUICK_CELLS), (boxes, THOROUGH_CELLS)]
+    searched = shown_boxes(peaks.u, peaks.slope, peaks.slope_sigma) + boxes
+    rounds = [(predicted[:1], QUICK_CELLS), (searched, QUICK_CELLS), (searched, THOROUGH_CELLS)]
     fit, evidence = search(peaks, rounds if thorough else rounds[:2])
     if not (fit and evidence.passed):
         return fit, evidence

@@ -38,6 +38,7 @@ NEAR_PREDICTED = Reach(60.0, 0.01, 10, 0.2)  # another filter, or a few more ste
 ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the longest delay
 HALF_TRUE_BELIEF = 0.1  # that only the delay is stale; and likewise, only the sweep's rate
 DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
+SHOWN_SIGMAS, SHOWN_BELIEF = 3.0, 0.5  # of the slopes that humps show, whatever their phases
 BLIND_BELIEF = 0.03  # of each of the six shells
 
 
@@ -135,6 +136,19 @@ def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
             reach = (LONGEST_DELAY_S - earliest) / 2 * bandwidth_hz
             boxes.append(Box(base, pivot, reach, (slow - quick) / 4 * bandwidth_hz, BLIND_BELIEF))
     return boxes
+
+
+def shown_boxes(u: np.ndarray, slope: np.ndarray, sigma: np.ndarray) -> list[Box]:
+    """Around the slopes that humps at sorted `u` show, which lie on one line. None if few do."""
+    shown = (sigma > 0) & np.isfinite(sigma)
+    if 2 * shown.sum() <= u.size:
+        return []
+    u, slope, reach = u[shown], slope[shown], SHOWN_SIGMAS * sigma[shown]
+    pivot = float(np.median(u))
+    bend, middle = np.polyfit(u - pivot, slope, 1, w=1 / reach)
+    curvature = (reach[0] + reach[-1]) / (2 * np.ptp(u))
+    base = _parabola(pivot, middle, bend / 2)
+    return [Box(base, pivot, float(np.median(reach)), curvature, SHOWN_BELIEF)]
 
 
 def drift_box(function: PhaseFunction, middle_u: float) -> Box:

@@ -44,7 +44,7 @@ class Testimony:
 def hear(seen: Survey) -> Testimony:
     lines, clusters = seen.lines, seen.unresolved.clusters
     clear = ~(is_blended(seen) | is_at_a_multiple(seen))
-    humps = as_lines(seen.humps, seen.last)[seen.hump_images == 0]
+    humps = as_lines(seen.unresolved.voices(seen.hump_images == 0), seen.last)
     voices = Lines.joined([lines[clear], humps])
     voices = voices[np.argsort(voices.u, kind="stable")]
     mostly_mute = seen.blends + len(clusters) > clear.sum() / 2
@@ -138,7 +138,9 @@ def is_dwarfed(peaks: Witnesses) -> np.ndarray:
 
 
 def is_clearer_early(seen: Survey) -> bool:
-    alone = ~seen.unresolved.holds(seen.lines.u * seen.last)
+    """A protein whose isotopes overlap is no clearer in a shorter transient."""
+    position, unresolved = seen.lines.u * seen.last, seen.unresolved
+    alone = ~(unresolved.holds(position) | on_ladders(unresolved.blurred, position))
     decay = seen.lines.decay[alone & (seen.kinship.parent < 0)]
     return decay.size > len(seen.unresolved.clusters) and bool(
         abs(seen.skew_turns) >= LARGEST_SKEW_TURNS or np.median(decay) >= LARGEST_DECAY

@@ -1,0 +1,216 @@
+"""A protein's starting phases, from the beats that follow a burst which has faded.
+
+The isotopes of a charge state are a comb, so from one beat to the next their phase advances by one
+and the same step. Counting back to the excitation gives the starting phase. The step is the same in
+all charge states, and what it seems to differ by is the drift, which they meet at different times.
+
+Times are shares of the transient, and places are points of its spectrum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..columns import Columns
+from ..fourier.local import around, vertex_at
+from ..fourier.noise import Noise
+from ..fourier.transform import transform
+from ..fourier.turns import unit_phasors, wrap
+from ..fourier.windows import noise_gain
+from ..settings import Window
+from .bursts import FLANK_WIDTHS, Humps
+from .ladder import Ladder
+from .pattern import DECAY, DRIFT, EXPECTED, SPREADS
+
+BARE = Window("none")
+REACH_WIDTHS = 4.0  # of the filter, which is as wide as a cluster and so leaves the adducts out
+SHIFTS = np.arange(-5, 5.1, 0.1)  # widths by which the ladder may have missed the clusters' centres
+PHASES = 128  # at which a period is searched for its beat
+CLEAR_WIDTHS = 3.0  # of a beat, that must lie between it and either end of the transient
+LEAST_SNR = 6.0  # of a beat
+FEWEST_TWICE = 5  # charge states with two beats in a row: more than the step and the drift need
+TIME_DOUBT, PHASE_DOUBT_TURNS = (
+    0.02,
+    0.3 / 360,
+)  # of a beat however tall; the first in widths
+STRAY_SIGMAS = 4.0  # a charge state with a beat this far off has pick-up or a harmonic in it
+LARGEST_EXCESS = 3.0  # of the scatter over the noise; beyond it, these are not one protein's beats
+PERIOD_SPREAD = 1e-3
+SETTLING_HZ, SETTLING_TIME = 0.5, 0.3  # a drift that is largely over before the first beat
+DOUBT_MARGIN = 1.25  # a doubt at its limit must leave a wrong result two standard errors away
+LEAST_DOUBT_TURNS = 2 / 360  # no real pattern is quite a comb
+
+
+@dataclass(frozen=True)
+class _Beats(Columns):
+    rung: np.ndarray
+    number: np.ndarray  # counted from the excitation
+    time: np.ndarray
+    snr: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Clusters:
+    position: np.ndarray
+    width: np.ndarray
+    period: np.ndarray
+    offsets: np.ndarray  # rung, point
+    band: np.ndarray  # likewise; filtered, and in units that make the signal's noise 1
+
+    @property
+    def duration(self) -> np.ndarray:
+        """The width of a beat."""
+        return 1 / (np.pi * self.width)
+
+    def signal(self, rung: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """`time` has a row for each of `rung`."""
+        waves = unit_phasors(time[:, :, None] * self.offsets[rung, None] / 2)
+        return np.einsum("rtp,rp->rt", waves, self.band[rung])
+
+
+@dataclass(frozen=True)
+class _Solution:
+    terms: np.ndarray
+    covariance: np.ndarray
+    misfit: np.ndarray  # of each beat, in its own errors
+    excess: float
+
+    def sigma(self, design: np.ndarray) -> np.ndarray:
+        return np.sqrt(((design @ self.covariance) * design).sum(axis=1))
+
+
+def read_combs(transient: np.ndarray, noise: Noise, ladder: Ladder, span_widths: float) -> Humps:
+    """Return a hump for each charge state that beats. There are none if too few beat twice."""
+    clusters = _clusters(transform(transient, BARE), noise.scaled(noise_gain(BARE)), ladder)
+    beats = _find_beats(clusters)
+    while np.unique(beats.rung[_follows(beats)]).size >= FEWEST_TWICE:
+        timing = _fit_times(clusters, beats)
+        worst = timing
+        if abs(timing.misfit).max() < STRAY_SIGMAS:
+            turns, doubt, own, worst = _count_back(clusters, beats, timing, ladder.duration_s)
+        if abs(worst.misfit).max() >= STRAY_SIGMAS:
+            beats = beats[beats.rung != beats.rung[abs(worst.misfit).argmax()]]
+            continue
+        if max(timing.excess, worst.excess) > LARGEST_EXCESS:
+            break
+        rung, first = np.unique(beats.rung, return_index=True)
+        design, duration = _coasting(clusters, rung), clusters.duration[rung]
+        # Damping moves a beat forward, and how much there is, is not known.
+        coasted = design @ timing.terms - EXPECTED[DECAY] * duration**2
+        unsure = np.hypot(SPREADS[DECAY] * duration, TIME_DOUBT) * duration
+        width, floor = clusters.width[rung], noise.at(clusters.position[rung])
+        return Humps(
+            position=clusters.position[rung],
+            width=width,
+            skew=np.full(rung.size, ladder.skew),
+            onset=np.zeros(rung.size),
+            height=beats.snr[first] * floor / np.sqrt(1 + width),
+            noise=floor,
+            turns=turns,
+            sigma=np.hypot(own, doubt),
+            doubt=doubt,
+            slope=coasted * transient.size / 2,
+            slope_sigma=np.hypot(timing.sigma(design), unsure) * transient.size / 2,
+            span=max(span_widths, FLANK_WIDTHS) * width,
+        )
+    return Humps.empty()
+
+
+def _clusters(spectrum: np.ndarray, noise: Noise, ladder: Ladder) -> _Clusters:
+    def filtered(position: np.ndarray, reach_widths: float) -> tuple[np.ndarray, np.ndarray]:
+        points = np.rint(position).astype(np.intp)
+        reach = int(reach_widths * width.max())
+        offsets = (points - position)[:, None] + np.arange(-reach, reach + 1)
+        return offsets, around(spectrum, points, reach)
+
+    inside = ladder.position < spectrum.size - 1
+    position, period = ladder.position[inside], 2 / ladder.spacing[inside]
+    width = position * ladder.relative_width
+    offsets, values = filtered(position, REACH_WIDTHS + SHIFTS[-1])
+    away = offsets / width[:, None] - SHIFTS[:, None, None]
+    merit = (abs(values) ** 2 * np.exp(-(away**2) / 2)).sum(axis=2) ** 0.25  # pick-up counts little
+    position = position + SHIFTS[merit.sum(axis=1).argmax()] * width
+    offsets, values = filtered(position, REACH_WIDTHS)
+    weight = np.exp(-((offsets / width[:, None]) ** 2) / 2)
+    sigma = noise.at(position) * np.sqrt(2 * (weight**2).sum(axis=1))
+    return _Clusters(position, width, period, offsets, values * weight / sigma[:, None])
+
+
+def _find_beats(clusters: _Clusters) -> _Beats:
+    found, trials = [], np.arange(-1, PHASES + 1) / PHASES
+    for rung, (period, duration) in enumerate(zip(clusters.period, clusters.duration, strict=True)):
+        number = np.arange(1, 1 / period + 1, dtype=np.intp)
+        time = period * (number[:, None] - trials)
+        level = abs(clusters.signal(np.full(number.size, rung), time)) + 1e-30
+        clear = abs(time - 0.5) < 0.5 - CLEAR_WIDTHS * duration
+        best = (level**2 * clear).sum(axis=0)[1:-1].argmax() + 1
+        near = np.clip(best + np.arange(-2, 3), 1, PHASES)
+        top, rows = near[level[:, near].argmax(axis=1)], np.arange(number.size)
+        shift, height = vertex_at(np.log(level), top)
+        own = _Beats(
+            0 * number + rung, number, time[rows, top] - shift * period / PHASES, np.exp(height)
+        )
+        found.append(own[clear[rows, top] & (own.snr > LEAST_SNR)])
+    return _Beats.joined(found)
+
+
+def _follows(beats: _Beats) -> np.ndarray:
+    """Mark the beats that come right after another."""
+    return (np.diff(beats.rung, prepend=-1) == 0) & (np.diff(beats.number, prepend=0) == 1)
+
+
+def _solve(
+    design: np.ndarray, values: np.ndarray, sigma: np.ndarray, spreads: np.ndarray
+) -> _Solution:
+    """Least squares, with each term expected within its spread of 0."""
+    scaled = design / sigma[:, None] * spreads
+    inverse = np.linalg.inv(scaled.T @ scaled + np.eye(spreads.size))
+    terms = inverse @ scaled.T @ (values / sigma)
+    misfit = values / sigma - scaled @ terms
+    excess = max(1.5 * float(np.median(abs(misfit))), 1)
+    covariance = excess**2 * inverse * np.outer(spreads, spreads)
+    return _Solution(terms * spreads, covariance, misfit / excess, excess)
+
+
+def _coasting(clusters: _Clusters, rung: np.ndarray) -> np.ndarray:
+    """The design of the time that ions have coasted, which is linear in their frequency."""
+    along = clusters.position[rung] / clusters.position.mean() - 1
+    return np.stack([1 + 0 * along, along, 0 * along], axis=1)
+
+
+def _fit_times(clusters: _Clusters, beats: _Beats) -> _Solution:
+    """Each beat comes early by the time coasted. The third term is the error of the period."""
+    design, due = _coasting(clusters, beats.rung), beats.number * clusters.period[beats.rung]
+    design[:, 2] = -due
+    sigma = clusters.duration[beats.rung] * np.hypot(1.5 / beats.snr, TIME_DOUBT)
+    return _solve(design, due - beats.time, sigma, np.array([1, 1, PERIOD_SPREAD]))
+
+
+def _count_back(
+    clusters: _Clusters, beats: _Beats, timing: _Solution, seconds: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, _Solution]:
+    """Each charge state's starting phase, its shared and its own error, and the steps' fit."""
+    due = beats.number * clusters.period[beats.rung]
+    time = due * (1 + timing.terms[2]) - _coasting(clusters, beats.rung) @ timing.terms
+    turns = np.angle(clusters.signal(beats.rung, time[:, None])[:, 0]) / (2 * np.pi)
+    _, first, member = np.unique(beats.rung, return_index=True, return_inverse=True)
+
+    follows = _follows(beats)
+    steps = np.unwrap(np.diff(turns, prepend=0)[follows], period=1)
+    step = np.interp(beats.rung, beats.rung[follows], steps)
+    expected = turns[first][member] + step * (beats.number - beats.number[first][member])
+    turns = expected + wrap(turns - expected)
+
+    # The step, an error of the calibration, and a steady and a settling drift of 1 Hz each.
+    settled = time + SETTLING_TIME * np.expm1(-time / SETTLING_TIME)
+    design = np.stack([beats.number, due, seconds * time**2 / 2, seconds * settled], axis=1)
+    sigma = np.hypot(1 / (2 * np.pi * beats.snr), PHASE_DOUBT_TURNS)
+    weight = np.bincount(member, sigma**-2)
+    average = (member == np.arange(first.size)[:, None]) * sigma**-2 / weight[:, None]
+    about = np.eye(member.size) - average[member]
+    drifts = np.array([SPREADS[DRIFT], SETTLING_HZ])
+    for _ in range(3):  # an instrument that shows much of one kind of drift may have the other too
+        found = _solve(about @ design, about @ turns, sigma, np.r_[100, 100, drifts])
+        drifts = np.maximum(drifts, abs(found.terms[2:]).max())
+    doubt = np.hypot(DOUBT_MARGIN * found.sigma(average @ design), LEAST_DOUBT_TURNS)
+    return average @ (turns - design @ found.terms), doubt, found.excess * weight**-0.5, found

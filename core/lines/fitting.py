@@ -1,0 +1,148 @@
+"""The terms of pattern.py that fit a protein's bursts best, with as many adducts as they need."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .bursts import SAMPLES
+from .pattern import CLOSE, CLOSE_ADDUCTS, EXPECTED, LOG_START, PLACE, SHARED, START_SLOPE, Rungs
+
+MOST_ADDUCTS = 4
+NEAREST_ADDUCT = 1.5  # widths; what is closer is a part of the pattern
+TALL_ADDUCT = 0.04  # of the protein; an average pattern leaves less than this of a real one
+HIDDEN_ADDUCT = 0.1  # of the protein; twice what the pattern allows for
+ADDUCT_GAIN = 30.0  # of χ², that a further adduct must win
+TIMING_WIDTHS = 4.0  # the phase of an adduct this far away shows how long the ions have coasted
+LEAST_ADDUCT = 0.04  # of the tallest species
+EARLIEST_START, LATEST_START = 0.02, 3.2  # burst widths before detection; later, nothing is left
+STRAY_SHARE, STRAY_RATIO = 0.3, 4.0  # of its own energy, and of the usual share, left unexplained
+NOISE_MARGIN = 3.0  # of χ² in a sample, of which noise alone makes 2
+MOST_WRAPS = 4  # that are tried on each side of the best
+
+
+class Found(NamedTuple):
+    x: np.ndarray  # the terms
+    cost: float  # half of χ²
+    fun: np.ndarray  # the residuals
+    jac: np.ndarray
+    measured: int  # how many numbers
+
+
+def without_strays(rungs: Rungs) -> Rungs:
+    """Leave out the charge states that have pick-up or another ion beside them."""
+    fitted = rungs.fit(_first_guess(rungs))
+    left = (abs(fitted.left) ** 2).sum(axis=1)
+    share = (left - NOISE_MARGIN * fitted.left.shape[1]) / ((fitted.snr**2).sum(axis=0) + 1)
+    stray = share > STRAY_SHARE + STRAY_RATIO * max(np.median(share), 0)
+    return rungs.only(np.flatnonzero(~stray))
+
+
+def fit_pattern(rungs: Rungs) -> Found:
+    """Tall adducts are found under an average protein's pattern, which cannot bend to hide them."""
+    terms = _first_guess(rungs)
+    for each, least in ((replace(rungs, stiff=True), TALL_ADDUCT), (rungs, 0.0)):
+        found = climb(each, terms)
+        while found.x.size < SHARED + 3 * MOST_ADDUCTS:
+            more = _with_adduct(each, found.x)
+            if not more or 2 * (found.cost - more.cost) < ADDUCT_GAIN * excess(more):
+                break
+            apart = abs(np.r_[0, more.x[SHARED:-3:3]] - more.x[-3]).min()
+            if species(more.x)[1][-1] < least or apart < NEAREST_ADDUCT:
+                break
+            found = more
+        terms = found.x
+    return _with_close_adducts_freed(rungs, found)
+
+
+def _with_close_adducts_freed(rungs: Rungs, found: Found) -> Found:
+    """A close adduct that is too tall to hide in the pattern gets a place of its own."""
+    while found.x.size < SHARED + 3 * MOST_ADDUCTS:
+        terms, tallest = found.x.copy(), int(found.x[CLOSE:SHARED].argmax())
+        if (share := terms[CLOSE + tallest]) < HIDDEN_ADDUCT:
+            break
+        terms[CLOSE + tallest] = 0
+        more = climb(rungs, np.r_[terms, CLOSE_ADDUCTS[tallest], np.log(share), 0])
+        if more.cost > found.cost:
+            break
+        found = more
+    return found
+
+
+def _first_guess(rungs: Rungs) -> np.ndarray:
+    guesses = np.tile(EXPECTED, (4 * 13, 1))
+    guesses[:, LOG_START] = np.repeat(np.log([0.3, 0.9, 1.6, 2.5]), 13)
+    guesses[:, PLACE] = np.tile(np.linspace(-3, 3, 13), 4)
+    return guesses[np.argmax([(rungs.fit(guess).snr ** 2).sum() for guess in guesses])]
+
+
+def climb(rungs: Rungs, terms: np.ndarray, *loose: float) -> Found:
+    from scipy import optimize  # slow to import, and needed for proteins alone
+
+    found = optimize.least_squares(
+        rungs.residuals, terms, args=loose, x_scale="jac", ftol=1e-4, max_nfev=40
+    )
+    return Found(found.x, found.cost, found.fun, found.jac, rungs.count)
+
+
+def excess(found: Found) -> float:
+    return max(2 * float(found.cost) / found.measured, 1)
+
+
+def _with_adduct(rungs: Rungs, terms: np.ndarray) -> Found | None:
+    """Fit a further adduct where most is left. None if what is left is noise."""
+    amplitude, _, left = rungs.fit(terms)
+    x, bare = rungs.bursts(terms)
+    furthest = 1.1 * np.pi * SAMPLES / rungs.paces(terms).min()
+    trials = np.arange(-furthest, furthest, 0.5)
+    trials = trials[abs(trials) > NEAREST_ADDUCT]
+    moved = rungs.as_observed(bare * rungs.adduct(terms, x, trials[:, None, None]))
+    parts = [own[:, None] * part for own, part in zip(amplitude, moved, strict=True)]
+    offered = np.concatenate(parts, axis=2).reshape(trials.size, -1)
+    overlap, power = offered.conj() @ left.ravel(), (abs(offered) ** 2).sum(axis=1)
+    best = int((gain := abs(overlap) ** 2 / power).argmax())
+    if gain[best] < ADDUCT_GAIN / 4:
+        return None
+    share = np.log(np.clip(2 * abs(overlap[best]) / power[best], 0.02, 0.5))
+    start = np.r_[terms, trials[best], share, np.angle(overlap[best])]
+    free = climb(rungs, start, 3.0).x
+    free[SHARED + 2 :: 3] = np.angle(np.exp(1j * free[SHARED + 2 :: 3]))
+    return climb(rungs, free)
+
+
+def species(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distance in widths and the height of the protein, and of each adduct that was found."""
+    return np.r_[0, terms[SHARED::3]], np.exp(np.r_[0, terms[SHARED + 1 :: 3]].clip(max=5))
+
+
+def has_close_species(terms: np.ndarray) -> bool:
+    """Two tall ones lie side by side. Such a pair can stand in for one that has coasted longer."""
+    distance, height = species(terms)
+    gaps = np.diff(np.sort(distance[height > HIDDEN_ADDUCT * height.max()]))
+    return bool((gaps < TIMING_WIDTHS).any())
+
+
+def timing_widths(terms: np.ndarray) -> float:
+    """How far apart the clear species are, if that is enough to show the time. Otherwise 0."""
+    distance, height = species(terms)
+    apart = float(np.ptp(distance[height > LEAST_ADDUCT * height.max()]))
+    return apart if apart >= TIMING_WIDTHS else 0.0
+
+
+def with_other_wraps(rungs: Rungs, found: Found) -> list[Found]:
+    """An adduct's phase shows the time but for whole turns. Fit those too, and sort by the cost."""
+    fits = [found]
+    if rungs.coasted is None and (apart := timing_widths(found.x)):
+        for step in (2 * np.pi / apart, -2 * np.pi / apart):
+            last = found
+            for _ in range(MOST_WRAPS):
+                terms, start = last.x.copy(), np.exp(last.x[LOG_START])
+                if not EARLIEST_START < (moved := start + step) < LATEST_START:
+                    break
+                terms[LOG_START] = np.log(moved)
+                terms[START_SLOPE] = (1 + terms[START_SLOPE]) * start / moved - 1
+                fits.append(climb(rungs, terms))
+                if fits[-1].cost > last.cost - 1:
+                    break
+                last = fits[-1]
+    return sorted(fits, key=lambda fit: fit.cost)
