@@ -113,6 +113,13 @@ def _modelled(tones: Apexes, decay: np.ndarray, points: np.ndarray) -> np.ndarra
     return amplitude[:, None] * shapes[table[:, None], column]
 
 
+def onsets(height: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """The amplitude at the first sample of lines so tall. The gate hides most of a quick one."""
+    grid = np.linspace(0, 40, 161)
+    area = np.exp(-np.outer(grid, _TIME)) @ GATED_WINDOW / GATED_WINDOW.sum()
+    return 2 * height / np.interp(decay, grid, area)
+
+
 def apex_lag(decay: float) -> float:
     """How far an apex's phase is behind the true one, for a bend that reaches 1 at the end."""
     weight = GATED_WINDOW * np.exp(-decay * _TIME)

@@ -14,7 +14,8 @@ from ..columns import Columns
 from ..fourier.local import around, maxima, nearest, vertex_at, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.transform import transform
-from ..fourier.windows import HALF_HANN, damped_area
+from ..fourier.windows import HALF_HANN
+from .apex import onsets
 from .blends import Chains
 from .bursts import (
     EXTENT_WIDTHS,
@@ -281,8 +282,8 @@ def _unexplained(head: np.ndarray, last: int, noise: Noise, sharp: Lines, start:
     foot = np.maximum(beside[:, :FOOT_REACH].min(axis=1), beside[:, FOOT_REACH:].min(axis=1))
     stands = level[found] - foot > floor * noise.at(found * scale)
     found = found[stands & (level[found] >= around(level, found, 3).max(axis=1))]
-    onsets = np.r_[0, np.cumsum(sharp.height / damped_area(sharp.decay.clip(0)))]
+    summed = np.r_[0, np.cumsum(onsets(sharp.height, sharp.decay))]
     first, end = (np.searchsorted(sharp.u * head.size, found + side) for side in (-4.0, 4.0))
-    found = found[(onsets[end] - onsets[first]) / (2 * scale) < 0.5 * level[found]]
+    found = found[(summed[end] - summed[first]) / (2 * scale) < 0.5 * level[found]]
     shift = vertex_at(level, found)[0]
     return _Seeds(scale * (found + shift), level[found], found > 0, found < 0)

@@ -190,7 +190,7 @@ def _refine(
     if not too_few(peaks):
         fit = tune(peaks, stored, box)
         evidence = judge_search(peaks, fit, [])
-        if not evidence.passed or evidence.doubtful:
+        if not (evidence.passed and as_stored.passed) or evidence.doubtful:
             found, other = search(peaks, [([box], QUICK_CELLS)])
             if found and other.passed and found.log_evidence > fit.log_evidence + REFINEMENT_GAIN:
                 fit, evidence = found, other

@@ -8,7 +8,8 @@ ripples. In a short transient they are as narrow as peaks, and no smoothing coul
 import numpy as np
 
 from ..fourier.local import ranges
-from ..fourier.windows import damped_area, shape, starts_abruptly
+from ..fourier.windows import shape, starts_abruptly
+from ..lines.apex import onsets
 from ..lines.bursts import Humps, log_burst
 from ..lines.table import Lines
 from ..phasing.function import PhaseFunction
@@ -44,8 +45,7 @@ def fill_dips(
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
         decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
         decay = np.where(ions.blended & ions.rung, np.minimum(decay, USUAL_DECAY), decay)
-        grid = np.linspace(0, MOST_DECAY, 121)
-        onset = ions.height / np.interp(decay, grid, damped_area(grid))
+        onset = onsets(ions.height, decay)
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
     humps = humps[~is_mostly_lost(humps, function, last)]
     if len(humps):
