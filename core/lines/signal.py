@@ -18,17 +18,11 @@ from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN
 from .detection import detect
 from .envelope import Envelope, measure_envelope
+from .pickup import steady_tones
 from .table import Lines
-from .traces import Tones, best_tones, cut, follow_lines
+from .traces import follow_lines
 
-MOST_STEADY = 400  # lines that are looked at as possible pick-up, the tallest first
-STEADY_DECAY, STEADY_SIGMAS = 0.8, 3.0  # e-foldings; generous, since drifting ions sweep past it
-LIKELY_GAIN = 2.0  # of χ² over an ion; a tone that gains less is not much harmed by the drift
 RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been moved
-SURE_RATIO = (
-    1.03  # of its height as a tone to that as an ion: a slight drift need not be everyone's
-)
-PICKUP_TRIALS = np.array([-1.5, 1.5])  # points
 
 
 @dataclass(frozen=True)
@@ -84,24 +78,3 @@ def steadied(transient: np.ndarray, acquisition: Acquisition, correct: bool = Tr
     del ions
     corrected = transform(steady, HALF_HANN)
     return Signal(acquisition, steady, corrected, transient, envelope, np.sort(u[sure]))
-
-
-def steady_tones(
-    spectrum: np.ndarray, lines: Lines, acquisition: Acquisition, envelope: Envelope
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The lines that fit a steady tone better than the envelope: amplitude, u, and if surely so."""
-    size = spectrum.size - 1
-    lines = lines[abs(lines.decay) < STEADY_DECAY + STEADY_SIGMAS * lines.decay_sigma]
-    lines = lines[np.argsort(-lines.height)[:MOST_STEADY]]
-    points = np.rint(lines.u * size).astype(np.intp)
-    time, values = cut(spectrum, points, acquisition)
-    reach = abs(np.gradient(envelope.phase(time), time)).max() / np.pi + PICKUP_TRIALS[-1]
-    as_ion = np.maximum(
-        *(
-            best_tones(values, time, each / np.linalg.norm(each), np.arange(-reach, reach, 0.25))[1]
-            for each in envelope.disturbance(time) * np.exp(-np.outer([envelope.decay, 0], time))
-        )
-    )
-    found = Tones.of(values, time, PICKUP_TRIALS)
-    steady, sure = found.are_steady(as_ion, LIKELY_GAIN), found.are_steady(SURE_RATIO * as_ion)
-    return 2 / size * found.mean[steady], (points + found.frequency)[steady] / size, sure[steady]

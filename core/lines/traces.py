@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..acquisition import Acquisition
+from ..columns import Columns
 from ..fourier.local import around, maxima, vertex_at
 from ..fourier.noise import measure_noise
 from ..fourier.transform import transform
@@ -56,7 +57,7 @@ class Traces:
 
 
 @dataclass(frozen=True)
-class Tones:
+class Tones(Columns):
     """Each trace as a tone that neither drifts nor decays."""
 
     frequency: np.ndarray
@@ -78,6 +79,9 @@ class Tones:
         level = abs(thirds - mean).max(axis=0) < slack
         norm, left = abs(mean) * np.sqrt(time.size), values.std(axis=1) / np.sqrt(2)
         return cls(rough + fine, mean, norm, left, level)
+
+    def at(self, time: np.ndarray) -> np.ndarray:
+        return self.mean[:, None] * unit_phasors(np.outer(self.frequency / 2, time))
 
     def are_steady(self, as_ion: np.ndarray, gain: float = STEADY_GAIN) -> np.ndarray:
         """`as_ion` is the norm of what the ions' envelope explains of each trace."""
