@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns import Columns
-from ..fourier.local import around, vertex_at
+from ..fourier.local import around, nearest, vertex_at
 from ..fourier.noise import Noise
 from ..fourier.transform import transform
 from ..fourier.turns import unit_phasors, wrap
@@ -79,17 +79,22 @@ class _Solution:
         return np.sqrt(((design @ self.covariance) * design).sum(axis=1))
 
 
-def read_combs(transient: np.ndarray, noise: Noise, ladder: Ladder, span_widths: float) -> Humps:
-    """Return a hump for each charge state that beats. There are none if too few beat twice."""
+def read_combs(
+    transient: np.ndarray, noise: Noise, ladder: Ladder, bursts: Humps, span_widths: float
+) -> Humps:
+    """Return a hump for each charge state that beats. There are none if too few beat twice.
+
+    The `bursts` that are left of some charge states are their beats number 0.
+    """
     clusters = _clusters(transform(transient, BARE), noise.scaled(noise_gain(BARE)), ladder)
     beats = _find_beats(clusters)
     while np.unique(beats.rung[_follows(beats)]).size >= FEWEST_TWICE:
         timing = _fit_times(clusters, beats)
         worst = timing
         if abs(timing.misfit).max() < STRAY_SIGMAS:
-            turns, doubt, own, worst = _count_back(clusters, beats, timing, ladder.duration_s)
-        if abs(worst.misfit).max() >= STRAY_SIGMAS:
-            beats = beats[beats.rung != beats.rung[abs(worst.misfit).argmax()]]
+            turns, doubt, own, worst = _count_back(clusters, beats, timing, bursts, ladder)
+        if (misfit := abs(worst.misfit[: len(beats)])).max() >= STRAY_SIGMAS:
+            beats = beats[beats.rung != beats.rung[misfit.argmax()]]
             continue
         if max(timing.excess, worst.excess) > LARGEST_EXCESS:
             break
@@ -187,24 +192,36 @@ def _fit_times(clusters: _Clusters, beats: _Beats) -> _Solution:
 
 
 def _count_back(
-    clusters: _Clusters, beats: _Beats, timing: _Solution, seconds: float
+    clusters: _Clusters, beats: _Beats, timing: _Solution, bursts: Humps, ladder: Ladder
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, _Solution]:
     """Each charge state's starting phase, its shared and its own error, and the steps' fit."""
     due = beats.number * clusters.period[beats.rung]
     time = due * (1 + timing.terms[2]) - _coasting(clusters, beats.rung) @ timing.terms
     turns = np.angle(clusters.signal(beats.rung, time[:, None])[:, 0]) / (2 * np.pi)
-    _, first, member = np.unique(beats.rung, return_index=True, return_inverse=True)
+    rungs, first, member = np.unique(beats.rung, return_index=True, return_inverse=True)
 
     follows = _follows(beats)
     steps = np.unwrap(np.diff(turns, prepend=0)[follows], period=1)
     step = np.interp(beats.rung, beats.rung[follows], steps)
-    expected = turns[first][member] + step * (beats.number - beats.number[first][member])
+    counted_back = (turns - step * beats.number)[first]
+    expected = counted_back[member] + step * beats.number
     turns = expected + wrap(turns - expected)
 
     # The step, an error of the calibration, and a steady and a settling drift of 1 Hz each.
-    settled = time + SETTLING_TIME * np.expm1(-time / SETTLING_TIME)
-    design = np.stack([beats.number, due, seconds * time**2 / 2, seconds * settled], axis=1)
+    drift = time**2 / 2, time + SETTLING_TIME * np.expm1(-time / SETTLING_TIME)
+    design = np.stack([beats.number, due, *np.multiply(ladder.duration_s, drift)], axis=1)
     sigma = np.hypot(1 / (2 * np.pi * beats.snr), PHASE_DOUBT_TURNS)
+
+    row = nearest(clusters.position[rungs], bursts.position)
+    away = clusters.position[rungs[row]] - bursts.position
+    same = abs(away) < bursts.width
+    row, bursts, away = row[same], bursts[same], away[same]
+    start = bursts.turns + away * (_coasting(clusters, rungs[row]) @ timing.terms) / 2
+    turns = np.r_[turns, counted_back[row] + wrap(start - counted_back[row])]
+    # Bursts err alike, so all of them together are no surer than one.
+    sigma = np.r_[sigma, np.hypot(bursts.sigma, np.sqrt(row.size) * bursts.doubt)]
+    member, design = np.r_[member, row], np.pad(design, ((0, row.size), (0, 0)))
+
     weight = np.bincount(member, sigma**-2)
     average = (member == np.arange(first.size)[:, None]) * sigma**-2 / weight[:, None]
     about = np.eye(member.size) - average[member]

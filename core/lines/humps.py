@@ -137,16 +137,17 @@ def find_unresolved(
         legible = slope is not None and ladder.isotope_points >= LEGIBLE_POINTS
         faded = slope is not None and _has_faded(ladder, slope, last)
         humps = Humps.empty() if legible and faded else fit_ladder(spectrum, noise, ladder, slope)
-        if legible and not _sure(humps):
+        if legible and not len(_sure(humps)):
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
             blurred.append(ladder)
             found = _with(found, humps, rungs)
-            if ladder.isotope_points > TWICE_POINTS and COMB_ADVANTAGE * _sure(humps) < len(rungs):
-                comb = read_combs(transient, noise, ladder, _span_widths(ladder, lines, last))
+            sure, span = _sure(humps), _span_widths(ladder, lines, last)
+            if ladder.isotope_points > TWICE_POINTS and COMB_ADVANTAGE * len(sure) < len(rungs):
+                comb = _sure(read_combs(transient, noise, ladder, sure, span))
                 is_adduct = _mostly(_beside(combs, comb.position))
-                if _sure(comb) > COMB_ADVANTAGE * _sure(humps) and not is_adduct:
+                if len(comb) > COMB_ADVANTAGE * len(sure) and not is_adduct:
                     combs = Humps.joined([combs, comb])
 
     lone = seeds[seeds.blended & ~found.holds(seeds.position)]
@@ -191,11 +192,9 @@ def as_lines(humps: Humps, last: int) -> Lines:
     )
 
 
-def _sure(humps: Humps) -> int:
-    """How many charge states can testify."""
-    if shared_doubt(humps.doubt) >= LARGEST_DOUBT_TURNS:
-        return 0
-    return int(np.isfinite(humps.sigma).sum())
+def _sure(humps: Humps) -> Humps:
+    """Those that can testify."""
+    return humps[np.isfinite(humps.sigma) & (shared_doubt(humps.doubt) < LARGEST_DOUBT_TURNS)]
 
 
 def _span_widths(ladder: Ladder, lines: Lines, last: int) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acquisition import Acquisition
+from ..lines.ladder import rung_spacing
 from .function import PhaseFunction
 
 FILTER_TURNS = 35.0  # the receiver's digital filter holds the signal back by about 70 samples
@@ -39,6 +40,7 @@ ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the lo
 HALF_TRUE_BELIEF = 0.1  # that only the delay is stale; and likewise, only the sweep's rate
 DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
 SHOWN_SIGMAS, SHOWN_BELIEF = 3.0, 0.5  # of the slopes that humps show, whatever their phases
+CELL_REACH = 0.55  # turns from one charge state to the next; a little more than half of one
 BLIND_BELIEF = 0.03  # of each of the six shells
 
 
@@ -148,7 +150,10 @@ def shown_boxes(u: np.ndarray, slope: np.ndarray, sigma: np.ndarray) -> list[Box
     bend, middle = np.polyfit(u - pivot, slope, 1, w=1 / reach)
     curvature = (reach[0] + reach[-1]) / (2 * np.ptp(u))
     base = _parabola(pivot, middle, bend / 2)
-    return [Box(base, pivot, float(np.median(reach)), curvature, SHOWN_BELIEF)]
+    # Evenly spaced peaks fit a lattice of functions alike, so one cell of it is enough to search.
+    cell = CELL_REACH / (rung_spacing(u) or 1e-9)
+    slope_reach = min(float(np.median(reach)), cell)
+    return [Box(base, pivot, slope_reach, min(curvature, cell**2), SHOWN_BELIEF)]
 
 
 def drift_box(function: PhaseFunction, middle_u: float) -> Box:
