@@ -26,7 +26,7 @@ NAMES = {
         is_contested_and_weak is_typically_far fails_somewhere is_outvoted_somewhere is_stray_noise
         has_close_rival fails_when_held_out breaks_assumed_slope has_harmful_alias
         leaves_ions_unsure is_too_unsure_to_refine is_far_from_humps
-        breaks_shown_slope leaves_signal_unconfirmed""",
+        breaks_shown_slope leaves_signal_unconfirmed die_while_coasting""",
     testimony: """is_blended is_at_a_multiple is_unsure is_doubtful_hump may_be_noise
         is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
     artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
@@ -54,6 +54,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("flawed", 2): "is_steadier_than_ions",
     ("flawed", 4): "is_off_in_an_image",
     ("flawed", 6): "is_dwarfed is_sideband",
+    ("flawed", 53): "die_while_coasting",
     ("hostile", 0): "is_dwarfed_and_follows_parent",
     ("hostile", 8): "is_faint_at_a_multiple",
     ("hostile", 3149): "is_contested_and_weak",

@@ -89,6 +89,8 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
         return evidence.refused(f"no function fits the {usable} better than chance would")
     if rules.breaks_assumed_slope(peaks, best.function):
         return evidence.refused(OTHER_DELAY)
+    if rules.die_while_coasting(peaks, best.function):
+        return evidence.refused("the ions decay in less time than lies before detection")
     if rules.has_close_rival(peaks, best, rivals):
         return evidence.refused("two different functions fit the peaks about equally well", True)
     if evidence.passed and rules.fails_when_held_out(found, best):
