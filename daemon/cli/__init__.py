@@ -9,7 +9,7 @@ import typer
 from ...core import VERSION
 from ...core.errors import BadSettings, IcrphaseError
 from ..paths import shown
-from . import average, demo, extract, phases, process, serve, setup, status
+from . import average, demo, extract, health, phases, process, serve, setup, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -27,6 +27,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(phases.app, name="phases")
+app.add_typer(health.app, name="health")
 
 
 @app.callback(invoke_without_command=True)

@@ -15,7 +15,6 @@ from . import options as o
 from .serve import open_page, stop_on_signals
 
 KINDS = ("mixture", "protein", "calibrant", "lc", "imaging", "2d")
-DEMO_KINDS = ("mixture", "calibrant", "protein", "mixture", "lc", "protein", "imaging", "2d")
 DEMO_KEEPS = 16  # acquisitions; an endless demo must not fill the disk
 
 Count = Annotated[int | None, Option(min=1, metavar="N", help="End after N acquisitions.")]
@@ -55,17 +54,16 @@ def demo(
 ) -> None:
     """Run the daemon and the page on a simulated instrument."""
     stop = stop_on_signals()
-    import importlib.util
+    import itertools
     import shutil
 
     from ..config import Config
     from ..logs import set_up_logs
     from ..service.main import Service
-    from ..service.player import play
+    from ..service.player import perform
+    from ..service.script import CALIBRANTS, demo_scenes
     from .display import say
 
-    needs = {"lc": "psims", "2d": "h5py"}
-    kinds = [kind for kind in DEMO_KINDS if importlib.util.find_spec(needs.get(kind, "numpy"))]
     results: dict[str, dict[str, Any]] = {}
     set_up_logs(level=logging.ERROR)
     with contextlib.ExitStack() as stack:
@@ -83,6 +81,7 @@ def demo(
             places
             | {
                 "window": "auto",
+                "calibrants_by_folder": CALIBRANTS,
                 "settle": 1,
                 "follow_growing": True,
                 "outputs_move_away": True,
@@ -94,8 +93,8 @@ def demo(
         )
 
         def acquire() -> None:
-            written = []
-            for path in play(places["watch"], kinds, count, interval, stop):
+            written, scenes = [], itertools.islice(demo_scenes(interval), count)
+            for path in perform(places["watch"], scenes, stop):
                 written.append(path)
                 if len(written) > DEMO_KEEPS and not folder and not count:
                     shutil.rmtree(old := written.pop(0), ignore_errors=True)
@@ -118,9 +117,16 @@ def demo(
 
         service = Service(config, stop)
         service.on_result = tell
+        service.on_notice = lambda notice: say(_news(notice))
         service.run(ready)
         instrument.join()
     raise typer.Exit(int(any(record["status"] == "failed" for record in results.values())))
+
+
+def _news(notice: dict[str, Any]) -> str:
+    if notice["state"] == "raised":
+        return f"NOTICE: {notice['text']}"
+    return "The runs are back to normal, and the notice is cleared."
 
 
 def _story(record: dict[str, Any]) -> str:
@@ -130,4 +136,9 @@ def _story(record: dict[str, Any]) -> str:
     how = "function found by autophaser" if origin == "autophaser" else f"{origin} function reused"
     story = f"{record['name']}: absorption, {how}, {record['seconds']:.2f} s."
     won = " Over magnitude: resolving power x{resolving_power:.2f}, S/N x{signal_to_noise:.2f}."
-    return story + (won.format(**gains) if gains else "")
+    story += won.format(**gains) if gains else ""
+    if (envelope := record["envelope"]) and envelope["drift_removed"]:
+        story += f" A drift of {envelope['drift_hz']:.2g} Hz was corrected."
+    if (masses := record["calibration"])["status"] == "internal" and masses["held_out_ppm"]:
+        story += " Calibrated from {before_ppm:.1f} to {held_out_ppm:.2f} ppm.".format(**masses)
+    return story

@@ -17,7 +17,7 @@ app = typer.Typer(no_args_is_help=True, help="List, move, pin and forget stored 
 Key = Annotated[str, Argument(help="A key, or enough of its start.")]
 
 
-def _open(config_file: Path | None, store: Path | None) -> "Database":
+def open_store(config_file: Path | None, store: Path | None) -> "Database":
     from ..config import load_config
     from ..store.database import Database
 
@@ -36,7 +36,7 @@ def _active(database: "Database", key: str) -> Any:
     return rows[0]
 
 
-def _report(as_json: bool, fields: object, text: str) -> None:
+def report(as_json: bool, fields: object, text: str) -> None:
     from .display import say
 
     print(json.dumps(fields)) if as_json else say(text)
@@ -53,9 +53,9 @@ def list_(store: o.Store = None, as_json: o.Json = False, config_file: o.ConfigF
     from ..store.exchange import describe
     from .display import figure, show_table
 
-    rows = _open(config_file, store).read(functions.all_active)
+    rows = open_store(config_file, store).read(functions.all_active)
     if as_json or not rows:
-        _report(as_json, [describe(row) for row in rows], "No function is stored yet.")
+        report(as_json, [describe(row) for row in rows], "No function is stored yet.")
         return
     show_table(
         ["Key", "Coefficients / turns", "Origin", "FoM", "Since", "Pinned"],
@@ -82,7 +82,7 @@ def show(
     from ..store.exchange import describe
     from .display import say, show_table
 
-    database = _open(config_file, store)
+    database = open_store(config_file, store)
     row = _active(database, key)
     history = [
         describe(r) | {"state": r["state"]} for r in database.read(functions.history, row["key"])
@@ -117,14 +117,14 @@ def export(
     from ..store import functions
     from ..store.exchange import export_functions
 
-    database = _open(config_file, store)
+    database = open_store(config_file, store)
     rows = [_active(database, k) for k in key] if key else database.read(functions.all_active)
     text = json.dumps(export_functions(rows), indent=2)
     if file is None:
         print(text)
         return
     file.write_text(text + "\n")
-    _report(
+    report(
         as_json,
         {"file": str(file), "keys": [r["key"] for r in rows]},
         f"Wrote {len(rows)} to {file}.",
@@ -138,10 +138,10 @@ def import_(
     """Take in the functions of an exported file. Each is checked before it is used."""
     from ..store.exchange import import_functions, read_export
 
-    found, database = read_export(file), _open(config_file, store)
+    found, database = read_export(file), open_store(config_file, store)
     outcome = database.write(import_functions, found)
     database.back_up()
-    _report(
+    report(
         as_json,
         outcome,
         "; ".join(f"{k}: {what}" for k, what in outcome.items()) or "The file is empty.",
@@ -159,11 +159,11 @@ def pin(
     """Keep a function from being replaced. It is still checked on each spectrum."""
     from ..store import functions
 
-    database = _open(config_file, store)
+    database = open_store(config_file, store)
     key = _active(database, key)["key"]
     database.write(functions.pin, key, not off)
     database.back_up()
-    _report(as_json, {"key": key, "pinned": not off}, f"{key} is {'no longer ' * off}pinned.")
+    report(as_json, {"key": key, "pinned": not off}, f"{key} is {'no longer ' * off}pinned.")
 
 
 @app.command()
@@ -173,8 +173,8 @@ def forget(
     """Remove a function and its history. The next spectrum searches anew."""
     from ..store import functions
 
-    database = _open(config_file, store)
+    database = open_store(config_file, store)
     key = _active(database, key)["key"]
     database.write(functions.forget, key)
     database.back_up()
-    _report(as_json, {"key": key, "forgotten": True}, f"{key} is forgotten.")
+    report(as_json, {"key": key, "forgotten": True}, f"{key} is forgotten.")

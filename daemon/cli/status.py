@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ...core.errors import BadSettings
 from ..paths import patiently
 from . import options as o
+from .health import standing_notices
 
 if TYPE_CHECKING:
     from ..config import Config
@@ -63,10 +64,14 @@ def status(
     else:
         counts, recent = database.read(ledger.counts), database.read(ledger.recent, 10)
         known, recent = len(database.read(functions.all_active)), list(map(with_presence, recent))
-    notices = daemon["notices"] if daemon else database.notices()
+    if daemon:
+        notices, instrument = daemon["notices"], daemon.get("instrument", [])
+    else:
+        instrument = standing_notices(database)
+        notices = database.notices() + [notice["text"] for notice in instrument]
     if as_json:
         found = {"version": 1, "daemon": daemon, "results": counts, "functions": known}
-        print(json.dumps(found | {"notices": notices, "recent": recent}))
+        print(json.dumps(found | {"notices": notices, "instrument": instrument, "recent": recent}))
         return
     if daemon:
         say(f"The daemon is watching {daemon['watch']}, and writes to {daemon['output']}.")

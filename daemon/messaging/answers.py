@@ -16,7 +16,7 @@ from ..output.record import Record
 from ..output.staging import is_whole, with_presence
 from ..output.tables import PEAKS, PEAKS_2D
 from ..paths import shown
-from ..store import functions, ledger
+from ..store import checkup, functions, ledger
 from ..store.exchange import describe
 from . import files, series
 from . import requests as r
@@ -74,6 +74,11 @@ class Desk:
                 }, {}
             case r.Trend():
                 return {"observations": store.read(functions.trend, request.key)}, {}
+            case r.Charts():
+                methods = store.read(checkup.overview)
+                method = request.method or (methods[0]["method"] if methods else None)
+                charts = store.read(checkup.charts, method) if method else []
+                return {"methods": methods, "method": method, "charts": charts}, {}
         record = self._record(request.id)
         try:
             return self._about(request, record)

@@ -35,6 +35,11 @@ class Trend(_Request):
     key: str = Field(pattern=r"^[0-9a-f]{12}$")
 
 
+class Charts(_Request):
+    request: Literal["health"]
+    method: str | None = Field(None, pattern=r"^[0-9a-f]{12}(-[a-z0-9]{1,10})?$")
+
+
 class About(_Request):
     request: Literal["result", "peaks_csv", "residuals", "chromatogram", "calibrants"]
     id: Id
@@ -102,6 +107,6 @@ class Cross(_Request):
 
 
 AboutResult = About | Export | Zoom | Transient | ByHand | IonImage | Map | Cross
-Request = Status | Results | Functions | Trend | AboutResult
+Request = Status | Results | Functions | Trend | Charts | AboutResult
 PARSER: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="request")])
 CHANGES = ("store",)

@@ -37,8 +37,10 @@ from .record import (
     TwoDFacts,
     VendorGains,
     Verdict,
+    Vitals,
     job_id,
 )
+from .vitals import acquired, describe_vitals
 
 EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
@@ -68,6 +70,7 @@ class Findings:
     vendor_gains: VendorGains | None
     resolving_power_400: float | None
     envelope: SharedEnvelope | None
+    vitals: Vitals | None = None
     mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
@@ -98,6 +101,7 @@ def finished_record(
         subject,
         output=str(output),
         digest=digest,
+        acquired=acquired(source.folder),
         files=list(findings.marks),
         marks=dict(findings.marks),
         contents=Contents(sha1=findings.sha1, others=findings.others),
@@ -133,6 +137,7 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
         "vendor_gains": findings.vendor_gains,
         "resolving_power_400": findings.resolving_power_400,
         "envelope": findings.envelope,
+        "vitals": findings.vitals,
         "calibration": findings.calibration,
     } | {name: facts for name, facts in runs.items() if facts}
 
@@ -231,6 +236,7 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         vendor_gains=VendorGains(**asdict(gains.vendor)) if gains and gains.vendor else None,
         resolving_power_400=gains.resolving_power_400 if gains else None,
         envelope=_describe_envelope(spectrum, acquisition.duration_s),
+        vitals=describe_vitals(spectrum, acquisition),
     ).noting(*_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
 
 

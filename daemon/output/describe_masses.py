@@ -10,6 +10,7 @@ from ...core.masses.recalibrate import Recalibration, rms
 from ..paths import shown
 from .describe import Findings
 from .record import MassCalibration, ScanShifts
+from .vitals import REFERENCE_MZ
 
 NOTED_ROUNDING_PPM = 0.3  # a list's rounding beyond this is a large part of the error that is left
 
@@ -42,6 +43,7 @@ def _match(found: Recalibration) -> dict[str, Any]:
         "outliers": found.matched.size - used.size,
         "range_mz": used["reference_mz"][[0, -1]].tolist(),
         "before_ppm": rms(used["before_ppm"]),
+        "external_ppm": _external_ppm(used) if found.holds else None,
         "held_out_ppm": held_out if np.isfinite(held_out) else None,
         "false_alarm": found.false_alarm,
     }
@@ -50,6 +52,15 @@ def _match(found: Recalibration) -> dict[str, Any]:
         facts |= {"terms": list(found.terms), "scale": scale, "law_alone_ppm": rms(apart)}
         facts["law_alone_worst_ppm"] = float(abs(apart).max())
     return facts
+
+
+def _external_ppm(used: np.ndarray) -> float:
+    """At one m/z, so that samples of different ranges can be compared."""
+    mz, error = used["reference_mz"], used["before_ppm"]
+    if not np.ptp(mz):
+        return float(error.mean())
+    offset = mz - np.clip(REFERENCE_MZ, mz[0], mz[-1])
+    return float(np.polyfit(offset, error, 1)[1])
 
 
 def _scans(shifts: np.ndarray) -> ScanShifts:

@@ -129,6 +129,15 @@ class SharedEnvelope(Part):
     modulations_removed: bool
 
 
+class Vitals(Part):
+    """What the charts of the instrument's health need, beyond the other fields."""
+
+    ion_current: float
+    """The summed amplitudes of the listed ions at the start of the transient, in counts."""
+    tallest_mz: list[float]
+    """Of up to 40 clear ions, by the instrument's own calibration."""
+
+
 class Mean(Part):
     """How the transients of a mean spectrum were brought together."""
 
@@ -166,6 +175,8 @@ class MassCalibration(Part):
     range_mz: builtins.list[float] | None = None
     """Beyond it, only the law is extrapolated."""
     before_ppm: float | None = None
+    external_ppm: float | None = None
+    """The instrument's error with its sign, at m/z 400 or the nearest end of `range_mz`."""
     held_out_ppm: float | None = None
     """Of each calibrant under the fit to the others. Null for one lock mass."""
     false_alarm: float | None = None
@@ -311,6 +322,8 @@ class Record(Part):
     icrphase: str
     """The version that made it."""
     finished: str | None = None
+    acquired: str | None = None
+    """The date in the method or the time of the transient's file, whichever is earlier."""
     notes: list[str] = Field(default_factory=list)
     kind: Kind | None = None
     sample: str | None = None
@@ -330,6 +343,7 @@ class Record(Part):
     """As it would be at m/z 400: the median over the peaks of `gains`."""
     envelope: SharedEnvelope | None = None
     """Null if the transient has too few lines, or if they do not decay together."""
+    vitals: Vitals | None = None
     calibration: MassCalibration | None = None
     mean: Mean | None = None
     series: SeriesFacts | None = None

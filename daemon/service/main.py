@@ -10,6 +10,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ from ..store.database import Database
 from ..viewer.server import WebServer
 from ..watch.watcher import Watcher
 from .dispatch import Dispatcher
+from .lookout import Lookout
 
 HOUSEKEEPING_S = 2.0
 BACKUP_S = 600.0
@@ -56,6 +58,8 @@ class Service:
         self._unsaved = True
         self._clock_offset, self._clock_jumped = time.time() - time.monotonic(), -1e9
         self.on_result: Callable[[dict[str, Any]], None] = lambda record: None
+        self.on_notice: Callable[[dict[str, Any]], None] = lambda notice: None
+        self._lookout = Lookout(self._place.store, self._health, self._announce)
 
     def run(self, on_ready: Callable[[str], None] = lambda url: None) -> None:
         """Work until `stop` is set. `on_ready` gets the page's address."""
@@ -123,7 +127,7 @@ class Service:
         count, first = waiting.queued(
             [*acquiring, str(usable(current["source"]))] if current else acquiring
         )
-        problems = self._health.texts(True)
+        problems, instrument = self._health.texts(True), self._lookout.notices
         return {
             "version": 1,
             "icrphase": VERSION,
@@ -133,7 +137,12 @@ class Service:
             "output": shown(self._place.root),
             "ok": not problems,
             "problems": problems,
-            "notices": self._health.texts(False) + self._store_notices,
+            "notices": [
+                *self._health.texts(False),
+                *self._store_notices,
+                *(notice.text for notice in instrument),
+            ],
+            "instrument": list(map(asdict, instrument)),
             "working": current,
             "acquiring": [self._name(folder) for folder in acquiring[:50]],
             "queued": count,
@@ -156,6 +165,11 @@ class Service:
         self._counts = self._place.store.read(ledger.counts)
         self._unsaved = True
         self.on_result(fields)
+        self._lookout.look()
+
+    def _announce(self, notice: dict[str, Any]) -> None:
+        self._sockets.publish("notice", notice, {})
+        self.on_notice(notice)
 
     def _keep_house(self) -> None:
         store, clock = self._place.store, time.monotonic()
@@ -164,6 +178,7 @@ class Service:
             return
         self._tidied = clock
         self._notice_clock_jumps(clock)
+        self._lookout.look()
         for row in store.read(ledger.to_redo, self._place.root):
             folder, waiting = usable(row["source"]), self._watcher.waiting
             if str(folder) not in waiting and folder.is_relative_to(self._watch):

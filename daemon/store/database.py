@@ -21,6 +21,7 @@ from ...core.errors import IcrphaseError
 from ..host import is_on_network
 from ..logs import log
 from ..paths import patiently, shown
+from .readings import carry_over
 from .schema import REVISION
 
 P = ParamSpec("P")
@@ -28,6 +29,7 @@ T = TypeVar("T")
 
 BUSY_TIMEOUT_S = 20
 LOCK_TIMEOUT_S = 60
+BEFORE_READINGS = "0001"  # the schema that lacks only them, and so can be read as it is
 
 
 class StoreUnavailable(IcrphaseError):
@@ -37,6 +39,7 @@ class StoreUnavailable(IcrphaseError):
 class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.outdated = False  # it has no readings, and this user may not migrate it
         self._backup = self.beside("backup")
         self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.NullPool)
         try:
@@ -103,7 +106,9 @@ class Database:
         return self._transact(begin, work, repair=False)
 
     def _make_usable(self) -> None:
-        if self.path.exists() and _revision(self.path) == REVISION:
+        found = _revision(self.path) if self.path.exists() else ""
+        self.outdated = found == BEFORE_READINGS and not self._may_change()
+        if found == REVISION or self.outdated:
             return  # with no lock, which a user who may only read cannot take
         with FileLock(self.beside("repair-lock"), LOCK_TIMEOUT_S):
             revision = _revision(self.path) if self.path.exists() else ""
@@ -112,6 +117,16 @@ class Database:
                 revision = self._restore()
             if revision != REVISION:
                 self._migrate(revision)
+
+    def _may_change(self) -> bool:
+        """By trying: on Windows, os.access knows nothing of a user's rights."""
+        try:
+            self.path.open("r+b").close()
+            for ending in ("repair-lock", f"schema-{BEFORE_READINGS}"):  # what a migration writes
+                self.beside(ending).open("ab").close()
+        except OSError:
+            return False
+        return True
 
     def _restore(self) -> str:
         kept = self.beside(f"corrupt-{datetime.now(UTC):%Y%m%dT%H%M%S%f}")
@@ -145,6 +160,8 @@ class Database:
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", scripts)
             command.upgrade(config, "head")
+            if revision == BEFORE_READINGS:
+                carry_over(connection)
 
         self._transact("BEGIN IMMEDIATE", upgrade, repair=False)
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from ..output.record import Record, job_id
 from ..paths import identity, same, shown
+from . import readings
 from .schema import jobs, watches
 
 Row = Mapping[Any, Any]
@@ -50,6 +51,7 @@ def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str)
             "record": record.plain(),
         },
     )
+    readings.note(db, record)
 
 
 def find(db: sa.Connection, entry_id: str) -> Entry | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 
 
 class PathText(sa.TypeDecorator[str]):
@@ -86,4 +86,30 @@ watches = sa.Table(
     metadata,
     sa.Column("folder", PathText, primary_key=True),
     sa.Column("first_start", sa.Float, nullable=False),
+)
+
+# One row for each acquisition, however often and wherever it was processed.
+readings = sa.Table(
+    "readings",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("data", sa.Text, nullable=False, unique=True),  # the digest; of a failure, its source
+    sa.Column("source", sa.Text, nullable=False, index=True),  # a hash of its path
+    sa.Column("method", sa.Text, nullable=False),  # empty for a failure
+    sa.Column("acquired", sa.Float, nullable=False, index=True),  # seconds since 1970
+    sa.Column("changed", sa.Integer, nullable=False, index=True),  # rises with every change
+    sa.Column("retired", sa.Boolean, nullable=False),  # from before a new normal was accepted
+    sa.Column("result", sa.Text, nullable=False),  # its id in the ledger
+    sa.Column("name", PathText, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("duration_s", sa.Float),
+    # The fields of charts.reading.Reading.
+    sa.Column("resolving_power", sa.Float),
+    sa.Column("decay_time", sa.Float),
+    sa.Column("drift", sa.Float),
+    sa.Column("ion_current", sa.Float),
+    sa.Column("mass_error", sa.Float),
+    sa.Column("mass_shift", sa.JSON(none_as_null=True)),
+    sa.Column("phase_drift", sa.JSON(none_as_null=True)),
+    sa.Index("ix_readings_by_method", "method", "acquired", "changed"),
 )

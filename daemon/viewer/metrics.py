@@ -39,6 +39,16 @@ class _Status(Collector):
         yield GaugeMetricFamily(
             "icrphase_problems", "Faults that stop work.", len(status["problems"])
         )
+        instrument = status.get("instrument", [])  # an earlier daemon has none
+        yield GaugeMetricFamily(
+            "icrphase_instrument_notices", "Notices on the instrument's health.", len(instrument)
+        )
+        each = GaugeMetricFamily(
+            "icrphase_instrument_notice", "1 while a notice stands.", labels=["method", "figure"]
+        )
+        for notice in instrument:
+            each.add_metric([notice["method"], notice["figure"]], 1)
+        yield each
         yield GaugeMetricFamily(
             "icrphase_uptime_seconds", "Time since the start.", status["uptime_s"]
         )

@@ -3,6 +3,7 @@
 import { ask } from "./daemon.js";
 import { $, element, latest } from "./dom.js";
 import { state, statusOf } from "./state.js";
+import { openCharts } from "./views.js";
 
 const PAGE = 60;
 let limit = PAGE, onChoice = () => {}, lastFaults = "";
@@ -13,7 +14,7 @@ export function showConnection(live) {
 }
 
 export function showStatus(status) {
-  const { working, acquiring, queue, queued, problems, notices } = status;
+  const { working, acquiring, queue, queued, problems, notices, instrument = [] } = status;
   const line = (label, text) => element("p", { title: text }, element("b", {}, `${label} `), text);
   const progress = working?.stage ? ` (${working.stage} ${working.done}/${working.total})` : "";
   $("watched").textContent = status.watch;
@@ -26,7 +27,10 @@ export function showStatus(status) {
   if (lastFaults === (lastFaults = JSON.stringify([problems, notices]))) return; // keeps a selection
   $("faults").replaceChildren(
     ...problems.map((text) => element("p", {}, text)),
-    ...notices.map((text) => element("p", { className: "notice" }, text)),
+    ...notices.map((text) => {
+      const about = instrument.find((notice) => notice.text === text && notice.method && !notice.method.endsWith("-2d"));
+      return element("p", { className: "notice" }, text, about ? element("button", { onclick: () => openCharts(about) }, "Charts") : "");
+    }),
   );
 }
 

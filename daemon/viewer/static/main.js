@@ -5,6 +5,7 @@ import { ask, listen } from "./daemon.js";
 import { $, latest } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
 import { closeHand, setUpHand } from "./hand.js";
+import { showHealth } from "./health.js";
 import { setUpHistory, showConnection, showHistory, showStatus } from "./instrument.js";
 import { renewPin, setUpPin } from "./pin.js";
 import { resetSeries, showSeries } from "./series.js";
@@ -67,9 +68,10 @@ listen({
   connection: showConnection,
   heartbeat: showStatus,
   gap: catchUp,
+  notice: showHealth, // its text comes with the heartbeat
   result(record) {
     if (following() || (record.id === state.record?.id && !state.preview)) show(record);
-    else showHistory();
+    else for (const panel of [showHistory, showHealth]) panel();
     if (record.id === state.pinned?.record.id) catchUp();
   },
   scan({ id }) {

@@ -6,7 +6,7 @@ let source;
 
 function open() {
   source = new EventSource("../events");
-  for (const topic of ["heartbeat", "result", "scan"]) {
+  for (const topic of ["heartbeat", "result", "scan", "notice"]) {
     source.addEventListener(topic, ({ data }) => tabs.postMessage({ topic, data }));
   }
 }

@@ -2,6 +2,7 @@
 
 import { $ } from "./dom.js";
 import { showResiduals, showTrend } from "./evidence.js";
+import { chooseMethod, showHealth } from "./health.js";
 import { hasCalibrants, showMassErrors } from "./masses.js";
 import { blank } from "./plots.js";
 import { whenDrawn } from "./spectrum.js";
@@ -24,7 +25,15 @@ export function showViews() {
   $("hand").hidden = !preview;
   $("mass-pane").hidden = Boolean(preview) || !hasCalibrants(record);
   $("of-run").hidden = !isSeries(record);
-  for (const show of [showResiduals, showMassErrors, showTransient, showTable, showTrend]) show();
+  for (const show of [showResiduals, showMassErrors, showTransient, showTable, showTrend, showHealth]) show();
+}
+
+// The charts behind a notice. Under a result that has no views, its own run is shown first.
+export function openCharts({ method, result }) {
+  chooseMethod(method);
+  chosen.spectrum = chosen.series = "health";
+  if ($("lower").hidden) location.hash = `id=${result}`;
+  else showViews();
 }
 
 // Nothing of one result may stand under the banner of the next, even if the next one's request fails.
@@ -39,6 +48,7 @@ export function resetViews() {
 for (const tab of tabs) {
   tab.onclick = () => {
     chosen[kind()] = state.view === tab.dataset.opens ? null : tab.dataset.opens;
+    chooseMethod(null);
     showViews();
   };
 }

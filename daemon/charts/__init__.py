@@ -1,0 +1,1 @@
+"""Control charts of the instrument: what is read off a result, its limits, and the notices."""

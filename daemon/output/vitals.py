@@ -1,0 +1,57 @@
+"""What a result says about the instrument, whatever the settings that it was processed with."""
+
+import contextlib
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from ...core.acquisition import Acquisition
+from ...core.bruker.folder import list_folder
+from ...core.fourier.windows import shape
+from ...core.spectrum.artefacts import ION
+from ...core.spectrum.render import Spectrum
+from .record import Vitals
+
+REFERENCE_MZ = 400.0  # where resolving powers and mass errors are compared
+TALLEST = 40  # ions; enough to find the same ones in another run, and half a kilobyte
+LEAST_SNR = 15.0  # a weaker peak's place is too unsure to show a shift of a few ppm
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+HEADER_BYTES = 1 << 14  # of a method file; its date stands in the first lines
+_SAVED = re.compile(rb"<date>([A-Za-z]{3})_(\d+)_(\d{4}) (\d+):(\d+):(\d+)")
+_TIME = (np.arange(256) + 0.5) / 256
+
+
+def describe_vitals(spectrum: Spectrum, acquisition: Acquisition) -> Vitals:
+    ions = spectrum.peaks[spectrum.peaks["flag"] == ION]
+    decay = max(spectrum.envelope.decay, 0.0) if spectrum.envelope else 0.0
+    # The height of the peak of a tone that starts with one count.
+    unit = acquisition.samples / 2 * np.mean(shape(spectrum.window, _TIME) * np.exp(-decay * _TIME))
+    # The place of a peak that is magnitude, or a whole cluster, is pulled by its neighbours.
+    sharp = spectrum.absorption and not spectrum.overlapping
+    clear = ions[(ions["snr"] >= LEAST_SNR) & sharp]
+    hz = clear["frequency_hz"][np.argsort(-clear["snr"])[:TALLEST]]
+    return Vitals(
+        ion_current=float(ions["intensity"].sum(dtype=float) / unit),
+        tallest_mz=np.sort(acquisition.calibration.mz(hz)).round(6).tolist(),
+    )
+
+
+def acquired(folder: Path) -> str | None:
+    """When the method was saved or the transient written, whichever is earlier.
+
+    A copy or an unpacking can renew the time of a file, but not the date inside the method.
+    """
+    times = []
+    with contextlib.suppress(OSError, ValueError, OverflowError):
+        listing = list_folder(folder)
+        times.append(datetime.fromtimestamp((listing.transient or folder).stat().st_mtime, UTC))
+        if len(listing.methods) == 1:  # of several, one may be a stray from another day
+            with listing.methods[0].open("rb") as file:
+                saved = _SAVED.search(file.read(HEADER_BYTES))
+            if saved:
+                day, year, hour, minute, second = map(int, saved.groups()[1:])
+                month = MONTHS.index(saved[1].decode()) + 1
+                times.append(datetime(year, month, day, hour, minute, second).astimezone(UTC))
+    return min(times).isoformat(timespec="milliseconds") if times else None
