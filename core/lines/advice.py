@@ -2,17 +2,12 @@
 
 import math
 
-import numpy as np
-
 from .envelope import Envelope
 
 GONE_DECAY = 3.0  # e-foldings: a twentieth is left, and what follows adds noise and no resolution
 WASTED_SHARE = 0.55  # of the transient; if the signal ends by then, the next shorter size holds it
 LASTING_DECAY = 0.7  # e-foldings: half is left, so twice the length still narrows peaks 1.7 times
 CROWDED_BEND_TURNS = 0.02  # RMS; from here on, a drift costs over 1% of the resolving power
-BLOCKS = 256  # in which the power of a transient is followed
-BRIEF_ENERGY, BRIEF_SHARE = 0.9, 0.15  # so much of a signal so early is 8 e-foldings or more
-BRIEF_SIGMAS = 10.0  # of that energy over the noise of its estimate
 SHARES = {
     1 / 2: "half",
     1 / 3: "a third",
@@ -27,25 +22,15 @@ def lasting_share(envelope: Envelope) -> float:
     return GONE_DECAY / max(envelope.decay, GONE_DECAY)
 
 
-def brief_share(transient: np.ndarray) -> float | None:
-    """The same from the power alone, for ions that die too early to show a shared envelope."""
-    blocks = transient[: transient.size // BLOCKS * BLOCKS].reshape(BLOCKS, -1)
-    power = np.array([block.var() for block in blocks])
-    early, late = np.split(power, 2)
-    energy = np.cumsum(early - late.mean())
-    if energy[-1] <= BRIEF_SIGMAS * late.std() * math.sqrt(BLOCKS):
-        return None
-    share = (1 + int(np.argmax(energy >= BRIEF_ENERGY * energy[-1]))) / BLOCKS
-    decay = -math.log(1 - BRIEF_ENERGY) / (2 * share)
-    return GONE_DECAY / decay if share <= BRIEF_SHARE else None
-
-
 def _in_words(share: float) -> str:
     return SHARES[min(SHARES, key=lambda named: abs(math.log(named / share)))]
 
 
 def advice(envelope: Envelope | None, clipped: bool, brief: float | None = None) -> str | None:
-    """One sentence, on the gravest finding. None if nothing follows from the transient."""
+    """One sentence, on the gravest finding. None if nothing follows from the transient.
+
+    `brief` is the decay of ions that die too early for an envelope.
+    """
     if clipped:
         return "The receiver clips, so weak peaks may be mixing products: lower its gain."
     if not envelope:
@@ -53,8 +38,8 @@ def advice(envelope: Envelope | None, clipped: bool, brief: float | None = None)
             return None
         # The beat of an unresolved cluster looks the same, and is no fault.
         return (
-            f"The signal is gone within about {_in_words(brief)} of the transient: unless these "
-            "are a protein's unresolved isotopes, check the vacuum and the ion load."
+            f"The signal is gone within about {_in_words(GONE_DECAY / brief)} of the transient: "
+            "unless these are a protein's unresolved isotopes, check the vacuum and the ion load."
         )
     if (share := lasting_share(envelope)) <= WASTED_SHARE:
         return (

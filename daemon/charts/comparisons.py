@@ -10,6 +10,7 @@ SAME_ION_PPM = 12.0  # a larger shift is not followed: other ions would be taken
 AGREEING_PPM = 1.0  # ions that are the same have moved alike to within this
 FEWEST_IONS = 4  # so many hardly ever agree by chance
 AGREEING_SHARE = 0.6  # of the ions that have a partner
+MANY_RUNS = 4  # among the ions of so many, a single partner may be there by chance
 FEWEST_PHASES = 3  # points of the grid
 
 
@@ -19,7 +20,7 @@ def mass_shift_ppm(mz: np.ndarray, others: Sequence[np.ndarray]) -> float | None
         return None
     known = np.sort(np.concatenate(others))
     first, end = (np.searchsorted(known, mz * (1 + s * 1e-6 * SAME_ION_PPM)) for s in (-1, 1))
-    seen = end > first
+    seen = end - first >= (2 if len(others) >= MANY_RUNS else 1)
     if seen.sum() < FEWEST_IONS:
         return None
     usual = (known[(first + end - 1)[seen] // 2] + known[(first + end)[seen] // 2]) / 2

@@ -41,7 +41,7 @@ class Figure:
 FIGURES = (
     Figure(
         "resolving_power",
-        "Resolving power",
+        "Sine-bell resolving power",
         "",
         1.25,  # the ion load alone moves it by a tenth or two
         "check the vacuum, the ion load and the cell's tuning",

@@ -11,7 +11,6 @@ from ..output.record import Record
 from ..output.vitals import REFERENCE_MZ
 
 SLOWEST_DECAY = 0.1  # e-foldings; a slower one is not told from none
-WIDTH_IS_DECAY = 7.0  # e-foldings; from here on, the decay and not the window sets a peak's width
 PHASE_GRID = np.linspace(0.025, 0.975, 39)  # of the bandwidth
 PHASE_CLUSTERS = 8  # with fewer, a function is free to wander between its peaks
 
@@ -64,16 +63,9 @@ def _vendors_resolving_power(record: Record) -> float | None:
 
 
 def _decay_time_s(record: Record) -> float | None:
-    if not ((length_s := duration_s(record)) and record.acquisition):
-        return None
-    if record.envelope:
-        return length_s / max(record.envelope.decay, SLOWEST_DECAY)
-    if not record.resolving_power_400:
-        return None
-    # Ions that die early have no shared envelope, but Lorentzian peaks of width 1 / (π τ).
-    reference_hz = record.acquisition.calibration.frequency_hz(REFERENCE_MZ)
-    time_s = record.resolving_power_400 / (math.pi * reference_hz)
-    return time_s if length_s / time_s >= WIDTH_IS_DECAY else None
+    brief = record.vitals.brief_decay if record.vitals else None
+    decay, length_s = record.envelope.decay if record.envelope else brief, duration_s(record)
+    return length_s / max(decay, SLOWEST_DECAY) if length_s and decay is not None else None
 
 
 def _mass_error_ppm(record: Record) -> float | None:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.errors import BadSettings
-from ...core.lines.advice import advice, brief_share, lasting_share
+from ...core.lines.advice import advice, lasting_share
+from ...core.lines.brief import block_starts, brief_decay
 from ...core.lines.envelope import Envelope
 from ...core.lines.signal import steadied
 from ...core.lines.survey import is_clipped
@@ -34,7 +35,8 @@ def time_domain(request: Transient, record: Record, shelf: Shelf) -> tuple[Field
     arrays = decimate(samples, last_s, None, low, min(high, last_s), request.width)
     arrays |= {name: arrays[name].astype(np.float32) for name in ("min", "max")}
     clipped = is_clipped(samples)
-    brief = None if envelope else shelf.get(record, "brief", lambda: brief_share(samples))
+    starts, length = block_starts(samples.size)
+    brief = None if envelope else brief_decay(np.array([samples[a : a + length] for a in starts]))
     sentence = advice(envelope, clipped, brief)
     fields = {"duration_s": duration_s, "clipped": clipped, "advice": sentence}
     return fields, arrays | (_curves(envelope, duration_s) if envelope else {})

@@ -40,11 +40,12 @@ from .record import (
     Vitals,
     job_id,
 )
-from .vitals import acquired, describe_vitals
+from .vitals import acquired, describe_vitals, with_brief_decay
 
 EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
 NOTED_SKEW_TURNS = 20 / 360  # likewise
+PROTEIN_HUMPS = 3  # fewer may be the broad peaks of ions that die early
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ def finished_record(
     output: Path,
     seconds: float,
 ) -> Record:
+    if findings.vitals and _may_have_died_early(findings, source):
+        findings = replace(findings, vitals=with_brief_decay(findings.vitals, source))
     return _record(
         subject,
         output=str(output),
@@ -108,6 +111,12 @@ def finished_record(
         **_found(findings, source.acquisition, seconds),
         **_about(source.kind, source.acquisition, settings),
     )
+
+
+def _may_have_died_early(findings: Findings, source: Source) -> bool:
+    """A protein's signal also ends early, when its isotopes run out of step."""
+    protein = findings.verdict.phase.one_protein or findings.unresolved_peaks >= PROTEIN_HUMPS
+    return source.kind == "spectrum" and not (findings.envelope or protein)
 
 
 def unwritten_record(

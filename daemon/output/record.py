@@ -135,7 +135,9 @@ class Vitals(Part):
     ion_current: float
     """The summed amplitudes of the listed ions at the start of the transient, in counts."""
     tallest_mz: list[float]
-    """Of up to 40 clear ions, by the instrument's own calibration."""
+    """Of up to 80 clear ions, by the instrument's own calibration."""
+    brief_decay: float | None = None
+    """E-foldings, by the transient's power, if the ions die too early for an `envelope`."""
 
 
 class Mean(Part):

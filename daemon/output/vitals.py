@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ...core.acquisition import Acquisition
-from ...core.bruker.folder import list_folder
+from ...core.bruker.folder import SAMPLE_BYTES, Source, list_folder
 from ...core.fourier.windows import shape
+from ...core.lines.brief import block_starts, brief_decay
 from ...core.spectrum.artefacts import ION
 from ...core.spectrum.render import Spectrum
 from .record import Vitals
 
 REFERENCE_MZ = 400.0  # where resolving powers and mass errors are compared
-TALLEST = 40  # ions; enough to find the same ones in another run, and half a kilobyte
+TALLEST = 80  # ions; enough to find the same ones in another run, and one kilobyte
 LEAST_SNR = 15.0  # a weaker peak's place is too unsure to show a shift of a few ppm
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 HEADER_BYTES = 1 << 14  # of a method file; its date stands in the first lines
@@ -36,6 +37,18 @@ def describe_vitals(spectrum: Spectrum, acquisition: Acquisition) -> Vitals:
         ion_current=float(ions["intensity"].sum(dtype=float) / unit),
         tallest_mz=np.sort(acquisition.calibration.mz(hz)).round(6).tolist(),
     )
+
+
+def with_brief_decay(vitals: Vitals, source: Source) -> Vitals:
+    """It reads 2 MB of the transient at most."""
+    starts, length = block_starts(source.acquisition.samples)
+    order, blocks = ">i4" if source.acquisition.big_endian else "<i4", []
+    with contextlib.suppress(OSError, ValueError), source.transient.open("rb") as file:
+        for start in starts:
+            file.seek(start * SAMPLE_BYTES)
+            blocks.append(np.frombuffer(file.read(length * SAMPLE_BYTES), order))
+        return vitals.model_copy(update={"brief_decay": brief_decay(np.array(blocks))})
+    return vitals
 
 
 def acquired(folder: Path) -> str | None:

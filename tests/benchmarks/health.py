@@ -1,7 +1,7 @@
 """False notices of a steady instrument, and the runs that it takes to notice a fault.
 
-Every run is a simulated transient that goes through the whole job. An optional argument is the
-first seed. The limits were chosen on the seeds from 0, so the default is another.
+Every run is a simulated transient that goes through the whole job. The optional arguments are the
+first seed and the usual drift in Hz. The limits were chosen on the seeds from 0.
 """
 
 import logging
@@ -28,6 +28,7 @@ FAULTS_AFTER = (14, 35, STEADY_RUNS)  # runs; each fault is tried on a copy of t
 FAULTY_RUNS = 4
 KINDS = {"scattered": 0.5, "mixture": 0.3, "calibrant": 0.12, "protein": 0.05, "blank": 0.03}
 LOAD_HZ = 0.1  # the scatter of space charge: 0.4 ppm at m/z 400
+DRIFT_HZ = 0.3  # it differs between samples by a factor of two, which scatters masses as much again
 BACKGROUND = samples.Ions(
     np.array([279.1591, 301.1410, 371.1012, 391.2843, 413.2662, 445.1200, 519.1388, 593.1576]),
     np.full(8, 150.0),
@@ -53,14 +54,14 @@ def sample(rng):
     return (ions + background).scaled(rng.lognormal(0, 0.7))
 
 
-def run(lab, rng, decay, lists, ppm=0.0):
+def run(lab, rng, decay, drift_hz, lists, ppm=0.0):
     """Acquire and process one sample, and return the notices that then stand."""
     field = replace(SMALL, tesla=SMALL.tesla * (1 - 1e-6 * ppm), misreport={"ML1": SMALL.ml1})
     name, seed = f"{time.time_ns()}.d", int(rng.integers(1 << 31))
     flaws = {
         "decay": decay * rng.lognormal(0, 0.1),
         "decay_spread": 0.1,
-        "drift_hz": 1.5 * rng.lognormal(0, 0.7),
+        "drift_hz": drift_hz * rng.lognormal(0, 0.7),
         "lowered_hz": rng.normal(0, LOAD_HZ),
         "harmonics": (0.0, 0.02 * rng.integers(2)),
     }
@@ -77,15 +78,16 @@ def runs_to_notice(lab, rng, figures, **conditions):
     return next((n for n in runs if figures & run(copy, rng, **conditions)), None)
 
 
-def main(first_seed=1000):
+def main(first_seed=1000, drift_hz=DRIFT_HZ):
     set_up_logs(level=logging.ERROR)
     raised, standing, judged, needed = Counter(), 0, 0, defaultdict(list)
     instruments = [(decay, listed) for decay in DECAYS for listed in (True, False)]
-    for seed, (decay, listed) in enumerate(instruments, first_seed):
+    for seed, (decay, listed) in enumerate(instruments, int(first_seed)):
         rng, before = np.random.default_rng(seed), set()
         with scratch() as home:
             (known := home / "background.txt").write_text("\n".join(map(str, BACKGROUND.mz)))
-            lab, steady = Lab(home), {"decay": decay, "lists": [str(known)] * listed}
+            lab, steady = Lab(home), {"decay": decay, "drift_hz": drift_hz}
+            steady["lists"] = [str(known)] * listed
             for number in range(1, STEADY_RUNS + 1):
                 notices = run(lab, rng, **steady)
                 raised.update(notices - before)
@@ -111,4 +113,4 @@ def main(first_seed=1000):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(float, sys.argv[1:]))

@@ -17,6 +17,7 @@ from icrphase.daemon.config import load_config
 from icrphase.daemon.jobs import series
 from icrphase.daemon.output.record import Record, job_id
 from icrphase.daemon.paths import shown, usable
+from tests import history
 from tests.cases import SMALL
 from tests.runs import experiment_2d, lc_scans, read_mzml, share_found, six_ions, write_2d
 from tests.world import ROOT, WINDOWS, Lab, cli, fingerprint
@@ -95,6 +96,8 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     assert all(Record(**record).plain() == record for record in records)
     status = json.loads(cli("status", "--store", lab.store, "--json")[1])
     assert sum(status["results"].values()) == 5 and cli("status", "--store", lab.store)[0] == 0
+    # The charts have each acquisition once.
+    assert sum(method["runs"] for method in history.health(lab, "show")["methods"]) == 5
 
     spectrum = icrphase.load(lab.out / "a")
     assert spectrum.peaks["mz"] == pytest.approx(truth.mz, rel=1e-5)

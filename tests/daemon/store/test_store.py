@@ -1,6 +1,8 @@
 import json
+import os
 import sqlite3
-from contextlib import closing
+import tempfile
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import icrphase
 from icrphase.core.simulate.samples import charge_states
 from icrphase.daemon.store import schema
 from icrphase.daemon.store.database import Database, StoreUnavailable
+from tests import history
 from tests.cases import SMALL, error_deg, true_function
 from tests.world import ROOT, Lab, cli
 
@@ -32,6 +35,12 @@ def origin(record):
 def stored(lab):
     [function] = lab.phases("list")
     return function["coefficients"]
+
+
+def from_dump(path, revision):
+    path.parent.mkdir(exist_ok=True)
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript((FORMATS / f"store-{revision}.sql").read_text())
 
 
 def test_a_drifted_function_is_refined(lab):
@@ -178,9 +187,7 @@ def test_the_migrations_end_at_the_current_schema(lab):
 
 @pytest.mark.parametrize("revision", REVISIONS)
 def test_a_store_of_every_schema_opens_with_all_its_contents(lab, revision):
-    lab.store.parent.mkdir()
-    with closing(sqlite3.connect(lab.store)) as db:
-        db.executescript((FORMATS / f"store-{revision}.sql").read_text())
+    from_dump(lab.store, revision)
     [function] = lab.phases("list")
     shown = lab.phases("show", function["key"])
     assert function["pinned"] and [h["state"] for h in shown["history"]] == ["active", "stale"]
@@ -188,7 +195,48 @@ def test_a_store_of_every_schema_opens_with_all_its_contents(lab, revision):
     status = json.loads(cli("status", "--store", lab.store, "--json")[1])
     assert status["results"] == {"absorption": 2, "magnitude": 1, "failed": 1}
     assert [r["name"] for r in status["recent"]] == ["cut.d", "blank.d", "new.d", "old.d"]
+    # The delay was changed between the two spectra, so their phases are unrelated.
+    drifts = history.charts(lab)["phase_drift"]["runs"]
+    assert [run["name"] for run in drifts] == ["old.d", "new.d"] and drifts[1]["value"] > 60
     assert origin(lab.spectrum("a.d", seed=5)) == "stored"
+
+
+def test_a_backup_of_the_first_schema_is_restored_and_migrated(lab):
+    from_dump(Path(f"{lab.store}.backup"), "0001")
+    lab.store.write_bytes(b"not a database" * 900)
+    assert lab.phases("list")[0]["pinned"]
+    assert history.health(lab, "show")["methods"][0]["runs"] == 3
+
+
+@contextmanager
+def only_readable(folder):
+    """Root may write anything, so it takes another's name meanwhile."""
+    paths, root = [*folder.iterdir(), folder], hasattr(os, "geteuid") and os.geteuid() == 0
+    for path in paths:
+        path.chmod(0o555)
+    try:
+        if root:
+            os.seteuid(65534)
+        yield
+    finally:
+        if root:
+            os.seteuid(0)
+        for path in paths:
+            path.chmod(0o755)
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_user_who_may_only_read_sees_the_status_and_the_functions(lab, revision):
+    from_dump(lab.store, revision)
+    assert cli("status", "--store", lab.store)[0] == 0  # imports what the other user could not
+    with tempfile.TemporaryDirectory() as name:
+        from_dump(store := Path(name, "store.sqlite"), revision)
+        (config := Path(name, "config.toml")).touch()
+        flags, before = ("--store", store, "--config", config, "--json"), store.read_bytes()
+        with only_readable(Path(name)):
+            status, functions = cli("status", *flags), cli("phases", "list", *flags)
+        assert json.loads(status[1])["results"]["absorption"] == 2
+        assert json.loads(functions[1])[0]["pinned"] and store.read_bytes() == before
 
 
 def test_the_first_export_format_still_imports(lab):

@@ -15,7 +15,7 @@ from pyteomics import mzml
 from icrphase.core.masses.scale import Scale
 from icrphase.core.simulate import samples, series
 from icrphase.core.simulate.instrument import Instrument
-from tests import runs
+from tests import history, runs
 from tests.cases import SMALL, scattered
 from tests.world import COMMAND, table, until
 
@@ -234,6 +234,38 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     expect(page.locator("#history .gone")).to_contain_text("output gone")
     expect(page.locator("#spectrum")).to_be_hidden()
     expect(page.locator("#pin")).to_have_text("Pin")
+
+
+def test_a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page):
+    history.steady(lab)
+    lab.start()
+    page.goto(lab.where["http"])
+    expect(page.locator("#name")).to_contain_text("steady8.d")
+    assert page.locator("#faults p").count() == 0 and page.locator("#health").is_hidden()
+    leak = "leak &lt;b&gt;.d"
+    lab.acquire(leak, history.TINY, ions=30, decay=3.3)
+    expect(page.locator("#faults")).to_contain_text(re.compile("decay time.*to [23].%.*vacuum"))
+    [notice] = until(lambda: lab.messages("notice"))
+    assert (notice["state"], notice["result"]) == ("raised", lab.result(leak)["id"])
+    assert lab.get("/healthz")[0] == 200 and lab.health()["notices"] == [notice["text"]]
+    labels = f'figure="decay_time",method="{notice["method"]}"'
+    assert f"icrphase_instrument_notice{{{labels}}} 1.0" in lab.get("/metrics")[1]
+
+    page.click("#faults button")
+    expect(page.locator("#health .alarm h3")).to_have_text("Decay time")
+    times = plotted(page, "chart-decay_time", "p.data[0].y")
+    assert times[-1] / np.median(times) == pytest.approx(1 / 3.3, rel=0.25)
+    page.mouse.move(*pixel(page, "chart-decay_time", 9, np.log10(times[9])))
+    expect(page.locator("#health-label")).to_contain_text(leak)
+    page.mouse.move(*(place := pixel(page, "chart-decay_time", 2, np.log10(times[2]))))
+    expect(page.locator("#health-label")).to_contain_text("steady2.d")
+    page.mouse.click(*place)
+    expect(page.locator("#name")).to_contain_text("steady2.d")
+
+    history.health(lab, "accept", notice["method"][:6])
+    expect(page.locator("#faults")).to_be_hidden()
+    expect(page.locator("#chart-decay_time")).to_contain_text("Learning: 0 of 8")
+    assert until(lambda: lab.messages("notice")[1:])[0]["state"] == "cleared"
 
 
 def test_ten_tabs_stay_live_also_when_the_first_is_closed(lab, page):

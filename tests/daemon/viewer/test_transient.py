@@ -20,7 +20,7 @@ def asked(lab, **fields):
     ("flaws", "words"),
     [
         ({"decay": 11}, "gone after about a third"),
-        ({"decay": 40}, "gone within about a tenth"),
+        ({"ions": 3, "decay": 40}, "gone within about a tenth"),
         ({"ions": 2, "decay": 2}, None),
         ({"drift_hz": 20}, "too many ions"),
         ({"clip": 0.3}, "receiver clips"),
