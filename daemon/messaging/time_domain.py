@@ -35,8 +35,10 @@ def time_domain(request: Transient, record: Record, shelf: Shelf) -> tuple[Field
     arrays = decimate(samples, last_s, None, low, min(high, last_s), request.width)
     arrays |= {name: arrays[name].astype(np.float32) for name in ("min", "max")}
     clipped = is_clipped(samples)
-    starts, length = block_starts(samples.size)
-    brief = None if envelope else brief_decay(np.array([samples[a : a + length] for a in starts]))
+    brief = None
+    if not (envelope or (record.phase and record.phase.one_protein)):
+        starts, length = block_starts(samples.size)
+        brief = brief_decay(np.array([samples[start : start + length] for start in starts]))
     sentence = advice(envelope, clipped, brief)
     fields = {"duration_s": duration_s, "clipped": clipped, "advice": sentence}
     return fields, arrays | (_curves(envelope, duration_s) if envelope else {})

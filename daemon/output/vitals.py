@@ -1,6 +1,7 @@
 """What a result says about the instrument, whatever the settings that it was processed with."""
 
 import contextlib
+import os
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -60,10 +61,12 @@ def acquired(folder: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError, OverflowError):
         listing = list_folder(folder)
         times.append(datetime.fromtimestamp((listing.transient or folder).stat().st_mtime, UTC))
-        if len(listing.methods) == 1:  # of several, one may be a stray from another day
-            with listing.methods[0].open("rb") as file:
-                saved = _SAVED.search(file.read(HEADER_BYTES))
-            if saved:
+        own = os.fsencode(f"/{folder.name}/").lower()
+        for method in listing.methods:
+            with method.open("rb") as file:
+                header = file.read(HEADER_BYTES)
+            # One that was not saved into this folder has the date of another acquisition.
+            if own in header.lower().replace(b"\\", b"/") and (saved := _SAVED.search(header)):
                 day, year, hour, minute, second = map(int, saved.groups()[1:])
                 month = MONTHS.index(saved[1].decode()) + 1
                 times.append(datetime(year, month, day, hour, minute, second).astimezone(UTC))

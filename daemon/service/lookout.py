@@ -9,7 +9,7 @@ from ..health import Health
 from ..logs import log
 from ..output.describe import now
 from ..store import checkup, readings
-from ..store.database import Database, StoreUnavailable
+from ..store.database import Database
 
 BROKEN = "The instrument's health is not being checked: {!r}. Spectra are not affected."
 
@@ -32,8 +32,6 @@ class Lookout:
                 self._take(self._store.read(checkup.notices, self._known))
                 self._change = change
             self._health.clear("charts")
-        except StoreUnavailable:
-            return  # the main loop reports that
         except Exception as error:
             self._health.report("charts", BROKEN.format(error), problem=False)
 

@@ -16,7 +16,7 @@ from ..paths import usable
 from .schema import jobs, readings
 
 FAILURES = ""  # stands for the method of a run that failed
-CARRIED_RESULTS = 5000  # of an earlier ledger, the latest; the migration holds the store meanwhile
+CARRIED_RESULTS = 2000  # of an earlier ledger, the latest; the migration holds the store meanwhile
 LOOKING_S = 5.0  # for the times of their sources, which may lie on a slow share
 
 r = readings.c
@@ -70,9 +70,10 @@ def _note(db: sa.Connection, record: Record, look: bool) -> None:
     if known := db.execute(readings.select().where(r.data == row["data"])).mappings().first():
         _complete(db, dict(known), row)
         return
-    later = r.method == row["method"], r.retired, r.acquired > when, r.acquired <= time.time()
-    retired = db.scalar(sa.select(r.id).where(*later).limit(1)) is not None
-    db.execute(readings.insert(), row | {"retired": retired})
+    # A run that comes late, from before a new normal was accepted, is no part of that normal.
+    retired = r.method == row["method"], r.retired
+    ended = db.scalar(sa.select(sa.func.max(r.acquired)).where(*retired))
+    db.execute(readings.insert(), row | {"retired": bool(ended and when < ended <= time.time())})
 
 
 def _complete(db: sa.Connection, known: dict[str, Any], new: dict[str, Any]) -> None:

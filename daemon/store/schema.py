@@ -112,4 +112,5 @@ readings = sa.Table(
     sa.Column("mass_shift", sa.JSON(none_as_null=True)),
     sa.Column("phase_drift", sa.JSON(none_as_null=True)),
     sa.Index("ix_readings_by_method", "method", "acquired", "changed"),
+    sa.Index("ix_readings_to_learn", "method", "retired"),
 )

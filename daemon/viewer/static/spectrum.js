@@ -8,6 +8,7 @@ import { remember, state, toHz, toMz, viewAddress } from "./state.js";
 
 const LABELS = 12, LABEL_GAP_PX = 68, FEWEST_POINTS = 12;
 const CLEARANCE = 0.01; // of the plot's height: the room between a peak's top and its label
+const FLATTENING_RATIO = 20; // a spectrum that is so much lower than another is a few pixels high
 let top = null; // a height that the user has set by dragging
 let onPeakClick = () => {}, onDrawn = () => {};
 
@@ -55,6 +56,13 @@ function labels(ions, view, [low, high], highest, width) {
   }));
 }
 
+// Both keep their true heights, so one of them can be a flat line. The key then says why.
+function disparity(pinned, view) {
+  const ratio = Math.max(...pinned.max) / Math.max(...view.max), times = Math.max(ratio, 1 / ratio);
+  if (!(Number.isFinite(times) && times > FLATTENING_RATIO)) return "";
+  return `, ${Number(times.toPrecision(2)).toLocaleString("en")} times ${ratio > 1 ? "taller" : "lower"} in this range`;
+}
+
 export const showSpectrum = latest(async () => {
   const { record, scan, preview } = state;
   if ($("one-d").hidden) return;
@@ -85,7 +93,7 @@ export const showSpectrum = latest(async () => {
   ];
   if (view.magnitude_max) traces.unshift(envelope(view.x, view.magnitude_min, view.magnitude_max, "magnitude", "overlay"));
   if (pinned) traces.unshift(envelope(pinned.x, pinned.min, pinned.max, "pinned", "pinned"));
-  Object.assign($("pinned"), { hidden: !pinned, textContent: pinned?.key ?? "" });
+  Object.assign($("pinned"), { hidden: !pinned, textContent: pinned ? pinned.key + disparity(pinned, view) : "" });
   const highest = top ?? 1.1 * Math.max(...view.max, ...(view.magnitude_max ?? []), ...(pinned?.max ?? []));
   const pivot = preview && state.pivot && (inHz() ? toHz(state.pivot) : state.pivot);
   await draw("spectrum", traces, {

@@ -15,7 +15,7 @@ export function resetTransient() {
 
 function caption({ amplitude }, { envelope: found, mean }) {
   const parts = [mean && `Mean of ${mean.transients} transients`];
-  if (!amplitude) parts.push("No shared decay was found: the ions are too few, or do not decay together");
+  if (!amplitude) parts.push("No shared decay was found: the ions are too few, die early, or do not decay together");
   else parts.push(`${Math.min(100 * amplitude.at(-1), 100).toFixed(0)}% of the signal is left at the end`);
   if (found?.drift_removed) parts.push("the drift was taken out of the spectrum");
   return parts.filter(Boolean).join(" · ");

@@ -31,7 +31,7 @@ export function showViews() {
 // The charts behind a notice. Under a result that has no views, its own run is shown first.
 export function openCharts({ method, result }) {
   chooseMethod(method);
-  chosen.spectrum = chosen.series = "health";
+  chosen[!$("lower").hidden ? kind() : method.includes("-") ? "series" : "spectrum"] = "health";
   if ($("lower").hidden) location.hash = `id=${result}`;
   else showViews();
 }

@@ -95,13 +95,15 @@ def test_three_magnitudes_or_failures_in_a_row_are_noticed(lab):
     assert noticed(lab) == []
 
 
-def test_the_date_in_the_method_outlasts_a_copy(lab):
-    acquire(lab, "a.d", 0)
+@pytest.mark.parametrize("saved_in", ["A.d", "another.d"])
+def test_the_date_in_the_folders_own_method_outlasts_a_copy(lab, saved_in):
+    acquire(lab, "a.d", 0, ions=0)
     [method] = (lab.watch / "a.d").glob("*.m/*.method")
-    dated = "<date>Mar_17_2021 15:25:01.281</date></primarykey>"
+    dated = f"<methodfilepath>D:\\Data\\{saved_in}\\x.m</methodfilepath>"
+    dated += "<date>Mar_17_2021 15:25:01.281</date></primarykey>"
     method.write_text(method.read_text().replace("</primarykey>", dated))
     acquired = datetime.fromisoformat(lab.process("a.d")["acquired"])
-    assert acquired == datetime(2021, 3, 17, 15, 25, 1).astimezone()
+    assert (acquired == datetime(2021, 3, 17, 15, 25, 1).astimezone()) == (saved_in == "A.d")
 
 
 def test_a_fault_in_the_charts_fails_no_job_and_no_health_check(lab):

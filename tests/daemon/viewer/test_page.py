@@ -144,6 +144,7 @@ def test_an_operators_day(lab, page):
     page.click("#store")
     expect(page.locator("#facts")).to_contain_text("By hand")
     assert lab.phases("list")[0]["origin"] == lab.record("protein")["phase"]["origin"] == "manual"
+    a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page)
 
 
 def test_masses_views_downloads_and_the_pin(lab, page):
@@ -236,11 +237,11 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     expect(page.locator("#pin")).to_have_text("Pin")
 
 
-def test_a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page):
-    history.steady(lab)
-    lab.start()
-    page.goto(lab.where["http"])
-    expect(page.locator("#name")).to_contain_text("steady8.d")
+def a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page):
+    """The end of the operator's day, which has a daemon and a browser running."""
+    for number in range(history.STEADY_RUNS):
+        lab.acquire(f"steady{number}.d", history.TINY, ions=30, seed=number + 1)
+    until(lambda: all(lab.results(f"steady{n}.d") for n in range(history.STEADY_RUNS)))
     assert page.locator("#faults p").count() == 0 and page.locator("#health").is_hidden()
     leak = "leak &lt;b&gt;.d"
     lab.acquire(leak, history.TINY, ions=30, decay=3.3)

@@ -30,3 +30,4 @@ def upgrade() -> None:
         sa.Column("phase_drift", sa.JSON),
     )
     op.create_index("ix_readings_by_method", "readings", ["method", "acquired", "changed"])
+    op.create_index("ix_readings_to_learn", "readings", ["method", "retired"])
