@@ -6,7 +6,7 @@ import { chooseMethod, showHealth } from "./health.js";
 import { hasCalibrants, showMassErrors } from "./masses.js";
 import { blank } from "./plots.js";
 import { whenDrawn } from "./spectrum.js";
-import { isSeries, state } from "./state.js";
+import { isSeries, remember, state } from "./state.js";
 import { clearTable, showTable } from "./table.js";
 import { resetTransient, showTransient } from "./transient.js";
 
@@ -32,8 +32,10 @@ export function showViews() {
 export function openCharts({ method, result }) {
   chooseMethod(method);
   chosen[!$("lower").hidden ? kind() : method.includes("-") ? "series" : "spectrum"] = "health";
-  if ($("lower").hidden) location.hash = `id=${result}`;
-  else showViews();
+  if ($("lower").hidden) return void (location.hash = `id=${result}`);
+  $("follow").checked = false; // the next run may have no views, and would take the charts away
+  remember();
+  showViews();
 }
 
 // Nothing of one result may stand under the banner of the next, even if the next one's request fails.
