@@ -22,17 +22,29 @@ def lasting_share(envelope: Envelope) -> float:
     return GONE_DECAY / max(envelope.decay, GONE_DECAY)
 
 
-def advice(envelope: Envelope | None, clipped: bool) -> str | None:
-    """One sentence, on the gravest finding. None if nothing follows from the transient."""
+def _in_words(share: float) -> str:
+    return SHARES[min(SHARES, key=lambda named: abs(math.log(named / share)))]
+
+
+def advice(envelope: Envelope | None, clipped: bool, brief: float | None = None) -> str | None:
+    """One sentence, on the gravest finding. None if nothing follows from the transient.
+
+    `brief` is the decay of ions that die too early for an envelope.
+    """
     if clipped:
         return "The receiver clips, so weak peaks may be mixing products: lower its gain."
     if not envelope:
-        return None
-    if (share := lasting_share(envelope)) <= WASTED_SHARE:
-        words = SHARES[min(SHARES, key=lambda named: abs(math.log(named / share)))]
+        if brief is None:
+            return None
+        # The beat of an unresolved cluster looks the same, and is no fault.
         return (
-            f"The signal is gone after about {words} of the transient: check the vacuum and the "
-            "ion load, or save time with a shorter one."
+            f"The signal is gone within about {_in_words(GONE_DECAY / brief)} of the transient: "
+            "unless these are a protein's unresolved isotopes, check the vacuum and the ion load."
+        )
+    if (share := lasting_share(envelope)) <= WASTED_SHARE:
+        return (
+            f"The signal is gone after about {_in_words(share)} of the transient: check the vacuum "
+            "and the ion load, or save time with a shorter one."
         )
     if envelope.bend_turns > CROWDED_BEND_TURNS:
         return "The frequencies drift, which points to too many ions: try a shorter accumulation."

@@ -37,12 +37,15 @@ from .record import (
     TwoDFacts,
     VendorGains,
     Verdict,
+    Vitals,
     job_id,
 )
+from .vitals import acquired, describe_vitals, with_brief_decay
 
 EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
 NOTED_SKEW_TURNS = 20 / 360  # likewise
+PROTEIN_HUMPS = 3  # fewer may be the broad peaks of ions that die early
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Findings:
     vendor_gains: VendorGains | None
     resolving_power_400: float | None
     envelope: SharedEnvelope | None
+    vitals: Vitals | None = None
     mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
@@ -94,16 +98,25 @@ def finished_record(
     output: Path,
     seconds: float,
 ) -> Record:
+    if findings.vitals and _may_have_died_early(findings, source):
+        findings = replace(findings, vitals=with_brief_decay(findings.vitals, source))
     return _record(
         subject,
         output=str(output),
         digest=digest,
+        acquired=acquired(source.folder),
         files=list(findings.marks),
         marks=dict(findings.marks),
         contents=Contents(sha1=findings.sha1, others=findings.others),
         **_found(findings, source.acquisition, seconds),
         **_about(source.kind, source.acquisition, settings),
     )
+
+
+def _may_have_died_early(findings: Findings, source: Source) -> bool:
+    """A protein's signal also ends early, when its isotopes run out of step."""
+    protein = findings.verdict.phase.one_protein or findings.unresolved_peaks >= PROTEIN_HUMPS
+    return source.kind == "spectrum" and not (findings.envelope or protein)
 
 
 def unwritten_record(
@@ -133,6 +146,7 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
         "vendor_gains": findings.vendor_gains,
         "resolving_power_400": findings.resolving_power_400,
         "envelope": findings.envelope,
+        "vitals": findings.vitals,
         "calibration": findings.calibration,
     } | {name: facts for name, facts in runs.items() if facts}
 
@@ -231,6 +245,7 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         vendor_gains=VendorGains(**asdict(gains.vendor)) if gains and gains.vendor else None,
         resolving_power_400=gains.resolving_power_400 if gains else None,
         envelope=_describe_envelope(spectrum, acquisition.duration_s),
+        vitals=describe_vitals(spectrum, acquisition),
     ).noting(*_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
 
 

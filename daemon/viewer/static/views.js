@@ -2,10 +2,11 @@
 
 import { $ } from "./dom.js";
 import { showResiduals, showTrend } from "./evidence.js";
+import { chooseMethod, showHealth } from "./health.js";
 import { hasCalibrants, showMassErrors } from "./masses.js";
 import { blank } from "./plots.js";
 import { whenDrawn } from "./spectrum.js";
-import { isSeries, state } from "./state.js";
+import { isSeries, remember, state } from "./state.js";
 import { clearTable, showTable } from "./table.js";
 import { resetTransient, showTransient } from "./transient.js";
 
@@ -24,7 +25,17 @@ export function showViews() {
   $("hand").hidden = !preview;
   $("mass-pane").hidden = Boolean(preview) || !hasCalibrants(record);
   $("of-run").hidden = !isSeries(record);
-  for (const show of [showResiduals, showMassErrors, showTransient, showTable, showTrend]) show();
+  for (const show of [showResiduals, showMassErrors, showTransient, showTable, showTrend, showHealth]) show();
+}
+
+// The charts behind a notice. Under a result that has no views, its own run is shown first.
+export function openCharts({ method, result }) {
+  chooseMethod(method);
+  chosen[!$("lower").hidden ? kind() : method.includes("-") ? "series" : "spectrum"] = "health";
+  if ($("lower").hidden) return void (location.hash = `id=${result}`);
+  $("follow").checked = false; // the next run may have no views, and would take the charts away
+  remember();
+  showViews();
 }
 
 // Nothing of one result may stand under the banner of the next, even if the next one's request fails.
@@ -39,6 +50,7 @@ export function resetViews() {
 for (const tab of tabs) {
   tab.onclick = () => {
     chosen[kind()] = state.view === tab.dataset.opens ? null : tab.dataset.opens;
+    chooseMethod(null);
     showViews();
   };
 }
