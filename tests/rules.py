@@ -35,7 +35,7 @@ NAMES = {
         stays_while_ions_drift is_on_a_harmonic_ladder""",
     dips: "is_mostly_lost",
     maxima: "rides_on_a_flank is_twin",
-    peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours",
+    peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours is_a_ripple",
     gains: "cannot_show_gain",
 }
 RULES = {name: module for module, names in NAMES.items() for name in names.split()}

@@ -45,7 +45,10 @@ def fill_dips(
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
         decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
         decay = np.where(ions.blended & ions.rung, np.minimum(decay, USUAL_DECAY), decay)
-        onset = onsets(ions.height, decay)
+        # Noise can make several lines of the top of one broad peak, which then share its dip.
+        near = (ions.u + side * decay / (np.pi * last) for side in (-1, 1))
+        first, end = (np.searchsorted(ions.u, u) for u in near)
+        onset = onsets(ions.height, decay) / np.maximum(end - first, 1)
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
     humps = humps[~is_mostly_lost(humps, function, last)]
     if len(humps):

@@ -18,6 +18,9 @@ BETWEEN_POINTS = 0.85  # of an apex, that the nearest point has at the least
 VALLEY_POINTS = 8  # within which a peak comes down on both sides
 RISE_SIGMAS, RISE_SHARE = 4.0, 0.5  # by so much noise, or of its height, a peak rises from there
 TOP_POINTS, TOP_SHARE = 24, 0.6  # or else it is near the top of a broad peak
+BUMP_WIDTHS = np.array([0.5, 1.0, 2.5])  # from a maximum, at which the complex spectrum is read
+BUMP_SHARE = 0.4  # of its height, by which an ion stands out from it at one of the first two
+TOP_RATIO = 1.3  # or else, if it is very broad, by which its magnitude tops that at the last
 TWIN_WIDTHS = 0.5  # no two peaks are resolved that are this close
 
 NOISE_SHARE = 0.8  # of the detection limit, that noise may add to a lobe
@@ -66,6 +69,15 @@ def rides_on_a_flank(phased: Phased, points: np.ndarray) -> np.ndarray:
     valley = np.maximum(near[:, :VALLEY_POINTS].min(axis=1), near[:, -VALLEY_POINTS:].min(axis=1))
     rises = top - valley > np.minimum(RISE_SIGMAS * phased.noise.at(points), RISE_SHARE * top)
     return ~rises & (top <= TOP_SHARE * around(phased.flat, points, TOP_POINTS).max(axis=1))
+
+
+def is_a_ripple(phased: Phased, found: Profiles) -> np.ndarray:
+    """The complex spectrum is smooth there: the function has only turned another line's tail."""
+    points = np.rint(found.position).astype(np.intp)[:, None]
+    apart = np.ceil(found.width[:, None] * BUMP_WIDTHS).astype(np.intp)
+    left, here, right = (phased.spectrum.take(points + i * apart, mode="clip") for i in (-1, 0, 1))
+    smooth = abs(here - (left + right) / 2)[:, :-1].max(axis=1) < BUMP_SHARE * found.height
+    return smooth & (abs(here) < TOP_RATIO * np.maximum(abs(left), abs(right)))[:, -1]
 
 
 def is_twin(found: Profiles) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..lines.harmonics import images_at
 from ..lines.survey import Survey
 from ..phasing.function import PhaseFunction
 from .artefacts import ION, classify, image_flags
-from .maxima import find_maxima, is_made_by_neighbours
+from .maxima import find_maxima, is_a_ripple, is_made_by_neighbours
 from .phased import Phased
 from .profiles import Profiles, measure
 from .sharp import sharpened, where_to_split
@@ -80,9 +80,10 @@ def find_peaks(phased: Phased, near: np.ndarray | None = None) -> Found:
     """The maxima of the spectrum less its baseline: all, or those among the points `near`."""
     seen, found = phased.seen, find_maxima(phased, near)
     line = _line_of(seen, found)
-    dropped = is_an_artefacts_maximum(phased, line) | is_made_by_neighbours(
-        phased, found, line >= 0
-    )
+    dropped = is_an_artefacts_maximum(phased, line)
+    if near is None:  # the others are parts of peaks that have passed
+        dropped |= (line < 0) & is_a_ripple(phased, found)
+    dropped |= is_made_by_neighbours(phased, found, line >= 0)
     found, line = found[~dropped], line[~dropped]
     errors = _local_error(phased, found.position)
     clear = np.r_[~seen.lines.blended, False][line]
