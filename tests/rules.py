@@ -49,8 +49,6 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("flawed", 0): """follows_parent is_among_off_images is_an_artefacts_maximum
         is_far_off is_off_at_a_multiple is_steady_and_far_off
         may_be_mixing_product is_made_by_neighbours""",
-    ("flawed", 1): """is_at_a_multiple is_clearer_early is_in_an_image
-        is_steady_among_ions is_twin rides_on_a_flank""",
     ("flawed", 2): "is_steadier_than_ions",
     ("flawed", 4): "is_off_in_an_image",
     ("flawed", 6): "is_dwarfed is_sideband",
@@ -73,7 +71,10 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("harmless", 15): "harms_too_many",
     ("harmless", 76): "is_a_beat",
     ("harmless", 107): "stays_while_ions_drift",
-    ("harmless", 526): "is_lost_in_beats",
+    ("harmless", 826): "is_lost_in_beats",
+    ("damped", 0): "is_a_ripple is_clearer_early is_in_an_image is_twin rides_on_a_flank",
+    ("damped", 1): "is_steady_among_ions",
+    ("damped", 2): "is_at_a_multiple",
     ("a third turned", 0): "too_little_follows",
     ("a fifth inverted", 0): "is_contested_and_loses_height",
     ("one end turned", 0): "fails_somewhere",

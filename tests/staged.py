@@ -7,7 +7,7 @@ import numpy as np
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.simulate.signal import Truth
-from tests.cases import NO_SWEEP, SMALL, Case, make, scattered, true_function
+from tests.cases import NO_SWEEP, SMALL, Case, make, random_flaws, scattered, true_function
 
 TOP_DOWN = Instrument(tesla=12.0, bandwidth_hz=937_500.0, samples=1 << 18, sweep_low_hz=92_000.0)
 
@@ -110,7 +110,15 @@ def drifting_with_harmonics(seed):
     return case, [true_function(SMALL)]
 
 
+def damped(seed):
+    """Ions that are gone after a tenth of the transient, among their harmonics and pick-up."""
+    rng, instrument = np.random.default_rng(seed), replace(SMALL, samples=1 << 18)
+    flaws = random_flaws(rng, instrument) | {"decay": rng.uniform(12, 30), "noise": 0.3}
+    return make(instrument, scattered(instrument, 25, seed), seed, **flaws), []
+
+
 STAGED = {
+    "damped": damped,
     "a third turned": lambda seed: some_turned(3, 0.17, seed),
     "a fifth inverted": lambda seed: some_turned(5, 0.5, seed),
     "one end turned": one_end_turned,

@@ -5,7 +5,7 @@ import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,10 @@ class CalibrantList:
             np.array([row.sign for row in rows], np.int8),
             np.array([row.name[:LONGEST_NAME] for row in rows], object),
         )
+
+    @property
+    def label(self) -> str:
+        return PurePath(self.name).name
 
     def of_polarity(self, negative: bool) -> "CalibrantList":
         """Those that such a spectrum can hold. An ion that is listed twice counts once."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 
@@ -70,7 +69,7 @@ def recalibrate(
     ions, found, objections = Ions.of(peaks), [], []
     for given in calibrants:
         whole = _resolve(given, acquisition)
-        own, label = whole.of_polarity(acquisition.negative), PurePath(whole.name).name
+        own, label = whole.of_polarity(acquisition.negative), whole.label
         if not own.mz.size:
             polarity = "negative" if acquisition.negative else "positive"
             objections.append(f"{label}: it has no {polarity} ions" if whole.mz.size else EMPTY)
@@ -87,7 +86,7 @@ def recalibrate(
     first, *others = sorted(found, key=lambda each: -each.match.evidence)
     for other in others:
         if has_rival(first.match, other.match) and _disagree(first.match, other.match):
-            names = " and ".join(PurePath(each.list.name).name for each in (first, other))
+            names = " and ".join(each.list.label for each in (first, other))
             return Recalibration(reason=f"{names} both fit, and disagree. Give the right one.")
     return _fit(first, acquisition, by_abundance, len(calibrants))
 
@@ -121,7 +120,7 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         model = Model((SHIFT,) if moved else ())
         fitted, held_out, used = model.fit(pairs, ions), np.full(1, np.nan), np.ones(1, bool)
     used |= not used.any()
-    scale, reason, label = None, None, PurePath(found.list.name).name
+    scale, reason, label = None, None, found.list.label
     if at_odds := are_at_odds(held_out, pairs):
         reason = f"{label}: the {len(pairs)} peaks that fit it do not predict each other."
     elif not model.terms:

@@ -99,3 +99,11 @@ def test_under_two_omega_a_line_at_half_or_three_halves_of_a_taller_one_may_be_i
 def test_the_harmonics_of_a_protein_do_not_lend_it_their_drift(seed):
     case = random_case(seed)[1]
     assert case.error_deg(case.decide().function) < 5
+
+
+@pytest.mark.parametrize(
+    "seed", [1043, 1325, 2147], ids=["weak pick-up", "doublet", "far ions, refined"]
+)
+def test_among_pick_up_a_corrected_drift_neither_makes_nor_loses_an_ion(seed):
+    _, corrected, lost, _, false = drifts.harm(seed)
+    assert corrected and lost == 0 and false == 0

@@ -61,6 +61,27 @@ def test_a_beat_shows_the_delay_that_the_method_file_does_not(seed):
     assert case.error_deg(case.decide().function) < 6
 
 
+@pytest.mark.parametrize("drift_hz", [0.0, -1.5])
+def test_beats_give_the_phase_when_the_first_burst_is_over(drift_hz):
+    case = protein(20e3, replace(TOP_DOWN, falling=False), drift_hz=drift_hz)
+    decision = case.decide()
+    assert decision.evidence.confirmed and case.error_deg(decision.function) < 5
+
+
+def test_a_far_adduct_shows_the_delay_without_a_beat():
+    short = replace(TOP_DOWN, samples=1 << 18, misreport=NO_SWEEP)
+    case = protein(120e3, short, adducts=[(80.0, 0.3)], rungs=24)
+    assert case.error_deg(case.decide().function) < 5
+
+
+@pytest.mark.parametrize(
+    "seed", [12_137, 12_250, 12_253], ids=["pick-up", "every second rung", "half faded"]
+)
+def test_an_awkward_ladder_is_phased(seed):
+    case = random_protein(seed).listable()
+    assert case.error_deg(case.decide().function) < 5
+
+
 def test_what_is_left_of_a_late_bursts_dip_is_no_ion():
     protein = random_protein(11_119)
     case, stored = protein.case, [Candidate(true_function(protein.case.instrument))]
@@ -83,7 +104,8 @@ def test_charge_states_alone_never_settle_on_a_wrong_delay(misreport):
 
 
 def test_a_protein_that_cannot_testify_gets_the_stored_function_unconfirmed():
-    late = replace(TOP_DOWN, falling=False)  # the first burst is over before detection starts
+    # The first burst is over before detection starts, and the isotopes beat only once.
+    late = replace(TOP_DOWN, falling=False, samples=1 << 18)
     case = protein(20e3, late)
     assert "overlap too much" in case.decide().reason
     decision = case.decide([true_function(late)])

@@ -6,8 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from icrphase.core.fourier.turns import unit_phasors
+from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.function import PhaseFunction, absorption, plain_absorption
-from icrphase.core.settings import WINDOWS
+from icrphase.core.pipeline import process_transient
+from icrphase.core.settings import WINDOWS, Settings
+from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.artefacts import FLAGS
 from icrphase.core.spectrum.decimate import decimate
@@ -104,3 +107,16 @@ def test_decimation_never_hides_a_peak(point, width, in_mz):
     view = decimate(values, 1e6, law, *((100, 600) if in_mz else (1e5, 1e6)), width)
     assert (view["max"].max(), view["min"].min()) == (7, -3)
     assert len(view["x"]) <= 2 * width + 2 and (np.diff(view["x"]) > 0).all()
+
+
+@pytest.mark.parametrize("decay", [1.0, 4.0, 12.0])
+def test_the_dip_of_a_damped_ion_is_filled_whole(decay):
+    ions = samples.Ions(np.array([900.0]), np.array([3000.0]))
+    case = make(SMALL, ions, decay=decay)
+    stored = [Candidate(true_function(SMALL))]
+    flat, raw = (
+        process_transient(case.transient, case.acquisition, Settings(baseline=on), stored)[0].values
+        for on in (True, False)
+    )
+    beside = flat.argmax() + np.arange(40, 120)
+    assert np.ptp(flat[beside]) < 0.12 * np.ptp(raw[beside])
