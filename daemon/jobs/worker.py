@@ -51,14 +51,30 @@ class Worker:
         self._process = context.Process(target=_serve, args=(theirs, self._threads), daemon=True)
         self._process.start()
         theirs.close()
-        self._warm = False
+        self._pid, self._warm = self._process.pid, False
 
-    def call(self, work: Callable[..., Any], *arguments: Any, emit: Emit | None = None) -> Any:
-        """Run `work(*arguments)` there. With `emit`, it gets one as a last argument."""
+    @property
+    def resident_bytes(self) -> int:
+        try:
+            return psutil.Process(self._pid).memory_info().rss
+        except psutil.Error:
+            return 0
+
+    def call(
+        self,
+        work: Callable[..., Any],
+        *arguments: Any,
+        emit: Emit | None = None,
+        watch: Callable[[], None] = lambda: None,
+    ) -> Any:
+        """Run `work(*arguments)` there. With `emit`, it gets one as a last argument.
+
+        `watch` is called all the while. Like `emit`, it ends the work by raising.
+        """
         if not self._process.is_alive():
             self._replace()
         try:
-            kind, value = self._exchange((work, arguments, emit is not None), emit or ignore)
+            kind, value = self._exchange((work, arguments, emit is not None), emit or ignore, watch)
         except BaseException:
             self._replace()
             raise
@@ -66,8 +82,10 @@ class Worker:
             raise value
         return value
 
-    def _exchange(self, task: tuple[Any, ...], emit: Emit) -> tuple[str, Any]:
-        heard = time.monotonic()
+    def _exchange(
+        self, task: tuple[Any, ...], emit: Emit, watch: Callable[[], None]
+    ) -> tuple[str, Any]:
+        heard = watched = time.monotonic()
         try:
             self._pipe.send(task)
             while not self._stop.is_set():
@@ -80,13 +98,19 @@ class Worker:
                     heard, self._warm = time.monotonic(), True
                 elif time.monotonic() - heard > self._timeout_s + (0 if self._warm else START_S):
                     raise WorkerLost(f"its worker hung for {self._timeout_s:g} s")
-                elif psutil.Process(self._process.pid).memory_info().rss > self._memory_mb << 20:
-                    raise WorkerLost(f"its worker needed more than memory_mb = {self._memory_mb}")
-        except (EOFError, OSError, psutil.Error) as error:
+                if time.monotonic() - watched > POLL_S / 2:  # also of a worker that keeps talking
+                    watched = time.monotonic()
+                    self._check_memory()
+                    watch()
+        except (EOFError, OSError) as error:
             self._process.join(1)
             if not self._stop.is_set():
                 raise WorkerLost(f"its worker died (exit code {self._process.exitcode})") from error
         raise Stopped
+
+    def _check_memory(self) -> None:
+        if self.resident_bytes > self._memory_mb << 20:
+            raise WorkerLost(f"its worker needed more than memory_mb = {self._memory_mb}")
 
     def _replace(self) -> None:
         self.close()

@@ -1,4 +1,7 @@
-"""The daemon's main loop: take the next folder, see whether it is ready, and do its job."""
+"""The daemon's main loop: take the next folder, see whether it is ready, and do its job.
+
+Each of the lanes in lanes.py goes through this loop, in a thread of its own.
+"""
 
 import contextlib
 import errno
@@ -6,6 +9,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,11 +32,12 @@ from ..output.dataset import Arrays
 from ..output.describe import growing_record
 from ..output.record import Record, job_id
 from ..paths import shown
-from ..store import ledger
+from ..store import functions, ledger
 from ..store.database import StoreUnavailable
 from ..watch.completion import assess
-from ..watch.waiting import Entry
+from ..watch.waiting import MAIN, Entry
 from ..watch.watcher import Watcher
+from .lanes import LONG_RUNS, NEW_SERIES, Crowded, Lane, SideLane, lane_for
 
 IDLE_S = 0.5
 SERIES_SLICE_S = 2.0
@@ -51,29 +56,58 @@ class Dispatcher:
         health: Health,
         publish: Emit,
     ) -> None:
-        self._place, self._watch, self._watcher, self._worker = place, watch, watcher, worker
+        self._place, self._watch, self._watcher = place, watch, watcher
         self._health, self._publish = health, publish
-        self.current: dict[str, Any] | None = None  # the job in hand, and how far it is
+        self._lanes = [Lane(MAIN, worker)]
+        self._books = threading.Lock()  # publishing and housekeeping are done by one lane at a time
         self.growing: dict[str, Record] = {}  # series that have no result yet, by id
         self.learned = False
 
+    @property
+    def in_hand(self) -> list[dict[str, Any]]:
+        """The jobs that are being done, and how far each is."""
+        return [current for lane in self._lanes if (current := lane.current)]
+
     def run(self, stop: threading.Event, between_jobs: Callable[[], None]) -> None:
-        with contextlib.suppress(Stopped):
+        """If one lane ends, all do."""
+
+        def keep_house() -> None:
+            self._advanced()
+            with self._books:
+                between_jobs()
+
+        def run_aside(lane: SideLane) -> None:
+            with contextlib.closing(lane):
+                self._run(lane, stop, lane.rest)
+
+        config = self._place.config
+        sides = [SideLane(name, config, stop, self._lanes) for name in (NEW_SERIES, LONG_RUNS)]
+        self._lanes += sides
+        with ThreadPoolExecutor(len(sides), "lane") as threads:
+            aside = [threads.submit(run_aside, lane) for lane in sides]
+            self._run(self._lanes[0], stop, keep_house)
+        for ended in aside:
+            ended.result()
+
+    def _run(self, lane: Lane, stop: threading.Event, between_jobs: Callable[[], None]) -> None:
+        with contextlib.ExitStack() as ending, contextlib.suppress(Stopped):
+            ending.callback(self._watcher.waiting.wake)
+            ending.callback(stop.set)
             while not stop.is_set():
-                self._advanced()
                 try:
-                    self._turn(stop, between_jobs)
+                    between_jobs()
+                    self._turn(lane, stop)
                 except (StoreUnavailable, OSError) as error:
                     self._health.report("store", str(error))
                     stop.wait(1)
 
-    def _turn(self, stop: threading.Event, between_jobs: Callable[[], None]) -> None:
-        between_jobs()
-        entry, troubled = self._watcher.waiting.next(IDLE_S), self._health.texts(True)
+    def _turn(self, lane: Lane, stop: threading.Event) -> None:
+        entry = self._watcher.waiting.next(IDLE_S, lane.name)
+        troubled = lane.name == MAIN and self._health.texts(True)
         if (entry or troubled) and not self._output_is_usable():
             stop.wait(1)
         elif entry:
-            self._serve(entry)
+            self._serve(lane, entry)
         if troubled:
             self._place.store.write(ledger.counts)
             self._health.clear("store")
@@ -97,18 +131,21 @@ class Dispatcher:
             self._health.report("output", text)
             return False
 
-    def _serve(self, entry: Entry) -> None:
+    def _serve(self, lane: Lane, entry: Entry) -> None:
         place, folder = self._place, Path(entry.folder)
         name, config = folder.relative_to(self._watch), place.config
         job = Job(folder, name, "", config.for_folder(config.settings(), name), time.perf_counter())
         try:
             self._watcher.waiting.observe(entry.folder, activity(entry.folder))
             job = replace(job, stamp=stamp(folder))
-            self._attempt(entry, job)
+            self._attempt(lane, entry, job)
             entry.delays = 0
             self._health.clear(entry.folder)
         except (StoreUnavailable, Stopped):
             raise
+        except Crowded:
+            entry.alone = True
+            self._watcher.waiting.hand_over(entry, MAIN)
         except IcrphaseError as error:
             self._fail(job, error, lasting=isinstance(error, BadAcquisition))
         except OSError as error:
@@ -127,17 +164,26 @@ class Dispatcher:
                 )
                 self._fail(job, reason, lasting=True)
         finally:
-            self.current = None
+            lane.current = None
+            if lane.name == MAIN:
+                self._health.clear("memory")
 
-    def _attempt(self, entry: Entry, job: Job) -> None:
+    def _attempt(self, lane: Lane, entry: Entry, job: Job) -> None:
         place, changed = self._place, entry.changed
         ready = assess(job.folder, entry.quiet_s, entry.step_s, place.config)
         if ready.source is None:
             self._wait(entry, changed, ready.quiet_needed_s)
             return
-        self.current = {"source": shown(entry.folder), "name": job.name.as_posix()}
+        waiting = self._watcher.waiting
+        if (own := lane_for(entry, ready.source, waiting.is_new(entry.folder))) != lane.name:
+            waiting.hand_over(entry, own)
+            return
+        if entry.alone and ready.source.kind == "2d":
+            text = f"New acquisitions wait for {job.name}. With a higher memory_mb they need not."
+            self._health.report("memory", text, problem=False)
+        lane.current = {"source": shown(entry.folder), "name": job.name.as_posix()}
         try:
-            outcome = self._work(entry, job, ready.source, ready.complete)
+            outcome = self._work(lane, entry, job, ready.source, ready.complete)
         except Incomplete:  # it changed under the job's hands, or has a gap that may yet be filled
             if entry.changed == changed and entry.quiet_s >= place.config.patience_s:
                 raise
@@ -146,17 +192,22 @@ class Dispatcher:
         if not outcome:
             return
         if outcome.record:
-            self.learned |= outcome.learned
-            self._close(job, outcome.record)
-            self._publish("result", outcome.record.plain(), outcome.product.overview)
+            if outcome.record.status == "magnitude":
+                self._redo_if_overtaken(entry, ready.source, outcome.record)
+            with self._books:
+                self.learned |= outcome.learned
+                self._close(job, outcome.record)
+                self._publish("result", outcome.record.plain(), outcome.product.overview)
         elif outcome.product.behind:
             entry.due = time.monotonic()
         else:
             self._wait(entry, changed, ready.quiet_needed_s)
 
-    def _work(self, entry: Entry, job: Job, source: Source, complete: bool) -> Outcome | None:
+    def _work(
+        self, lane: Lane, entry: Entry, job: Job, source: Source, complete: bool
+    ) -> Outcome | None:
         """None if it was done already."""
-        place, call = self._place, partial(self._worker.call, emit=self._emitter(entry, job))
+        place, call = self._place, partial(lane.call, emit=self._emitter(lane, entry, job))
         planned = plan(place, job, source, read=partial(call, read_contents))
         known = planned.entry
         if planned.done and not (known and known.redo):
@@ -166,10 +217,21 @@ class Dispatcher:
         if known and known.redo_phase:
             job = replace(job, settings=replace(job.settings, phase=tuple(known.redo_phase)))
         entry.acquiring = not complete
+        if entry.generation is None:
+            entry.generation = self._generation(source)
         if source.kind in ("lc", "imaging"):
             growing = growing_record(job.subject(place.root), source, job.settings)
             self.growing[growing.id] = growing
         return do_job(place, job, planned, partial(call, execute), complete, SERIES_SLICE_S)
+
+    def _generation(self, source: Source) -> int:
+        active = self._place.store.read(functions.active, source.acquisition.key)
+        return active["generation"] if active else 0
+
+    def _redo_if_overtaken(self, entry: Entry, source: Source, record: Record) -> None:
+        """A function that another job has learned meanwhile found no such result to mark."""
+        if self._generation(source) != entry.generation:
+            self._place.store.write(ledger.amend, record.id, redo=True)
 
     def _wait(self, entry: Entry, changed: float, quiet_needed_s: float) -> None:
         entry.acquiring = True
@@ -193,23 +255,26 @@ class Dispatcher:
     def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
         record = record_failure(self._place, job, error, lasting)
         self._health.clear(str(job.folder))
-        self._close(job, record)
-        self._publish("result", record.plain(), {})
+        with self._books:
+            self._close(job, record)
+            self._publish("result", record.plain(), {})
 
     def _close(self, job: Job, record: Record) -> None:
         self.growing.pop(job_id(job.folder, self._place.root), None)
         self._watcher.finished(str(job.folder), job.stamp, record.output)
 
-    def _emitter(self, entry: Entry, job: Job) -> Emit:
-        current, changed = self.current or {}, entry.changed
+    def _emitter(self, lane: Lane, entry: Entry, job: Job) -> Emit:
+        current, changed = lane.current or {}, entry.changed
         about = {"id": job_id(job.folder, self._place.root), **current}
 
         def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
-            self._advanced()
+            if lane.name == MAIN:
+                self._advanced()
             if topic == "progress":
-                self.current = current | fields
+                lane.current = current | fields
             else:
-                self._publish(topic, {"version": 1, **about, **fields}, arrays)
+                with self._books:
+                    self._publish(topic, {"version": 1, **about, **fields}, arrays)
             if not self._place.config.follow_growing:
                 self._watcher.waiting.observe(entry.folder, activity(entry.folder))
                 if entry.changed != changed:  # ends the worker, and so closes its files

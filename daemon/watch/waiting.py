@@ -3,10 +3,12 @@
 import itertools
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 FEW = 3  # up to this many new folders go in their order; of more, the newest goes first
 SHOWN = 50
+MAIN = "main"  # the lane in which every folder starts
 
 
 @dataclass
@@ -20,6 +22,9 @@ class Entry:
     acquiring: bool = False
     losses: int = 0  # of workers
     delays: int = 0  # by files that could not be read or written
+    lane: str = MAIN
+    alone: bool = False  # the memory does not hold another job beside it
+    generation: int | None = None  # of its key's function, when its work began
 
     @property
     def quiet_s(self) -> float:
@@ -31,6 +36,8 @@ class Waiting:
         self._settle_s = settle_s
         self._new: dict[str, Entry] = {}
         self._backlog: dict[str, Entry] = {}
+        self._handed_on: dict[str, Entry] = {}  # those of both that have left the main lane
+        self._taken: dict[str, str] = {}  # the folder that each lane has been given last
         self._changed = threading.Condition()
 
     def __contains__(self, folder: str) -> bool:
@@ -45,7 +52,7 @@ class Waiting:
                 )
                 entry.grown = now if activity[1] and not backlog else None
                 (self._backlog if backlog else self._new)[folder] = entry
-                self._changed.notify()
+                self._changed.notify_all()
 
     def observe(self, folder: str, activity: tuple[int, int]) -> None:
         """Take in a fresh look at a folder. One that is being written is no backlog."""
@@ -60,30 +67,61 @@ class Waiting:
                 entry.grown = now
             entry.activity, entry.changed, entry.acquiring, entry.losses = activity, now, True, 0
             self._new[folder] = self._backlog.pop(folder, entry)
-            self._changed.notify()
+            self._changed.notify_all()
 
     def remove(self, folder: str) -> None:
         with self._changed:
             self._new.pop(folder, None)
             self._backlog.pop(folder, None)
+            self._handed_on.pop(folder, None)
 
-    def next(self, timeout_s: float) -> Entry | None:
-        """Return an entry that is due, a new acquisition before any backlog. It stays listed."""
+    def is_new(self, folder: str) -> bool:
+        return folder in self._new
+
+    def hand_over(self, entry: Entry, lane: str) -> None:
         with self._changed:
+            entry.lane = lane
+            if entry is (self._new.get(entry.folder) or self._backlog.get(entry.folder)):
+                self._handed_on[entry.folder] = entry
+            self._taken = {name: f for name, f in self._taken.items() if f != entry.folder}
+            self._changed.notify_all()
+
+    def next(self, timeout_s: float, lane: str = MAIN) -> Entry | None:
+        """Return an entry that is due, a new acquisition before any backlog. It stays listed.
+
+        No other lane gets its folder until this one asks again, even if it is listed anew.
+        """
+        with self._changed:
+            self._taken.pop(lane, None)
             now = time.monotonic()
-            if due := [entry for entry in self._new.values() if entry.due <= now]:
-                return (
+            if due := [entry for entry in self._of(lane, self._new) if entry.due <= now]:
+                entry: Entry | None = (
                     min(due, key=lambda e: e.due)
                     if len(due) <= FEW
                     else max(due, key=lambda e: e.changed)
                 )
-            if entry := next((e for e in self._backlog.values() if e.due <= now), None):
+            else:
+                entry = next((e for e in self._of(lane, self._backlog) if e.due <= now), None)
+            if entry:
+                self._taken[lane] = entry.folder
                 return entry
-            entries = itertools.chain(self._new.values(), self._backlog.values())
+            entries = itertools.chain(self._of(lane, self._new), self._of(lane, self._backlog))
             self._changed.wait(
                 min(min((e.due - now for e in entries), default=timeout_s), timeout_s)
             )
             return None
+
+    def wake(self) -> None:
+        """End every lane's wait."""
+        with self._changed:
+            self._changed.notify_all()
+
+    def _of(self, lane: str, listed: dict[str, Entry]) -> Iterator[Entry]:
+        taken = set(self._taken.values())
+        entries = (listed if lane == MAIN else self._handed_on).values()
+        return (
+            e for e in entries if e.lane == lane and e.folder in listed and e.folder not in taken
+        )
 
     def being_acquired(self) -> list[str]:
         with self._changed:

@@ -1,6 +1,11 @@
-"""2D: the three kinds of run, and the paper's full size with its gains. Needs 12 GB of disk."""
+"""2D: three kinds of run, the paper's full size, and spectra that come meanwhile. Needs 12 GB.
 
+Options: `kinds`, `full`, `meanwhile`.
+"""
+
+import itertools
 import sys
+import time
 from dataclasses import replace
 
 import h5py
@@ -100,8 +105,35 @@ def full(lab):
     )
 
 
+def meanwhile(lab):
+    """In the daemon: one spectrum after another, alone and then all through a 2D run."""
+    runs.write_2d(lab.home / "long.d", runs.experiment_2d("paper", rows=1024))
+    names = (f"{number}.d" for number in itertools.count())
+
+    def wait_ms():
+        lab.acquire(name := next(names))
+        start = time.perf_counter()
+        while not lab.results(name):
+            lab.subscriber.poll(1000)
+        return 1e3 * (time.perf_counter() - start)
+
+    lab.start()
+    alone, during = [wait_ms() for _ in range(11)][1:], []
+    (lab.home / "long.d").rename(lab.watch / "long.d")
+    while not lab.results("long.d"):
+        during.append(wait_ms())
+    run = f"During a 2D run of {lab.result('long.d')['seconds']:.0f} s"
+    show(
+        ["A new folder to its result, settle 0.2 s", "Spectra", "Median / ms", "Worst / ms"],
+        [
+            [name, len(waits), f"{np.median(waits):.0f}", f"{max(waits):.0f}"]
+            for name, waits in (("Alone", alone), (run, during))
+        ],
+    )
+
+
 if __name__ == "__main__":
-    for part in (kinds, full):
+    for part in (kinds, full, meanwhile):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with scratch() as home, Lab(home) as lab:
                 part(lab)
