@@ -36,9 +36,8 @@ def exported(form: str, record: Record, shelf: Shelf) -> bytes:
     run = describe_run(
         source, file_sha1(source.transient), settings, record.phase, record.calibration
     )
-    export(
-        file := io.BytesIO(), form, run, record.phase, shelf.written(record), shelf.peaks(record)
-    )
+    values = xmass.read_spectrum(dataset)
+    export(file := io.BytesIO(), form, run, record.phase, values, shelf.peaks(record))
     return file.getvalue()
 
 

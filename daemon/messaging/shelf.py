@@ -1,4 +1,4 @@
-"""Outputs in memory, for quick zooms. Files are read whole, so that none stays open."""
+"""What is made from outputs, kept for quick zooms. Files are read whole, so none stays open."""
 
 import threading
 from collections import OrderedDict
@@ -47,9 +47,6 @@ class Shelf:
                 ):
                     self._items.popitem(last=False)
             return value
-
-    def written(self, record: Record) -> np.ndarray:
-        return self.get(record, "1r", lambda: xmass.read_spectrum(record.folder / DATASET))
 
     def peaks(self, record: Record) -> np.ndarray:
         return self.get(

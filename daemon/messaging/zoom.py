@@ -10,6 +10,7 @@ from ...core.spectrum.extent import ion_range
 from ..output.dataset import Arrays
 from ..output.record import Record
 from . import series
+from .points import decimate_written
 from .requests import Zoom
 from .shelf import Shelf
 from .wire import Fields
@@ -50,9 +51,11 @@ def zoom(
         values = np.zeros(spectrum.size, np.float32)
         turn = factors(PhaseFunction(tuple(request.coefficients)), spectrum.size, first, last)
         values[first:last] = (spectrum[first:last] * turn).real
+        arrays = reduced(values)
+    elif scan:
+        arrays = reduced(scan.values)
     else:
-        values = scan.values if scan else shelf.written(record)
-    arrays = reduced(values)
+        arrays = decimate_written(record, law, low, high, request.width)
     if request.magnitude:
         if scan:
             other = scan.vendor if request.vendor else scan.magnitude

@@ -20,6 +20,7 @@ from tests.world import Lab
 
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 JOBS = 12
+READERS = 19
 TRANSIENT_S = 2.2
 
 
@@ -33,7 +34,7 @@ def post(url, **request):
     return answer
 
 
-def viewer(url, served):
+def viewer(url, served, number):
     """Asks for what the page asks for, whenever a result is announced."""
     with OPENER.open(f"{url}/events") as events:
         for line in events:
@@ -44,8 +45,7 @@ def viewer(url, served):
                 post(url, request="results", limit=60)
                 post(url, request="functions")
                 post(url, request="trend", key=record["phase"]["key"])
-                with served.get_lock():
-                    served.value += 1
+                served[number] += 1
 
 
 def audience(url, served):
@@ -56,8 +56,8 @@ def audience(url, served):
     stalled.connect(("127.0.0.1", int(url.rpartition(":")[2])))
     stalled.sendall(b"GET /events HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
     stalled.sendall(b"GET /static/plotly.min.js HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
-    for _ in range(19):
-        threading.Thread(target=viewer, args=(url, served), daemon=True).start()
+    for number in range(READERS):
+        threading.Thread(target=viewer, args=(url, served, number), daemon=True).start()
     time.sleep(600)
 
 
@@ -100,7 +100,7 @@ def main():
         context, rows = multiprocessing.get_context("spawn"), []
         jobs(lab, "warm", 0)
         for name, pause_s in ((f"One every {TRANSIENT_S} s", TRANSIENT_S), ("Back to back", 0)):
-            alone, watched, served = [], [], context.Value("i", 0)
+            alone, watched, served = [], [], context.Array("i", READERS)
             for turn in range(2):
                 alone += jobs(lab, f"alone{pause_s}-{turn}-", pause_s)
                 crowd = context.Process(target=audience, args=(url, served))
@@ -116,11 +116,19 @@ def main():
                     f"{1e3 * before:.0f}",
                     f"{1e3 * after:.0f}",
                     f"{after / before - 1:+.0%}",
-                    served.value,
+                    sum(served),
+                    min(served),
                 ]
             )
         show(
-            ["Jobs of 4M samples", "Alone / ms", "With 20 viewers / ms", "Change", "Views served"],
+            [
+                "Jobs of 4M samples",
+                "Alone / ms",
+                "With 20 viewers / ms",
+                "Change",
+                "Views served",
+                "To the least served",
+            ],
             rows,
         )
 
