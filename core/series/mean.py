@@ -1,17 +1,15 @@
-"""The mean of scans or of acquisitions, each brought to one frequency and one phase."""
+"""How far the scans or acquisitions of a mean stand apart, in frequency and in phase."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
-from scipy import fft
 
 from ..bruker.folder import Source
-from ..fourier.analytic import modulated
 from ..fourier.local import nearest
 from ..phasing.examine import survey_under
-from ..phasing.function import PhaseFunction, factors
+from ..phasing.function import PhaseFunction
 from ..phasing.testimony import hear
 from .alignment import AGREEING_BINS, find_shifts
 
@@ -19,16 +17,6 @@ NEGLIGIBLE_BINS = 0.06  # of 1/duration, RMS; such shifts cost under 1% of the h
 COMPARED_LINES = 300  # of each transient, the tallest
 FEWEST_COMPARED = 4  # common lines, that show whether two transients are in phase
 LEAST_COHERENCE = 0.8  # of their phases; with less, the mean would lose ions
-
-
-@dataclass(frozen=True)
-class Share:
-    """One transient of a mean, and what is to be taken off it."""
-
-    source: Source
-    scan: int
-    shift_hz: float = 0.0
-    turn: PhaseFunction | None = None
 
 
 @dataclass(frozen=True)
@@ -46,20 +34,6 @@ def turn_between(own: PhaseFunction, common: PhaseFunction, shift_u: float) -> P
     """What a transient's phases have over those of the mean, once it is moved by −`shift_u`."""
     moved = Polynomial(common.coefficients)(Polynomial([-shift_u, 1])).coef
     return PhaseFunction.of(polynomial.polysub(own.coefficients, moved))
-
-
-def add_up(shares: Sequence[Share]) -> np.ndarray:
-    total = np.zeros(shares[0].source.acquisition.samples, np.float32)
-    for share in shares:
-        transient = share.source.read(share.scan).astype(np.float32)
-        if share.turn:
-            spectrum = fft.rfft(transient - transient.mean())
-            spectrum *= factors(share.turn, spectrum.size, 0, spectrum.size)
-            transient = fft.irfft(spectrum, transient.size)
-        if cycles := share.shift_hz * share.source.acquisition.duration_s:
-            transient = modulated(transient, lambda x, c=cycles: np.exp(-2j * np.pi * c * x))  # type: ignore[misc]
-        total += transient
-    return total
 
 
 def read_tones(source: Source, scan: int, drift_correction: bool) -> Tones:

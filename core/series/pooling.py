@@ -18,7 +18,7 @@ from ..phasing.tune import tune
 from ..phasing.verdict import Evidence, given_evidence, judge_given, judge_search
 from ..phasing.witnesses import Witnesses
 from ..settings import Settings
-from .scans import corrected
+from .scans import corrected, for_each_scan
 
 LINES_PER_SCAN = 150
 MOST_LINES = 6000
@@ -43,14 +43,15 @@ def gather(
     source: Source, scans: Sequence[int], expected: PhaseFunction | None, drift_correction: bool
 ) -> Pool:
     """Return the lines that can testify, from each of `scans`."""
-    parts = []
-    for scan in scans:
+
+    def of_one(scan: int) -> Pool:
         heard = hear(
             survey_under(expected, source.read(scan), source.acquisition, drift_correction)
         )
         lines = heard.voices[np.isin(heard.voices.u, heard.peaks.strongest(LINES_PER_SCAN).u)]
-        parts.append(Pool(**vars(lines), scan=np.full(len(lines), scan)))
-    return Pool.joined(parts)
+        return Pool(**vars(lines), scan=np.full(len(lines), scan))
+
+    return Pool.joined(for_each_scan(of_one, source, scans))
 
 
 def merge(pools: Sequence[Pool]) -> Pool:

@@ -1,28 +1,31 @@
 """The scans of a series: each gets a small correction for its ion load, and its own verdict."""
 
 import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
-from numpy.polynomial import polynomial
-from scipy import fft
 
+from ..blocks import in_blocks
 from ..bruker.folder import Source
 from ..phasing.agreement import agreeing
 from ..phasing.conditions import follow_shift
 from ..phasing.examine import survey_under
-from ..phasing.function import PhaseFunction, factors
+from ..phasing.function import PhaseFunction
 from ..phasing.testimony import hear
 from ..phasing.verdict import given_evidence, judge_given
 from ..phasing.witnesses import Witnesses
 from ..settings import Settings
 from ..spectrum.render import Spectrum, render
-from ..spectrum.table import PEAK
 
 CORRECTION_REACH_TURNS = 0.25
 CORRECTION_CLUSTERS = 3
 CORRECTION_GAIN = 1.0  # ln of the likelihood ratio that a correction must win
 TERMS = 6
+PAIRED_SAMPLES = 1 << 21  # a longer scan keeps two threads busy by itself, and takes more memory
+
+T = TypeVar("T")
 
 RECORD = np.dtype(
     [
@@ -42,8 +45,6 @@ RECORD = np.dtype(
 class Block:
     records: np.ndarray  # of RECORD
     peaks: np.ndarray  # of PEAK, scan after scan
-    total: np.ndarray  # the sum of the transients that belong in the mean, corrections taken off
-    summed: int
     crcs: list[int]  # of each scan as it stands in the file
 
 
@@ -57,49 +58,51 @@ def corrected(peaks: Witnesses, function: PhaseFunction) -> PhaseFunction:
     return moved if supported and gain > CORRECTION_GAIN else function
 
 
+def for_each_scan(work: Callable[[int], T], source: Source, scans: Sequence[int]) -> list[T]:
+    """Short scans are done two at a time, one on each thread."""
+    if source.acquisition.samples > PAIRED_SAMPLES:
+        return list(map(work, scans))
+    return in_blocks(lambda index, _: work(scans[index]), 0, len(scans), 1)
+
+
 def process_block(
     source: Source, scans: range, function: PhaseFunction | None, settings: Settings
 ) -> Block:
-    acquisition = source.acquisition
-    records, lists = np.zeros(len(scans), RECORD), [np.zeros(0, PEAK)]
+    records = np.zeros(len(scans), RECORD)
     records["fom"] = np.nan
-    total = np.zeros(acquisition.samples, np.float32)
-    turned = np.zeros(acquisition.samples // 2 + 1, np.complex64)
-    crcs = []
     centroids = Settings(window=settings.window, min_snr=settings.min_snr)
-    for record, scan in zip(records, scans, strict=True):
-        transient = source.read(scan)
-        crcs.append(
-            zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
-        )
+
+    def process(scan: int) -> tuple[np.ndarray, int]:
+        acquisition, transient = source.acquisition, source.read(scan)
+        record = records[scan - scans.start]
+        crc = zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
         seen = survey_under(function, transient, acquisition, settings.drift_correction)
-        heard = hear(seen).peaks
-        own = function and corrected(heard, function)
-        if function and own and len(heard):  # a blank scan refutes nothing
-            evidence = judge_given(heard, own)
-            middle = np.median(heard.u)
-            turns = (own.turns(middle) - function.turns(middle) + 0.5) % 1 - 0.5
-            record["fom"], record["confirmed"] = evidence.fom or 0, evidence.confirmed
-            record["correction_deg"] = 360 * turns
-            own = own if evidence.passed else None
-        peaks = render(seen, own, centroids).peaks
-        heights = peaks["intensity"][peaks["flag"] == 0]
-        record["tic"], record["base_peak"] = heights.sum(dtype=float), heights.max(initial=0)
-        record["absorption"], record["peaks"] = own is not None, peaks.size
-        lists.append(peaks)
-        if own:
-            record["coefficients"][: own.order + 1] = own.coefficients
-        if own == function:
-            total += transient
-        elif own and function:
-            change = PhaseFunction.of(polynomial.polysub(own.coefficients, function.coefficients))
-            turned += fft.rfft(transient.astype("f4")) * factors(
-                change, turned.size, 0, turned.size
-            )
-    if turned.any():
-        total += fft.irfft(turned, total.size)
-    summed = int(records["absorption"].sum()) if function else len(scans)
-    return Block(records, np.concatenate(lists), total, summed, crcs)
+        own = function and _checked(hear(seen).peaks, function, record)
+        peaks = render(seen, own, centroids, with_gains=False).peaks
+        _enter(record, own, peaks)
+        return peaks, crc
+
+    lists, crcs = zip(*for_each_scan(process, source, scans), strict=True)
+    return Block(records, np.concatenate(lists), list(crcs))
+
+
+def _checked(heard: Witnesses, function: PhaseFunction, record: np.void) -> PhaseFunction | None:
+    """The scan's own function, or None if it refutes the run's. The evidence goes into `record`."""
+    if not len(heard):  # a blank scan refutes nothing
+        return function
+    own, middle = corrected(heard, function), np.median(heard.u)
+    evidence = judge_given(heard, own)
+    record["fom"], record["confirmed"] = evidence.fom or 0, evidence.confirmed
+    record["correction_deg"] = 360 * ((own.turns(middle) - function.turns(middle) + 0.5) % 1 - 0.5)
+    return own if evidence.passed else None
+
+
+def _enter(record: np.void, own: PhaseFunction | None, peaks: np.ndarray) -> None:
+    heights = peaks["intensity"][peaks["flag"] == 0]
+    record["tic"], record["base_peak"] = heights.sum(dtype=float), heights.max(initial=0)
+    record["absorption"], record["peaks"] = own is not None, peaks.size
+    if own:
+        record["coefficients"][: own.order + 1] = own.coefficients
 
 
 def function_of(record: np.void) -> PhaseFunction | None:
@@ -112,4 +115,4 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     transient = source.read(scan)
     function = function_of(record)
     seen = survey_under(function, transient, source.acquisition, settings.drift_correction)
-    return render(seen, function, replace(settings, phid=False))
+    return render(seen, function, replace(settings, phid=False), with_gains=False)

@@ -5,13 +5,16 @@ import itertools
 import numpy as np
 
 from ...core.errors import BadSettings
+from ...core.series.adding import Share, add_up
 from ...core.series.alignment import find_shifts
-from ...core.series.mean import Share, add_up, shifts_matter, turn_between
+from ...core.series.mean import shifts_matter, turn_between
 from ...core.series.scans import function_of
 from ...core.spectrum.artefacts import ION
 from ...core.tasks import Runner, split
 from ..output.journal import Journal
 from .order import Order
+
+BLOCKS_A_TASK = 8  # adding is quick, and each task ends with a few transforms
 
 
 def mean_of_scans(
@@ -19,8 +22,7 @@ def mean_of_scans(
 ) -> tuple[np.ndarray, range, np.ndarray]:
     """Return the mean, its range of scans, and the shift of each scan that is in it.
 
-    Scans that refute the function are left out. The others are only read again if they must be
-    aligned, or if the journal's sum of all of them is not what is asked for.
+    Scans that refute the function are left out.
     """
     source, function, records = order.source, journal.function, journal.records()
     first, last = order.settings.scans or (1, source.scans)
@@ -31,18 +33,17 @@ def mean_of_scans(
     lists = itertools.islice(journal.each_scan(), scans.start, scans.stop)
     ions = (p[p["flag"] == ION] for record, p in lists if record["absorption"] or not function)
     shifts_hz = find_shifts(((p["frequency_hz"], p["intensity"]) for p in ions), duration_s)
-    if len(scans) == source.scans and not (taken.size and shifts_matter(shifts_hz, duration_s)):
-        assert journal.total is not None
-        return (journal.total / max(taken.size, 1)).astype(np.float32), scans, shifts_hz
+    moving = bool(taken.size) and shifts_matter(shifts_hz, duration_s)
 
     def share(scan: int, shift_hz: float) -> Share:
         own, shift_u = function_of(records[scan]), shift_hz / source.acquisition.bandwidth_hz
         turn = turn_between(own, function, shift_u) if own and function else None
         return Share(source, scan, shift_hz, turn)
 
-    shares = list(map(share, taken.tolist(), np.nan_to_num(shifts_hz).tolist()))
-    tasks = [(shares[p.start : p.stop],) for p in split(0, len(shares), order.block_scans)]
+    shares = list(map(share, taken.tolist(), (moving * np.nan_to_num(shifts_hz)).tolist()))
+    parts = split(0, len(shares), BLOCKS_A_TASK * order.block_scans)
+    tasks = [(shares[part.start : part.stop],) for part in parts]
     total = np.zeros(source.acquisition.samples)
     for part in run("aligning scans", add_up, tasks):
         total += part
-    return (total / len(shares)).astype(np.float32), scans, shifts_hz
+    return (total / max(len(shares), 1)).astype(np.float32), scans, shifts_hz

@@ -29,7 +29,8 @@ from .staging import PREFIX, flush
 
 KEPT_AS = "series"  # its name inside a finished output
 LIVE_PREFIX = PREFIX + "series-"
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2
+READ_VERSIONS = (1, 2)  # the first also held the sum of the scans, which is not needed
 _STATE, _RECORDS, _PEAKS = "state.npz", "scans.bin", "peaks.bin"
 _VIEW = "view.json"
 VIEW_TRIES, VIEW_WAIT_S = 20, 0.01  # it is empty for a moment while it is written
@@ -39,7 +40,6 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.state: dict[str, Any] = {}
-        self.total: np.ndarray | None = None
         self.pool: Pool | None = None
         self.crcs: list[int] = []  # of each scan that is done; none from before they were kept
 
@@ -53,7 +53,7 @@ class Journal:
                     state = json.loads(str(saved["state"]))
                     if with_arrays:
                         journal._take_arrays(saved)
-            sound = state["version"] == JOURNAL_VERSION and all(
+            sound = state["version"] in READ_VERSIONS and all(
                 (folder / name).stat().st_size >= size for name, size in _sizes(state).items()
             )
         except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
@@ -62,7 +62,7 @@ class Journal:
         return journal if sound else cls(folder)
 
     def _take_arrays(self, saved: Mapping[str, np.ndarray]) -> None:
-        self.total, self.crcs = saved.get("total"), saved.get("crcs", np.zeros(0)).tolist()
+        self.crcs = saved.get("crcs", np.zeros(0)).tolist()
         columns = {name[5:]: saved[name] for name in saved if name.startswith("pool_")}
         self.pool = Pool.stored(columns) if columns else None
 
@@ -89,8 +89,8 @@ class Journal:
 
     def restart(self, **state: Any) -> None:
         """Forget the scans, as when the function changes. The pool of peaks stays."""
-        self.state |= state | {"version": JOURNAL_VERSION, "done": 0, "peaks": 0, "summed": 0}
-        self.total, self.crcs = None, []
+        self.state |= state | {"done": 0, "peaks": 0}
+        self.crcs = []
         self.folder.mkdir(exist_ok=True)
         self.checkpoint()
 
@@ -101,23 +101,20 @@ class Journal:
             with (self.folder / name).open("ab") as file:
                 file.truncate(size)
                 file.write(table.tobytes())
-        self.total = block.total.astype(float) if self.total is None else self.total + block.total
         if len(self.crcs) == self.done:
             self.crcs += block.crcs
         self.state["done"] += block.records.size
         self.state["peaks"] += block.peaks.size
-        self.state["summed"] += block.summed
 
     def checkpoint(self) -> None:
         for name in (_RECORDS, _PEAKS):
             (self.folder / name).touch()
             flush(self.folder / name)
+        self.state["version"] = JOURNAL_VERSION
         arrays: dict[str, Any] = {
             "state": json.dumps(self.state),
             "crcs": np.array(self.crcs, "u4"),
         }
-        if self.total is not None:
-            arrays["total"] = self.total
         if self.pool is not None:
             arrays |= {f"pool_{name}": column for name, column in vars(self.pool).items()}
         np.savez(fresh := self.folder / "state-new.npz", **arrays)

@@ -113,6 +113,11 @@ def test_a_journal_ignores_what_came_after_its_checkpoint(lab):
     with (folder / "peaks.bin").open("ab") as file:
         file.write(b"torn write")
     assert [peaks.tolist() for _, peaks in Journal.load(folder).each_scan()] == before
+    with np.load(folder / "state.npz") as saved:  # as the first version had it
+        state = json.loads(str(saved["state"])) | {"version": 1, "summed": 8}
+        arrays = dict(saved) | {"state": json.dumps(state), "total": np.zeros(SMALL.samples)}
+    np.savez(folder / "state.npz", **arrays)
+    assert [peaks.tolist() for _, peaks in Journal.load(folder).each_scan()] == before
     (folder / "scans.bin").write_bytes(b"")
     assert Journal.load(folder).done == 0 and lab.process("lc.d")["series"]["absorption"] == 8
 
