@@ -33,7 +33,9 @@ def mean_of_scans(
     lists = itertools.islice(journal.each_scan(), scans.start, scans.stop)
     ions = (p[p["flag"] == ION] for record, p in lists if record["absorption"] or not function)
     shifts_hz = find_shifts(((p["frequency_hz"], p["intensity"]) for p in ions), duration_s)
-    moving = bool(taken.size) and shifts_matter(shifts_hz, duration_s)
+    moving = len(scans) < source.scans or (
+        bool(taken.size) and shifts_matter(shifts_hz, duration_s)
+    )
 
     def share(scan: int, shift_hz: float) -> Share:
         own, shift_u = function_of(records[scan]), shift_hz / source.acquisition.bandwidth_hz
