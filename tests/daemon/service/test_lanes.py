@@ -37,6 +37,13 @@ def workers():
     return {child for child in psutil.Process().children() if "spawn_main" in str(child.cmdline())}
 
 
+def hold_new_worker(known):
+    """Its job then lasts for as long as the test needs."""
+    [worker] = until(lambda: workers() - known)
+    worker.suspend()
+    return worker
+
+
 def acquire_2d(lab, name):
     run = runs.experiment_2d("four precursors", rows=96)
     runs.write_2d(lab.home / name, run, replace(runs.TWO_D, samples=1 << 15))
@@ -46,23 +53,30 @@ def acquire_2d(lab, name):
 def test_acquisitions_overtake_a_2d_run_unless_memory_is_short(lab, service, monkeypatch):
     before = workers()
     acquire_2d(lab, "long.d")
-    [held] = until(lambda: workers() - before)
-    held.suspend()  # the run now lasts for as long as the test needs
+    held = hold_new_worker(before)
     acquire_2d(lab, "second.d")
-    lab.acquire("single.d", ions=3)
-    until(lambda: service.finished)
-    until(lambda: (now := service.status())["queue"] == ["second.d"] and len(now["jobs"]) == 1)
-    assert service.status()["working"]["name"] == "long.d"
-
-    # The series teaches the function that the single spectrum lacked, which is then done again.
-    list(runs.lc_scans(lab.home / "lc.d", [scattered(SMALL, 60)] * 2, SMALL))
+    others = workers()
+    list(runs.lc_scans(lab.home / "lc.d", [scattered(SMALL, 5)] * 2, SMALL))
     (lab.home / "lc.d").rename(lab.watch / "lc.d")
-    until(lambda: len(service.finished) == 3)
-    assert [name for name, _ in service.finished] == ["single.d", "lc.d", "single.d"]
+    series = hold_new_worker(others)
+    lab.acquire("single.d")
+    until(lambda: service.finished and len(service.status()["jobs"]) == 2)
+    status = service.status()
+    assert [job["name"] for job in status["jobs"]] == ["lc.d", "long.d"]
+    assert status["queue"] == ["second.d"]
 
+    series.resume()
+    until(lambda: len(service.finished) == 2)
     (lab.watch / "second.d").rename(lab.home / "second.d")
     held.resume()
-    until(lambda: service.finished[3:] == [("long.d", "absorption")])
+    until(lambda: len(service.finished) == 4)
+    assert service.finished == [
+        ("single.d", "absorption"),
+        ("lc.d", "magnitude"),  # it began without the function that the single spectrum taught
+        ("long.d", "absorption"),
+        ("lc.d", "absorption"),
+    ]
+
     monkeypatch.setattr(Worker, "resident_bytes", 3 << 30)  # one fits the budget, and two do not
     (lab.home / "second.d").rename(lab.watch / "second.d")
     until(lambda: service.finished[4:] == [("second.d", "absorption")])
