@@ -1,6 +1,5 @@
 """A long life: 2,000 acquisitions, and idling over 50,000 folders. Options: `many`, `idle`."""
 
-import json
 import os
 import shutil
 import sys
@@ -10,7 +9,7 @@ from dataclasses import replace
 import psutil
 
 from icrphase.daemon.jobs.tree import stamp
-from icrphase.daemon.output.record import job_id
+from icrphase.daemon.output.record import Record, job_id
 from icrphase.daemon.store import ledger
 from icrphase.daemon.store.database import Database
 from tests.benchmarks import scratch, show
@@ -47,13 +46,7 @@ def idle(lab):
     def enter_all(db):
         for folder in (model, *folders):
             own = record | {"source": str(folder), "id": job_id(folder, lab.out)}
-            ledger.enter(
-                db,
-                json.loads(json.dumps(own)),
-                lab.out,
-                folder.relative_to(lab.watch),
-                stamp(folder),
-            )
+            ledger.enter(db, Record(**own), lab.out, folder.relative_to(lab.watch), stamp(folder))
 
     Database(lab.store).write(enter_all)
     start = time.perf_counter()
