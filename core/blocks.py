@@ -21,8 +21,9 @@ def aside(work: Callable[[], T]) -> Callable[[], T]:
     """
     if THREADS == 1:
         return work
-    future = _helper.submit(work)
-    return lambda: work() if future.cancel() else future.result()
+    held = [work]  # a cancelled task stays in the queue, and must not keep its arrays alive there
+    future = _helper.submit(lambda: held.pop()())
+    return lambda: held.pop()() if future.cancel() else future.result()
 
 
 def in_blocks(work: Callable[[int, int], T], start: int, stop: int, size: int = BLOCK) -> list[T]:

@@ -36,7 +36,9 @@ class Spectrum:
     phid: np.ndarray | None  # the phased transient, if it was asked for
 
 
-def render(seen: Survey, function: PhaseFunction | None, settings: Settings) -> Spectrum:
+def render(
+    seen: Survey, function: PhaseFunction | None, settings: Settings, with_gains: bool = True
+) -> Spectrum:
     """Make the spectrum under `function`, or the magnitude spectrum if there is none."""
     window, zero_fill = (
         chosen_window(settings, seen.lines if function else None),
@@ -53,7 +55,7 @@ def render(seen: Survey, function: PhaseFunction | None, settings: Settings) -> 
             del phased
             phased, found = _phased(seen, function, window := gentler, settings.min_snr)
         peaks = absorption_peaks(phased, found)
-        gains = measure_gains(phased, peaks.table, settings.baseline)
+        gains = measure_gains(phased, peaks.table, settings.baseline) if with_gains else None
         values = _values(phased, settings)
     return Spectrum(
         absorption=bool(function),

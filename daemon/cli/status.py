@@ -75,7 +75,8 @@ def status(
         return
     if daemon:
         say(f"The daemon is watching {daemon['watch']}, and writes to {daemon['output']}.")
-        working = daemon["working"]["name"] if daemon["working"] else "nothing"
+        jobs = daemon.get("jobs") or filter(None, [daemon["working"]])  # as older daemons say it
+        working = ", ".join(job["name"] for job in jobs) or "nothing"
         say(
             f"Working on {working}. {daemon['queued']} queued, "
             f"{len(daemon['acquiring'])} being acquired."

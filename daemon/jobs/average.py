@@ -14,7 +14,8 @@ import numpy as np
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings
 from ...core.phasing.function import PhaseFunction
-from ...core.series.mean import Share, add_up, compare, read_tones
+from ...core.series.adding import Share, add_up
+from ...core.series.mean import compare, read_tones
 from ..output.describe import describe_mean
 from ..output.record import Record
 from .execute import finished

@@ -5,6 +5,7 @@ import contextlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import zmq
@@ -17,6 +18,7 @@ from ..config import Config
 from ..output.dataset import Arrays
 from .keys import Admitted, secure_server
 from .pace import Pace
+from .sharing import Sharing
 from .wire import pack
 
 DOMAIN = "icrphase"
@@ -107,10 +109,14 @@ class Sockets:
             await asyncio.gather(listening, *self._requests, return_exceptions=True)
 
     async def _listen(self, answer: Answer, threads: ThreadPoolExecutor, pace: Pace) -> None:
+        shared = Sharing(pace)
+
         async def reply(envelope: list[bytes], request: bytes, local: bool) -> None:
+            make = partial(self._loop.run_in_executor, threads, answer, request, local)
             # A health check never waits in line.
-            async with contextlib.nullcontext() if b'"status"' in request else pace.turn():
-                frames = await self._loop.run_in_executor(threads, answer, request, local)
+            frames = await (
+                make() if b'"status"' in request else shared.answer((request, local), make)
+            )
             await self._router.send_multipart(envelope + frames)
 
         while True:

@@ -1,7 +1,7 @@
 """`icrphase run`: puts the parts together, and does the housekeeping between jobs.
 
-Threads: the watcher, the ZeroMQ sockets, the HTTP server, and this one, which hands jobs to a
-worker process. The first three never wait for a job.
+Threads: the watcher, the ZeroMQ sockets, the HTTP server, and one for each lane, which hands jobs
+to a worker process. The first three never wait for a job.
 """
 
 import contextlib
@@ -122,11 +122,9 @@ class Service:
             ) from None
 
     def status(self) -> dict[str, Any]:
-        waiting, current = self._watcher.waiting, self._dispatcher.current
+        waiting, in_hand = self._watcher.waiting, self._dispatcher.in_hand
         acquiring = waiting.being_acquired()
-        count, first = waiting.queued(
-            [*acquiring, str(usable(current["source"]))] if current else acquiring
-        )
+        count, first = waiting.queued([*acquiring, *(str(usable(j["source"])) for j in in_hand)])
         problems, instrument = self._health.texts(True), self._lookout.notices
         return {
             "version": 1,
@@ -143,7 +141,8 @@ class Service:
                 *(notice.text for notice in instrument),
             ],
             "instrument": list(map(asdict, instrument)),
-            "working": current,
+            "working": in_hand[0] if in_hand else None,
+            "jobs": in_hand,
             "acquiring": [self._name(folder) for folder in acquiring[:50]],
             "queued": count,
             "queue": [self._name(folder) for folder in first],

@@ -13,7 +13,7 @@ import zmq.asyncio
 from ..messaging.client import NoAnswer, connect
 
 BEHIND_EVENTS = 100
-SPARE_SOCKETS = 4
+SPARE_SOCKETS = 32  # so many viewers can ask at once without a new connection for each
 
 
 class Link:

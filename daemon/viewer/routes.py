@@ -92,6 +92,8 @@ def make_app(link: Link, config: Config) -> Starlette:
             header, *frames = await link.ask(asked)
         except NoAnswer as error:
             return _json({"ok": False, "error": str(error), "lost": True})
+        if not frames:
+            return Response(header, media_type="application/json")
         fields = json.loads(header)
         for about, frame in zip(fields["arrays"], frames, strict=True):
             about["base64"] = base64.b64encode(frame).decode()

@@ -16,12 +16,12 @@ export function showConnection(live) {
 export function showStatus(status) {
   const { working, acquiring, queue, queued, problems, notices, instrument = [] } = status;
   const line = (label, text) => element("p", { title: text }, element("b", {}, `${label} `), text);
-  const progress = working?.stage ? ` (${working.stage} ${working.done}/${working.total})` : "";
+  const jobs = (status.jobs ?? (working ? [working] : [])).map((job) => job.name + (job.stage ? ` (${job.stage} ${job.done}/${job.total})` : ""));
   $("watched").textContent = status.watch;
   $("activity").replaceChildren(
     line("Watching", status.watch),
     line("Acquiring", acquiring.join(", ") || "nothing"),
-    line("Working on", working ? working.name + progress : "nothing"),
+    line("Working on", jobs.join(", ") || "nothing"),
     line("Queue", queued ? `${queued}: ${queue.join(", ")}` : "empty"),
   );
   if (lastFaults === (lastFaults = JSON.stringify([problems, notices]))) return; // keeps a selection
