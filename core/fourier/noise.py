@@ -24,8 +24,9 @@ class Noise:
         return np.interp(points, self.points, self.sigma)
 
     def least(self, start: int, stop: int) -> float:
-        inside = self.sigma[(self.points >= start) & (self.points < stop)]
-        return float(min(self.at(np.array([start, stop])).min(), inside.min(initial=np.inf)))
+        """No point of the range has less."""
+        first, end = self.points.searchsorted((start, stop))
+        return float(self.sigma[max(first - 1, 0) : end + 1].min())
 
     def scaled(self, factor: float) -> "Noise":
         return Noise(self.points, self.sigma * factor)
