@@ -3,7 +3,7 @@
 import filecmp
 import hashlib
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ...core.bruker.folder import Source, list_folder, raster_file
@@ -24,19 +24,28 @@ def read_contents(source: Source, emit: Emit = ignore) -> Contents:
 
 
 def file_sha1(path: Path, emit: Emit = ignore) -> str:
-    return read_through(path, PIECE_BYTES, emit)[0]
+    sha1 = hashlib.sha1()
+    for piece in _pieces(path, PIECE_BYTES, emit):
+        sha1.update(piece)
+    return sha1.hexdigest()
 
 
 def read_through(path: Path, piece_bytes: int, emit: Emit) -> tuple[str, list[int]]:
     """Return the file's SHA-1, and the CRC of each piece."""
-    sha1, total, crcs = hashlib.sha1(), path.stat().st_size // piece_bytes + 1, []
-    with path.open("rb") as file:
-        while piece := file.read(piece_bytes):
-            sha1.update(piece)
-            crcs.append(zlib.crc32(piece))
-            if len(crcs) % max(REPORTED_BYTES // piece_bytes, 1) == 0:
-                emit("progress", {"stage": "reading", "done": len(crcs), "total": total}, {})
+    sha1, crcs = hashlib.sha1(), []
+    for piece in _pieces(path, piece_bytes, emit):
+        sha1.update(piece)
+        crcs.append(zlib.crc32(piece))
     return sha1.hexdigest(), crcs
+
+
+def _pieces(path: Path, piece_bytes: int, emit: Emit) -> Iterator[bytes]:
+    total = path.stat().st_size // piece_bytes + 1
+    with path.open("rb") as file:
+        for done, piece in enumerate(iter(lambda: file.read(piece_bytes), b""), 1):
+            yield piece
+            if done % max(REPORTED_BYTES // piece_bytes, 1) == 0:
+                emit("progress", {"stage": "reading", "done": done, "total": total}, {})
 
 
 def other_files(source: Source) -> str:

@@ -166,15 +166,17 @@ def do_job(
         findings = product.findings
         if stamp(source.folder) != before:  # the checksums may be of other data than were used
             findings = replace(findings, others="")
-        described = job.subject(place.root), source, job.settings, findings, digest
-        record = finished_record(*described, target, job.seconds)
+        record = finished_record(
+            job.subject(place.root), source, job.settings, findings, digest, target, job.seconds
+        )
         # A 2D run's c0 is its own, and a given function is stored only on request.
         teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
         with _placing:
             target = target_of(place, job, digest, planned.entry)  # another job may have taken it
             _follow_rename(place, job, target)
-            record = finished_record(*described, target, job.seconds)
+            placed = {"output": shown(target), "seconds": round(job.seconds, 4)}
+            record = record.model_copy(update=placed)
             staging.commit(folder, target, record)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
     remove_tree(journal)
