@@ -1,5 +1,6 @@
 """The terms of pattern.py that fit a protein's bursts best, with as many adducts as they need."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ LEAST_ADDUCT = 0.04  # of the tallest species
 EARLIEST_START, LATEST_START = 0.02, 3.2  # burst widths before detection; later, nothing is left
 STRAY_SHARE, STRAY_RATIO = 0.3, 4.0  # of its own energy, and of the usual share, left unexplained
 NOISE_MARGIN = 3.0  # of χ² in a sample, of which noise alone makes 2
+PLAIN_START = 0.7  # burst widths; up to here, so much of a burst is left that it has one reading
+SHIFTED_STARTS = (-0.35, 0.35)  # burst widths by which a later one is tried
+RIVAL_LOSS = 12.0  # of χ²; a fit that loses less may be the true one
 MOST_WRAPS = 4  # that are tried on each side of the best
 
 
@@ -129,20 +133,38 @@ def timing_widths(terms: np.ndarray) -> float:
     return apart if apart >= TIMING_WIDTHS else 0.0
 
 
-def with_other_wraps(rungs: Rungs, found: Found) -> list[Found]:
-    """An adduct's phase shows the time but for whole turns. Fit those too, and sort by the cost."""
-    fits = [found]
-    if rungs.coasted is None and (apart := timing_widths(found.x)):
-        for step in (2 * np.pi / apart, -2 * np.pi / apart):
-            last = found
-            for _ in range(MOST_WRAPS):
-                terms, start = last.x.copy(), np.exp(last.x[LOG_START])
-                if not EARLIEST_START < (moved := start + step) < LATEST_START:
-                    break
-                terms[LOG_START] = np.log(moved)
-                terms[START_SLOPE] = (1 + terms[START_SLOPE]) * start / moved - 1
-                fits.append(climb(rungs, terms))
-                if fits[-1].cost > last.cost - 1:
-                    break
-                last = fits[-1]
-    return sorted(fits, key=lambda fit: fit.cost)
+def best_time(rungs: Rungs, found: Found) -> tuple[Found, float]:
+    """Try other times since the sweep. Return the best fit, and the doubt they leave, in widths.
+
+    The curvature at one fit says nothing of another that is nearly as good.
+    """
+    if rungs.coasted is not None:
+        return found, 0.0
+    found, *others = sorted([found, *_other_wraps(rungs, found)], key=lambda fit: fit.cost)
+    start = rungs.starts(found.x)
+    rivals = [(abs(rungs.starts(fit.x) - start).max(), fit.cost) for fit in others]
+    if not timing_widths(found.x) and np.median(start) > PLAIN_START:
+        for shift in SHIFTED_STARTS:
+            shifted = replace(rungs, coasted=(start + shift) / rungs.paces(found.x))
+            rivals.append((abs(shift), climb(shifted, found.x).cost))
+    losses = ((away, 2 * (cost - found.cost) / excess(found)) for away, cost in rivals)
+    doubts = (away / np.sqrt(max(loss, 1)) for away, loss in losses if loss < RIVAL_LOSS)
+    return found, float(max(doubts, default=0))
+
+
+def _other_wraps(rungs: Rungs, found: Found) -> Iterator[Found]:
+    """An adduct's phase shows the time but for whole turns."""
+    if not (apart := timing_widths(found.x)):
+        return
+    for step in (2 * np.pi / apart, -2 * np.pi / apart):
+        last = found
+        for _ in range(MOST_WRAPS):
+            terms, start = last.x.copy(), np.exp(min(last.x[LOG_START], 2))
+            if not EARLIEST_START < (moved := start + step) < LATEST_START:
+                break
+            terms[LOG_START] = np.log(moved)
+            terms[START_SLOPE] = (1 + terms[START_SLOPE]) * start / moved - 1
+            yield (fit := climb(rungs, terms))
+            if fit.cost > last.cost - 1:
+                break
+            last = fit

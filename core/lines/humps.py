@@ -36,7 +36,7 @@ from .table import Lines
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
-COMB_ADVANTAGE = 1.3  # beats replace bursts if they speak for so many times the charge states
+SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
 SHOWN_ADDUCT = 0.04  # of the tallest line
 FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02
@@ -143,11 +143,10 @@ def find_unresolved(
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
             blurred.append(ladder)
             found = _with(found, humps, rungs)
-            sure, span = _sure(humps), _span_widths(ladder, lines, last)
-            if ladder.isotope_points > TWICE_POINTS and COMB_ADVANTAGE * len(sure) < len(rungs):
-                comb = _sure(read_combs(transient, noise, ladder, sure, span))
-                is_adduct = _mostly(_beside(combs, comb.position))
-                if len(comb) > COMB_ADVANTAGE * len(sure) and not is_adduct:
+            if ladder.isotope_points > TWICE_POINTS and not _mostly(_beside(combs, position)):
+                span = _span_widths(ladder, lines, last)
+                comb = _sure(read_combs(transient, noise, ladder, _sure(humps), span))
+                if np.sum(comb.sigma < SHARP_TURNS) > np.sum(_sure(humps).sigma < SHARP_TURNS):
                     combs = Humps.joined([combs, comb])
 
     lone = seeds[seeds.blended & ~found.holds(seeds.position)]

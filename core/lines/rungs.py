@@ -15,14 +15,15 @@ from .bursts import FLANK_WIDTHS, MOST_HALVINGS, Humps, Slope, log_burst, stretc
 from .fitting import (
     LATEST_START,
     LEAST_ADDUCT,
+    PLAIN_START,
     Found,
+    best_time,
     climb,
     excess,
     fit_pattern,
     has_close_species,
     species,
     timing_widths,
-    with_other_wraps,
     without_strays,
 )
 from .ladder import FEWEST_RUNGS, Ladder
@@ -52,9 +53,10 @@ ECHO_RAD = 0.015  # the sweep's two ends also push an ion, and their bursts can 
 UNTIMED_ADDUCT_RAD = 0.3  # after a burst width, untimed fits of a close adduct can differ so much
 SKEW_DOUBT = 0.06  # of the phase that the skew accounts for: no real pattern is quite Poisson
 START_DOUBT, COASTING_DOUBT = 0.012, 0.02  # likewise, in burst widths and of the time coasted
-TIMING_DOUBT_RAD = 0.03  # likewise, of the phase of an adduct that shows that time
-TIMED_START = 0.7  # burst widths, up to which such an adduct leaves no doubt of the pattern
-RIVAL_GAIN = 12.0  # of χ²; another count of that adduct's turns that loses less may be the true one
+TIMING_DOUBT_RAD, LATE_DOUBT_RAD = (
+    0.03,
+    0.25,
+)  # of an adduct that shows it; more for each late width
 
 
 def fit_ladder(spectrum: np.ndarray, noise: Noise, ladder: Ladder, slope: Slope | None) -> Humps:
@@ -72,9 +74,9 @@ def fit_ladder(spectrum: np.ndarray, noise: Noise, ladder: Ladder, slope: Slope 
                 break
             continue
         tallest = without_strays(tallest)
-        found, *rivals = with_other_wraps(tallest, fit_pattern(tallest))
+        found, unsure = best_time(tallest, fit_pattern(tallest))
         if _describes(tallest, found) and not _refutes_time(tallest, found):
-            return _describe(rungs, found, rivals, noise, last)
+            return _describe(rungs, found, unsure, noise, last)
     return Humps.empty()
 
 
@@ -124,7 +126,7 @@ def _read(spectrum: np.ndarray, noise: Noise, ladder: Ladder) -> Rungs:
     return Rungs(part, samples, sigma, points, offset, ratio, pace, ladder.skew, seconds, beats)
 
 
-def _describe(rungs: Rungs, found: Found, rivals: list[Found], noise: Noise, last: int) -> Humps:
+def _describe(rungs: Rungs, found: Found, unsure_widths: float, noise: Noise, last: int) -> Humps:
     terms, share = found.x, rungs.part.share
     fitted = rungs.fit(terms)
     amplitude, snr = fitted.amplitude[0], fitted.snr[0]
@@ -150,17 +152,15 @@ def _describe(rungs: Rungs, found: Found, rivals: list[Found], noise: Noise, las
     if by_shape := np.linalg.norm(fitted.snr[1:]) < CLEAR_BEAT_SNR:
         doubt *= BEATLESS_MARGIN
     apart = 0 if by_shape and has_close_species(terms) else timing_widths(terms)
-    least = np.minimum(_start_doubt(start), TIMING_DOUBT_RAD / apart if apart else np.inf)
-    coasted = np.hypot(coasted, least / pace)
-    for rival in rivals:
-        if 2 * (rival.cost - found.cost) < RIVAL_GAIN * excess(found):
-            coasted = np.maximum(coasted, abs(rungs.starts(rival.x) - start) / pace)
+    timing = np.hypot(TIMING_DOUBT_RAD, LATE_DOUBT_RAD * max(np.median(start) - PLAIN_START, 0))
+    least = np.minimum(_start_doubt(start), timing / apart if apart else np.inf)
+    coasted = np.maximum(np.hypot(coasted, least / pace), unsure_widths / pace)
     hidden = np.where(shown, 0, heights)  # too faint to tell from the pattern, and so a part of it
     distance[main] += hidden @ (distance - distance[main]) / (heights[main] + hidden.sum())
     if rungs.coasted is not None:
         coasted[:] = 0
     elif by_shape and heights[1:].max() > LEAST_ADDUCT / 2:
-        doubt = np.hypot(doubt, UNTIMED_ADDUCT_RAD * (start - TIMED_START * bool(apart)).clip(0, 1))
+        doubt = np.hypot(doubt, UNTIMED_ADDUCT_RAD * (start - PLAIN_START * bool(apart)).clip(0, 1))
     parts, clear = [], (snr > LEAST_SNR) & (start < LATEST_START)
     # A wrong slope harms an isotope by its distance from the centre, an adduct's most of all.
     span = np.sqrt(np.mean(FLANK_WIDTHS**2 + (distance - distance[main])[shown] ** 2))

@@ -28,7 +28,10 @@ RIVAL_TURNS = 45 / 360  # functions that are this far apart phase a peak differe
 RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may be artefacts
 
 ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
-MOST_COASTING_DECAY = 1.0  # e-foldings between excitation and detection; real ions lose about 0.01
+MOST_COASTING_DECAY = 1.0  # e-foldings between excitation and detection
+BROAD_DECAY = (
+    4.5  # e-foldings in the transient; the place of a narrower peak is as sure as it seems
+)
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
 UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
 ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
@@ -133,7 +136,7 @@ def fails_when_held_out(found: Agreement, best: Fit) -> bool:
 def die_while_coasting(peaks: Witnesses, function: PhaseFunction) -> bool:
     """The phase turns so far across such a broad peak that its apex cannot count the turns."""
     lost = peaks.decay * abs(function.slope(peaks.u)) * 2 * peaks.point_u
-    return bool(np.median(lost) > MOST_COASTING_DECAY)
+    return bool(np.median(lost) > MOST_COASTING_DECAY and np.median(peaks.decay) > BROAD_DECAY)
 
 
 def breaks_assumed_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
