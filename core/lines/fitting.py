@@ -147,6 +147,10 @@ def best_time(rungs: Rungs, found: Found) -> tuple[Found, float]:
         for shift in SHIFTED_STARTS:
             shifted = replace(rungs, coasted=(start + shift) / rungs.paces(found.x))
             rivals.append((abs(shift), climb(shifted, found.x).cost))
+    if timing_widths(found.x) and rungs.beats is not None:  # a far adduct's beat is hard to model
+        terms = climb(replace(rungs, beats=None), found.x).x
+        own = rungs.starts(terms) * rungs.paces(found.x) / rungs.paces(terms)
+        rivals.append((np.median(abs(own - start)), found.cost))
     losses = ((away, 2 * (cost - found.cost) / excess(found)) for away, cost in rivals)
     doubts = (away / np.sqrt(max(loss, 1)) for away, loss in losses if loss < RIVAL_LOSS)
     return found, float(max(doubts, default=0))

@@ -116,7 +116,16 @@ class Rungs:
         """The factor that moves the signal by so many widths."""
         factor = np.exp(1j * away * x)
         if self.beats is not None:
-            factor[..., NODES:] *= passband(away * self.paces(terms)[:, None])
+            # The isotopes of a heavier species stand closer, so that it beats later.
+            pace, points = self.paces(terms)[:, None], self.points[:, None]
+            period = pace * self.beats.period[:, None]
+            delay = (-2 * away * period * pace / (np.pi * self.part.share * points)).clip(-1, 1)
+            later = (x[:, NODES:] + terms[DEFECT] * period).clip(-9, 9)
+            moved = np.exp(delay * (later - delay / 2) - 0.5j * away * delay)
+            # On the edge of the band, one flank of a species is weakened more than the other.
+            centre = away * pace + self.frequencies(terms)[:, None]
+            low, high = passband(centre - pace), passband(centre + pace)
+            factor[..., NODES:] *= moved * (high + low + 1j * (high - low) * (later - delay)) / 2
         return factor
 
     def as_observed(self, signal: np.ndarray) -> list[np.ndarray]:

@@ -82,6 +82,15 @@ def test_an_awkward_ladder_is_phased(seed):
     assert case.error_deg(case.decide().function) < 5
 
 
+@pytest.mark.parametrize(
+    "seed", [13_200, 13_473], ids=["adduct on the band's edge", "two readings"]
+)
+def test_a_late_burst_is_not_timed_wrongly(seed):
+    case = random_protein(seed).listable()
+    function = case.decide().function
+    assert function is None or case.error_deg(function) < 8
+
+
 def test_what_is_left_of_a_late_bursts_dip_is_no_ion():
     protein = random_protein(11_119)
     case, stored = protein.case, [Candidate(true_function(protein.case.instrument))]
