@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .bursts import SAMPLES
-from .pattern import CLOSE, CLOSE_ADDUCTS, EXPECTED, LOG_START, PLACE, SHARED, START_SLOPE, Rungs
+from .pattern import (
+    CLOSE,
+    CLOSE_ADDUCTS,
+    EXPECTED,
+    LOG_START,
+    PLACE,
+    SHARED,
+    SPREADS,
+    START_SLOPE,
+    Rungs,
+)
 
 MOST_ADDUCTS = 4
 NEAREST_ADDUCT = 1.5  # widths; what is closer is a part of the pattern
@@ -22,6 +32,8 @@ NOISE_MARGIN = 3.0  # of χ² in a sample, of which noise alone makes 2
 PLAIN_START = 0.7  # burst widths; up to here, so much of a burst is left that it has one reading
 SHIFTED_STARTS = (-0.35, 0.35)  # burst widths by which a later one is tried
 RIVAL_LOSS = 12.0  # of χ²; a fit that loses less may be the true one
+USUAL_SURPRISE = 8.0  # true fits stay below this
+SHOULDERS, SHOULDER_SHARE = (-1.7, -2.6, -4.0), 0.35  # widths from the protein, and of its height
 MOST_WRAPS = 4  # that are tried on each side of the best
 
 
@@ -56,7 +68,28 @@ def fit_pattern(rungs: Rungs) -> Found:
                 break
             found = more
         terms = found.x
-    return _with_close_adducts_freed(rungs, found)
+    found = _with_close_adducts_freed(rungs, found)
+    if surprise(found.x) < USUAL_SURPRISE:
+        return found
+    return min([found, *_with_a_shoulder(rungs, found.x)], key=lambda fit: fit.cost)
+
+
+def surprise(terms: np.ndarray) -> float:
+    """The χ² of the shared terms about what is expected of them."""
+    return float((((terms[:SHARED] - EXPECTED) / SPREADS) ** 2).sum())
+
+
+def _with_a_shoulder(rungs: Rungs, terms: np.ndarray) -> Iterator[Found]:
+    """A pattern that had to bend far may hide a tall adduct that is no hump of its own."""
+    adducts = terms[SHARED:].reshape(-1, 3)
+    clear = (species(terms)[1][1:] > LEAST_ADDUCT) & (abs(adducts[:, 0]) > TIMING_WIDTHS)
+    for away in SHOULDERS:
+        guesses = []
+        for place in np.arange(-6, 6.1, 0.5):
+            shared, far = EXPECTED.copy(), adducts[clear] + [terms[PLACE] - place, 0, 0]
+            shared[[LOG_START, PLACE]] = terms[LOG_START], place
+            guesses.append(np.r_[shared, far.ravel(), away, np.log(SHOULDER_SHARE), 0])
+        yield climb(rungs, max(guesses, key=lambda guess: (rungs.fit(guess).snr ** 2).sum()))
 
 
 def _with_close_adducts_freed(rungs: Rungs, found: Found) -> Found:

@@ -16,6 +16,7 @@ from .fitting import (
     LATEST_START,
     LEAST_ADDUCT,
     PLAIN_START,
+    USUAL_SURPRISE,
     Found,
     best_time,
     climb,
@@ -23,6 +24,7 @@ from .fitting import (
     fit_pattern,
     has_close_species,
     species,
+    surprise,
     timing_widths,
     without_strays,
 )
@@ -34,7 +36,6 @@ from .pattern import (
     LOG_START,
     SHARED,
     SKEW,
-    SPREADS,
     Rungs,
 )
 
@@ -91,9 +92,8 @@ def _readings(rungs: Rungs, ladder: Ladder, slope: Slope | None, last: int) -> I
 
 def _describes(rungs: Rungs, found: Found) -> bool:
     unexplained = 2 * found.cost - 1.15 * found.measured
-    surprise = (((found.x[:SHARED] - EXPECTED) / SPREADS) ** 2).sum()
     energy = sum((abs(x) ** 2).sum() for x in rungs.observed)
-    return bool(unexplained < LARGEST_MISFIT * energy and surprise < LARGEST_SURPRISE)
+    return bool(unexplained < LARGEST_MISFIT * energy and surprise(found.x) < LARGEST_SURPRISE)
 
 
 def _refutes_time(timed: Rungs, found: Found) -> bool:
@@ -148,6 +148,7 @@ def _describe(rungs: Rungs, found: Found, unsure_widths: float, noise: Noise, la
     slopes = np.array([readings(terms + d) for d in 1e-4 * np.eye(terms.size)]) - readings(terms)
     phase, coasted = np.sqrt(abs(np.einsum("iab,ij,jab->ab", slopes, covariance, slopes))) / 1e-4
     doubt = np.hypot(phase, SKEW_DOUBT * abs(log_burst(start + 1, rungs.skew).imag))
+    doubt *= max(surprise(terms) / USUAL_SURPRISE, 1) ** 2  # what had to bend may be another thing
     own = np.hypot(np.sqrt(excess(found)) / snr, ECHO_RAD * np.exp(start.clip(0, 5) ** 2 / 2))
     if by_shape := np.linalg.norm(fitted.snr[1:]) < CLEAR_BEAT_SNR:
         doubt *= BEATLESS_MARGIN

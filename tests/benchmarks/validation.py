@@ -23,7 +23,7 @@ from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
-PROTEIN_SEEDS = range(14_000, 14_520)
+PROTEIN_SEEDS = range(15_000, 15_520)
 HARMLESS_SEEDS = range(1000, 1360)
 FAINTEST_SNR = 6.0  # a protein whose noise-free spectrum stays below this is lost in the noise
 GOOD_DEG = 5.0

@@ -75,7 +75,9 @@ def test_a_far_adduct_shows_the_delay_without_a_beat():
 
 
 @pytest.mark.parametrize(
-    "seed", [12_137, 12_250, 12_253], ids=["pick-up", "every second rung", "half faded"]
+    "seed",
+    [12_137, 12_250, 12_253, 14_403],
+    ids=["pick-up", "every second rung", "half faded", "a shoulder"],
 )
 def test_an_awkward_ladder_is_phased(seed):
     case = random_protein(seed).listable()
