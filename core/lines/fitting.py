@@ -32,7 +32,7 @@ NOISE_MARGIN = 3.0  # of χ² in a sample, of which noise alone makes 2
 PLAIN_START = 0.7  # burst widths; up to here, so much of a burst is left that it has one reading
 SHIFTED_STARTS = (-0.35, 0.35)  # burst widths by which a later one is tried
 RIVAL_LOSS = 12.0  # of χ²; a fit that loses less may be the true one
-USUAL_SURPRISE = 8.0  # true fits stay below this
+USUAL_SURPRISE = 8.0  # of χ²; most true fits stay below this
 SHOULDERS, SHOULDER_SHARE = (-1.7, -2.6, -4.0), 0.35  # widths from the protein, and of its height
 MOST_WRAPS = 4  # that are tried on each side of the best
 

@@ -81,7 +81,7 @@ def find_ladders(
         ):
             return
         ladder = _followed(places, heights, *found, acquisition)
-        if _has_rungs_between(ladder, places, heights):
+        if 2 * found[1] < CHARGES[1] and _has_rungs_between(ladder, places, heights):
             ladder = _followed(places, heights, 2 * found[0], 2 * found[1], acquisition)
         yield ladder
         apart = ~ladder.holds(places, SAME_PROTEIN_WIDTHS)

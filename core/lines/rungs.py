@@ -46,7 +46,7 @@ LEAST_BEATS = 0.7  # during the transient, of the tallest rung; the lighter ones
 EXACT_SHARE = 0.004  # of a burst's height: the model is not held to be truer than this
 LARGEST_SURPRISE = 22.0  # the χ² of the shared terms, beyond which the fit has gone astray
 CLEAR_BEAT_SNR = 20.0  # of all rungs together; such a beat tells the time from an adduct
-REFUTING_GAIN = 9.0  # likewise, to refute the expected time since the sweep
+REFUTING_GAIN = 9.0  # of χ², to refute the expected time since the sweep
 REFUTING_DOUBTS = 4.0  # and how far off that time must be, against what the model cannot tell
 BEATLESS_MARGIN = 1.4  # an adduct that the first burst alone does not show can turn it so much more
 LARGEST_MISFIT = 0.03  # of the signal's energy; beyond it, the model does not describe the protein
@@ -54,10 +54,8 @@ ECHO_RAD = 0.015  # the sweep's two ends also push an ion, and their bursts can 
 UNTIMED_ADDUCT_RAD = 0.3  # after a burst width, untimed fits of a close adduct can differ so much
 SKEW_DOUBT = 0.06  # of the phase that the skew accounts for: no real pattern is quite Poisson
 START_DOUBT, COASTING_DOUBT = 0.012, 0.02  # likewise, in burst widths and of the time coasted
-TIMING_DOUBT_RAD, LATE_DOUBT_RAD = (
-    0.03,
-    0.25,
-)  # of an adduct that shows it; more for each late width
+TIMING_DOUBT_RAD = 0.03  # of the phase of an adduct that shows that time
+LATE_DOUBT_RAD = 0.25  # more of it, for each width by which the burst is past a plain start
 
 
 def fit_ladder(spectrum: np.ndarray, noise: Noise, ladder: Ladder, slope: Slope | None) -> Humps:

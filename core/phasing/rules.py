@@ -29,9 +29,7 @@ RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may 
 
 ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
 MOST_COASTING_DECAY = 1.0  # e-foldings between excitation and detection
-BROAD_DECAY = (
-    4.5  # e-foldings in the transient; the place of a narrower peak is as sure as it seems
-)
+BROAD_DECAY = 4.5  # e-foldings in the transient; a narrower peak is as sure as it seems
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
 UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
 ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
