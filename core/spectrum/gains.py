@@ -53,7 +53,7 @@ def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | 
     ions = (peaks["flag"] == ION) & (peaks["snr"] > LEAST_SNR) & ~cannot_show_gain(seen, position)
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
-    if not chosen.size:
+    if not chosen.size or ions.sum() < len(seen.unresolved.clusters):  # strays among humps
         return None
     chosen = chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]
     points = np.rint(position[chosen]).astype(np.intp)

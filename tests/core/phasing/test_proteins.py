@@ -93,6 +93,12 @@ def test_a_late_burst_is_not_timed_wrongly(seed):
     assert function is None or case.error_deg(function) < 8
 
 
+def test_a_stray_line_among_unresolved_clusters_shows_no_gain():
+    case = random_protein(15_389).case
+    stored = [Candidate(true_function(case.instrument))]
+    assert process_transient(case.transient, case.acquisition, Settings(), stored)[0].gains is None
+
+
 def test_what_is_left_of_a_late_bursts_dip_is_no_ion():
     protein = random_protein(11_119)
     case, stored = protein.case, [Candidate(true_function(protein.case.instrument))]
