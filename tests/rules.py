@@ -57,7 +57,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("hostile", 8): "is_faint_at_a_multiple",
     ("hostile", 3149): "is_contested_and_weak",
     ("hostile", 3556): "is_outvoted_somewhere",
-    ("protein", 1): "cannot_show_gain",
+    ("protein", 17): "cannot_show_gain",
     ("protein", 106): "leaves_ions_unsure",
     ("protein", 220): "breaks_assumed_slope",
     ("protein", 11_007): "is_blended",
