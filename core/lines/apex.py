@@ -115,9 +115,14 @@ def _modelled(tones: Apexes, decay: np.ndarray, points: np.ndarray) -> np.ndarra
 
 def onsets(height: np.ndarray, decay: np.ndarray) -> np.ndarray:
     """The amplitude at the first sample of lines so tall. The gate hides most of a quick one."""
-    grid = np.linspace(0, 40, 161)
-    area = np.exp(-np.outer(grid, _TIME)) @ GATED_WINDOW / GATED_WINDOW.sum()
-    return 2 * height / np.interp(decay, grid, area)
+    return 2 * height / np.interp(decay, *_gated_areas())
+
+
+@cache
+def _gated_areas() -> tuple[np.ndarray, np.ndarray]:
+    """Decays, and the height that each leaves of a steady line's."""
+    decays = np.linspace(0, 40, 161)
+    return decays, np.exp(-np.outer(decays, _TIME)) @ GATED_WINDOW / GATED_WINDOW.sum()
 
 
 def apex_lag(decay: float) -> float:

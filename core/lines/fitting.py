@@ -40,7 +40,6 @@ MOST_WRAPS = 4  # that are tried on each side of the best
 class Found(NamedTuple):
     x: np.ndarray  # the terms
     cost: float  # half of χ²
-    fun: np.ndarray  # the residuals
     jac: np.ndarray
     measured: int  # how many numbers
 
@@ -119,7 +118,7 @@ def climb(rungs: Rungs, terms: np.ndarray, *loose: float) -> Found:
     found = optimize.least_squares(
         rungs.residuals, terms, args=loose, x_scale="jac", ftol=1e-4, max_nfev=40
     )
-    return Found(found.x, found.cost, found.fun, found.jac, rungs.count)
+    return Found(found.x, found.cost, found.jac, rungs.count)
 
 
 def excess(found: Found) -> float:
@@ -174,13 +173,13 @@ def best_time(rungs: Rungs, found: Found) -> tuple[Found, float]:
     if rungs.coasted is not None:
         return found, 0.0
     found, *others = sorted([found, *_other_wraps(rungs, found)], key=lambda fit: fit.cost)
-    start = rungs.starts(found.x)
+    start, apart = rungs.starts(found.x), timing_widths(found.x)
     rivals = [(abs(rungs.starts(fit.x) - start).max(), fit.cost) for fit in others]
-    if not timing_widths(found.x) and np.median(start) > PLAIN_START:
+    if not apart and np.median(start) > PLAIN_START:
         for shift in SHIFTED_STARTS:
             shifted = replace(rungs, coasted=(start + shift) / rungs.paces(found.x))
             rivals.append((abs(shift), climb(shifted, found.x).cost))
-    if timing_widths(found.x) and rungs.beats is not None:  # a far adduct's beat is hard to model
+    if apart and rungs.beats is not None:  # a far adduct's beat is hard to model
         terms = climb(replace(rungs, beats=None), found.x).x
         own = rungs.starts(terms) * rungs.paces(found.x) / rungs.paces(terms)
         rivals.append((np.median(abs(own - start)), found.cost))

@@ -28,6 +28,7 @@ from .bursts import (
 )
 from .combs import read_combs
 from .detection import first_point
+from .fitting import LEAST_ADDUCT
 from .ladder import Ladder, find_ladders
 from .lone import fit_lone
 from .rungs import fit_ladder
@@ -37,7 +38,6 @@ RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the trans
 LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
 SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
-SHOWN_ADDUCT = 0.04  # of the tallest line
 FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02
 ADDUCT_WIDTHS = 40.0
@@ -137,7 +137,8 @@ def find_unresolved(
         legible = slope is not None and ladder.isotope_points >= LEGIBLE_POINTS
         faded = slope is not None and _has_faded(ladder, slope, last)
         humps = Humps.empty() if legible and faded else fit_ladder(spectrum, noise, ladder, slope)
-        if legible and not len(_sure(humps)):
+        sure = _sure(humps)
+        if legible and not len(sure):
             timed.append(ladder)
             found = _with(found, Humps.empty(), rungs[position / ladder.mass_da < LEGIBLE_POINTS])
         elif len(humps) or _mostly(seeds.blended[Unresolved(rungs, humps).holds(seeds.position)]):
@@ -145,8 +146,8 @@ def find_unresolved(
             found = _with(found, humps, rungs)
             if ladder.isotope_points > TWICE_POINTS and not _mostly(_beside(combs, position)):
                 span = _span_widths(ladder, lines, last)
-                comb = _sure(read_combs(transient, noise, ladder, _sure(humps), span))
-                if np.sum(comb.sigma < SHARP_TURNS) > np.sum(_sure(humps).sigma < SHARP_TURNS):
+                comb = _sure(read_combs(transient, noise, ladder, sure, span))
+                if np.sum(comb.sigma < SHARP_TURNS) > np.sum(sure.sigma < SHARP_TURNS):
                     combs = Humps.joined([combs, comb])
 
     lone = seeds[seeds.blended & ~found.holds(seeds.position)]
@@ -199,7 +200,7 @@ def _sure(humps: Humps) -> Humps:
 def _span_widths(ladder: Ladder, lines: Lines, last: int) -> float:
     """How far from their charge states the protein's lines are, RMS, with those of its adducts."""
     lines = lines[ladder.holds(lines.u * last, ADDUCT_WIDTHS)]
-    position = lines.u[lines.height > SHOWN_ADDUCT * lines.height.max(initial=0)] * last
+    position = lines.u[lines.height > LEAST_ADDUCT * lines.height.max(initial=0)] * last
     away = 1 - ladder.position[nearest(ladder.position, position)] / position
     return float(np.sqrt((away**2).sum() / max(away.size, 1))) / ladder.relative_width
 
