@@ -23,6 +23,8 @@ STIFFNESSES = np.geomspace(1e-2, 1e4, 7)  # 1/rad² of those terms; cross-valida
 TRACKED_SIGMAS = 3.0  # the phase is unwrapped for as long as the envelope stands above this
 TRACKED_SAMPLES = 5  # that are averaged for it, so that a drift of up to a fifth of the reach holds
 PASSES = 3
+LARGEST_EXCESS = 3.0  # of the smooth amplitude, over all that the envelope still reaches
+SINGULAR_SHARE = 1e-13  # of a term's information; without noise, rounding swallows the stiffness
 NEAR_CYCLES = np.arange(3, 12, 0.5)  # a neighbour's beat is slow enough to leak into the phase
 TALL_NEIGHBOUR = 0.45  # of the line; its own tail is lower there, up to 8 e-foldings of decay
 LARGEST_WOBBLE = 0.2  # RMS, of the amplitude about a steady decay; more is the beat of a cluster
@@ -221,19 +223,25 @@ def _smooth(
     for _ in range(PASSES):
         turned = mean * np.exp(-1j * phase)
         level = np.maximum(_averaged(turned.real), sigma / 3)
-        amplitude = np.exp(
-            np.polyval(np.polyfit(time, np.log(level), 3, w=level), time).clip(-30, 9)
-        )
+        amplitude = _amplitude(level, time)
         target = phase + (turned.imag / amplitude).clip(-2, 2)
         weighted = design.T * (amplitude / sigma) ** 2
         information = weighted @ design
-        inverses = np.linalg.inv(information + STIFFNESSES[:, None, None] * penalty)
+        ridge = SINGULAR_SHARE * np.diag(information.diagonal())
+        inverses = np.linalg.inv(information + ridge + STIFFNESSES[:, None, None] * penalty)
         terms = inverses @ (weighted @ target)
         misfit = ((target - terms @ design.T) * amplitude) ** 2
         freedom = 1 - 1.4 * np.einsum("sij,ji->s", inverses, information) / time.size
         best = terms[(misfit.sum(axis=1) / freedom**2).argmin()]
         phase = design @ best
     return _Smooth(best[: own.shape[1]], own @ best[: own.shape[1]], amplitude)
+
+
+def _amplitude(level: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """A smooth curve through `level`. Where the signal has gone, nothing else holds it down."""
+    fitted = np.polyval(np.polyfit(time, np.log(level), 3, w=level), time)
+    ceiling = LARGEST_EXCESS * np.maximum.accumulate(level[::-1])[::-1]
+    return np.exp(fitted.clip(-30, np.log(ceiling)))
 
 
 def _periodic(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:

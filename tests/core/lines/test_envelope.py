@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from icrphase.core.lines.envelope import measure_envelope
 from icrphase.core.lines.signal import Signal, steadied
-from icrphase.core.lines.traces import may_be_harmonic
+from icrphase.core.lines.traces import Traces, may_be_harmonic
 from tests import drifts
 from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
@@ -107,3 +108,13 @@ def test_the_harmonics_of_a_protein_do_not_lend_it_their_drift(seed):
 def test_among_pick_up_a_corrected_drift_neither_makes_nor_loses_an_ion(seed):
     _, corrected, lost, _, false = drifts.harm(seed)
     assert corrected and lost == 0 and false == 0
+
+
+@pytest.mark.parametrize("noise", [0, 1e-5, 1e-3, 1e-2])
+def test_a_burst_that_leaves_only_noise_is_not_taken_to_grow(noise):
+    time, rng = np.arange(2, 60) / 64, np.random.default_rng(1)
+    for width in np.geomspace(0.02, 0.2, 25):
+        scatter = noise * rng.normal(size=(12, time.size, 2)) @ [1, 1j]
+        values = (np.exp(-((time / width) ** 2) / 2) + scatter).astype(np.complex64)
+        envelope = measure_envelope(Traces(time, values, np.ones(12, np.float32)))
+        assert envelope is None or (envelope.decay > 3 and not envelope.removes_drift), width
