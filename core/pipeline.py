@@ -15,6 +15,7 @@ from .phasing.decide import Candidate, Decision
 from .phasing.examine import examine, expected_function, slope_of
 from .phasing.function import PhaseFunction
 from .settings import Settings
+from .spectrum.auto import may_be_sharp
 from .spectrum.render import Spectrum, render
 
 
@@ -24,9 +25,10 @@ def process_transient(
     settings: Settings,
     candidates: Sequence[Candidate] = (),
 ) -> tuple[Spectrum, Decision]:
-    """With the default settings and no drift, one transform serves all stages."""
+    """One transform serves all stages: a drift and a sharp window are applied to its spectrum."""
     expected = expected_function(acquisition, settings, candidates)
-    signal = steadied(transient, acquisition, settings.drift_correction)  # the shared envelope
+    correct, sharp = settings.drift_correction, may_be_sharp(settings)
+    signal = steadied(transient, acquisition, correct, sharp)  # the shared envelope
     seen = survey(signal, slope_of(expected))  # what oscillates, and its phase
     decision, seen = examine(seen, settings, candidates)  # a stored function, a new one, or none
     spectrum = render(seen, decision.function, settings)  # baseline, peak list and gains

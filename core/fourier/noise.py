@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,15 +35,23 @@ class Noise:
 
 def measure_noise(read: Callable[[np.ndarray], np.ndarray], start: int, stop: int) -> Noise:
     """`read` returns the values, real or complex, at the points that it is given."""
+    points, middles, neighbours = _samples(start, stop)
+    values, third = read(points), SAMPLES_PER_STRETCH // 3
+    sizes = np.abs(values).reshape(middles.size, -1)
+    sizes.partition(third)
+    level = sizes[:, third].astype(float)
+    level /= THIRD_OF_RAYLEIGH if np.iscomplexobj(values) else THIRD_OF_HALF_NORMAL
+    smooth = np.sort(level[neighbours])[:, 1:-2].mean(axis=1) * 1.015  # undoes the uneven trim
+    return Noise(middles, np.maximum(smooth, 1e-6))
+
+
+@lru_cache(maxsize=4)
+def _samples(start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points that are read; the middle of each stretch, and the seven stretches around it."""
     stretches = int(np.clip((stop - start) // (4 * SAMPLES_PER_STRETCH), 1, MAX_STRETCHES))
     points = np.linspace(start, stop - 1, stretches * SAMPLES_PER_STRETCH).astype(np.intp)
-    values = read(points).reshape(stretches, -1)
-    third = SAMPLES_PER_STRETCH // 3
-    level = np.partition(np.abs(values), third, axis=1)[:, third].astype(float)
-    level /= THIRD_OF_RAYLEIGH if np.iscomplexobj(values) else THIRD_OF_HALF_NORMAL
-    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(level, 3, "edge"), 7)
-    smooth = np.sort(neighbours, axis=1)[:, 1:-2].mean(axis=1) * 1.015  # undoes the uneven trim
-    return Noise(points.reshape(stretches, -1).mean(axis=1), np.maximum(smooth, 1e-6))
+    neighbours = (np.arange(stretches)[:, None] + np.arange(-3, 4)).clip(0, stretches - 1)
+    return points, points.reshape(stretches, -1).mean(axis=1), neighbours
 
 
 def detection_limit(points: int) -> float:

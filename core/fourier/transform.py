@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..blocks import BLOCK, in_blocks
 from ..settings import Window
-from .windows import weight_columns, weights
+from .windows import BARE, weight_columns, weights
 
 SPLIT_FROM_POINTS = 1 << 18  # below this, one transform fits the cache as it is
 COLUMNS = 64
@@ -42,7 +42,8 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         block = np.zeros((height, COLUMNS), np.float32)
         filled = block[: len(samples)]  # the zero-filled rows are never read or weighted
         np.subtract(samples[:, a:b], offset, out=filled, dtype=np.float32, casting="unsafe")
-        filled *= taper(a, b)
+        if window != BARE:
+            filled *= taper(a, b)
         done = fft.rfft(block.T, axis=1)
         done *= within
         done *= between[a // COLUMNS]

@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..settings import Window
 
-HALF_HANN = Window()
+HALF_HANN, BARE = Window(), Window("none")
 SMOOTH_ROWS = 128
 SINE_BELL = Window("shifted-sine", 0.5)  # what the vendor's software shows
 

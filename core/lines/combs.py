@@ -14,15 +14,12 @@ import numpy as np
 from ..columns import Columns
 from ..fourier.local import around, nearest, vertex_at
 from ..fourier.noise import Noise
-from ..fourier.transform import transform
 from ..fourier.turns import unit_phasors, wrap
-from ..fourier.windows import noise_gain
-from ..settings import Window
+from ..fourier.windows import BARE, noise_gain
 from .bursts import FLANK_WIDTHS, Humps
 from .ladder import Ladder
 from .pattern import DECAY, DRIFT, EXPECTED, SPREADS
 
-BARE = Window("none")
 REACH_WIDTHS = 4.0  # of the filter, which is as wide as a cluster and so leaves the adducts out
 SHIFTS = np.arange(-5, 5.1, 0.1)  # widths by which the ladder may have missed the clusters' centres
 PHASES = 128  # at which a period is searched for its beat
@@ -80,13 +77,14 @@ class _Solution:
 
 
 def read_combs(
-    transient: np.ndarray, noise: Noise, ladder: Ladder, bursts: Humps, span_widths: float
+    bare: np.ndarray, noise: Noise, ladder: Ladder, bursts: Humps, span_widths: float
 ) -> Humps:
     """Return a hump for each charge state that beats. There are none if too few beat twice.
 
-    The `bursts` that are left of some charge states are their beats number 0.
+    `bare` is the spectrum without a window. The `bursts` that are left of some charge states are
+    their beats number 0.
     """
-    clusters = _clusters(transform(transient, BARE), noise.scaled(noise_gain(BARE)), ladder)
+    clusters = _clusters(bare, noise.scaled(noise_gain(BARE)), ladder)
     beats = _find_beats(clusters)
     while np.unique(beats.rung[_follows(beats)]).size >= FEWEST_TWICE:
         timing = _fit_times(clusters, beats)
@@ -114,8 +112,8 @@ def read_combs(
             turns=turns,
             sigma=np.hypot(own, doubt),
             doubt=doubt,
-            slope=coasted * transient.size / 2,
-            slope_sigma=np.hypot(timing.sigma(design), unsure) * transient.size / 2,
+            slope=coasted * (bare.size - 1) / 2,
+            slope_sigma=np.hypot(timing.sigma(design), unsure) * (bare.size - 1) / 2,
             span=max(span_widths, FLANK_WIDTHS) * width,
         )
     return Humps.empty()

@@ -70,7 +70,7 @@ def detect(spectrum: np.ndarray, acquisition: Acquisition) -> tuple[Lines, Noise
     limit = detection_limit(stop - start)
     # The difference of neighbouring points is the spectrum under a window that starts at zero:
     # the cheapest way to be rid of the tails of strong peaks.
-    noise = measure_noise(lambda k: spectrum[k + 1] - spectrum[k - 1], start, stop)
+    noise = measure_noise(lambda k: spectrum[1:].take(k) - spectrum.take(k - 1), start, stop)
 
     def candidates(a: int, b: int) -> np.ndarray:
         level = np.abs(spectrum[a : b + 2] - spectrum[a - 2 : b])

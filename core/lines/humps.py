@@ -9,12 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..acquisition import Acquisition
 from ..columns import Columns
 from ..fourier.local import around, maxima, nearest, vertex_at, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.transform import transform
-from ..fourier.windows import HALF_HANN
+from ..fourier.windows import BARE, HALF_HANN
 from .apex import onsets
 from .blends import Chains
 from .bursts import (
@@ -32,6 +31,7 @@ from .fitting import LEAST_ADDUCT
 from .ladder import Ladder, find_ladders
 from .lone import fit_lone
 from .rungs import fit_ladder
+from .signal import Signal
 from .table import Lines
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
@@ -101,16 +101,10 @@ class _Seeds(Columns):
 
 
 def find_unresolved(
-    transient: np.ndarray,
-    spectrum: np.ndarray,
-    noise: Noise,
-    lines: Lines,
-    chains: Chains,
-    acquisition: Acquisition,
-    slope: Slope | None,
+    signal: Signal, noise: Noise, lines: Lines, chains: Chains, slope: Slope | None
 ) -> Unresolved:
-    last = spectrum.size - 1
-    seeds = _seeds(transient, noise, lines, chains, first_point(acquisition, spectrum.size))
+    spectrum, acquisition, last = signal.spectrum, signal.acquisition, signal.raw.size
+    seeds = _seeds(signal, noise, lines, chains)
     found = Unresolved(Chains.empty(), Humps.empty())
     ladders: list[Ladder] = []
     blurred: list[Ladder] = []
@@ -146,7 +140,7 @@ def find_unresolved(
             found = _with(found, humps, rungs)
             if ladder.isotope_points > TWICE_POINTS and not _mostly(_beside(combs, position)):
                 span = _span_widths(ladder, lines, last)
-                comb = _sure(read_combs(transient, noise, ladder, sure, span))
+                comb = _sure(read_combs(signal.under(BARE), noise, ladder, sure, span))
                 if np.sum(comb.sigma < SHARP_TURNS) > np.sum(sure.sigma < SHARP_TURNS):
                     combs = Humps.joined([combs, comb])
 
@@ -240,9 +234,9 @@ def _is_harmonic_of(ladder: Ladder, known: Ladder, multiples: tuple[int, ...]) -
     return bool(abs(ratio - 1).min() < HARMONIC_MASS_SHARE)
 
 
-def _seeds(transient: np.ndarray, noise: Noise, lines: Lines, chains: Chains, start: int) -> _Seeds:
+def _seeds(signal: Signal, noise: Noise, lines: Lines, chains: Chains) -> _Seeds:
     """Places that may be clusters: broad peaks of the transient's first part, and chains."""
-    last = transient.size
+    last, start = signal.raw.size, first_point(signal.acquisition, signal.spectrum.size)
     broad = within(chains.position, *(lines.u[lines.decay > BROAD_DECAY] * last + [[-3], [3]]))
     seeds = _Seeds(
         chains.position,
@@ -253,10 +247,11 @@ def _seeds(transient: np.ndarray, noise: Noise, lines: Lines, chains: Chains, st
     reach = 2 * chains.width + FOOT_POINTS
     resolved = ~seeds.blended & (chains.lines >= RESOLVED_LINES)
     low, high = (chains.position - reach)[resolved], (chains.position + reach)[resolved]
+    head = signal.head(last // HEADS[0])
     for scale in HEADS:
         if last // scale < SHORTEST_HEAD:
             break
-        more = _unexplained(transient[: last // scale], last, noise, lines[~lines.blended], start)
+        more = _unexplained(head[: last // scale], last, noise, lines[~lines.blended], start)
         more = more[~within(more.position, low, high)]
         # The first head places a hump better than its lines do. The second only adds to them.
         near = more.position - 2 * scale, more.position + 2 * scale

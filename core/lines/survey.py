@@ -41,10 +41,6 @@ class Survey:
         return self.signal.acquisition
 
     @property
-    def transient(self) -> np.ndarray:
-        return self.signal.transient
-
-    @property
     def spectrum(self) -> np.ndarray:
         return self.signal.spectrum
 
@@ -60,11 +56,11 @@ class Survey:
 
 def survey(signal: Signal, slope: Slope | None = None) -> Survey:
     """The expected `slope` times the bursts of humps."""
-    transient, spectrum, acquisition = signal.transient, signal.spectrum, signal.acquisition
+    spectrum, acquisition = signal.spectrum, signal.acquisition
     lines, noise = signal.detected or detect(spectrum, acquisition)
     chains, chain = find_chains(lines, spectrum)
     lines = replace(lines, blended=chains.blended[chain])
-    unresolved = find_unresolved(transient, spectrum, noise, lines, chains, acquisition, slope)
+    unresolved = find_unresolved(signal, noise, lines, chains, slope)
 
     last, harmonic = spectrum.size - 1, acquisition.harmonic
     held = unresolved.holds(lines.u * last)

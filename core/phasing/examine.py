@@ -29,10 +29,14 @@ def slope_of(function: PhaseFunction | None) -> Slope | None:
 
 
 def survey_under(
-    function: PhaseFunction | None, transient: np.ndarray, acquisition: Acquisition, correct: bool
+    function: PhaseFunction | None,
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    correct: bool,
+    sharp: bool = False,
 ) -> Survey:
     """The survey of a scan or a mean, whose function is already expected or known."""
-    return survey(steadied(transient, acquisition, correct), slope_of(function))
+    return survey(steadied(transient, acquisition, correct, sharp), slope_of(function))
 
 
 def examine(

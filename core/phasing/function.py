@@ -1,5 +1,6 @@
 """The phase function, and its application to a spectrum."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..blocks import in_blocks
+from ..blocks import BLOCK, in_blocks
 from ..fourier.turns import unit_phasors
 
 CACHE_UP_TO_POINTS = (1 << 23) + 1  # larger tables would cost more memory than they save time
+SIDE = math.isqrt(BLOCK)
+
+_STEPS = np.outer([SIDE, 1.0], np.arange(SIDE))
 
 
 @dataclass(frozen=True)
@@ -48,22 +52,44 @@ def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarra
 
 
 def absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:
-    """The same in single precision, in blocks, with the last function's factors kept."""
-    result, factor = np.empty(spectrum.size, np.float32), factors_of(function, spectrum.size)
+    """The same in single precision, in blocks."""
+    result, turn = np.empty(spectrum.size, np.float32), turner(function, spectrum.size)
 
-    def rotate(a: int, b: int) -> None:
-        result[a:b] = (spectrum[a:b] * factor(a, b)).real
+    def work(a: int, b: int) -> None:
+        result[a:b] = turn(spectrum[a:b], a).real
 
-    in_blocks(rotate, 0, spectrum.size)
+    in_blocks(work, 0, spectrum.size)
     return result
 
 
-def factors_of(function: PhaseFunction, size: int) -> Callable[[int, int], np.ndarray]:
-    """Give e^(−iφ) for ranges of points."""
+def turner(function: PhaseFunction, size: int) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Give values · e^(−iφ) for up to a block of values, which start at the given point."""
+    if not any(function.coefficients[3:]):
+        c0, c1, c2, *_ = *function.coefficients, 0.0, 0.0
+        return partial(_turned_by_parabola, c0, c1, c2, size - 1)
     if size > CACHE_UP_TO_POINTS:
-        return partial(factors, function, size)
+        return lambda values, a: values * factors(function, size, a, a + values.size)
     table = _factor_table(function, size)
-    return lambda a, b: table[a:b]
+    return lambda values, a: values * table[a : a + values.size]
+
+
+def _turned_by_parabola(
+    c0: float, c1: float, c2: float, last: int, values: np.ndarray, start: int
+) -> np.ndarray:
+    """All blocks have one bend. The rest is a straight line: the product of two short tables."""
+    u = start / last
+    turns = _STEPS * ((c1 + 2 * c2 * u) / last)
+    turns[0] += c0 + (c1 + c2 * u) * u
+    coarse, fine = unit_phasors(-turns)
+    turned = (coarse[: -(-values.size // SIDE), None] * fine).ravel()[: values.size]
+    turned *= _bend(c2, last)[: values.size]
+    turned *= values
+    return turned
+
+
+@lru_cache(maxsize=2)
+def _bend(c2: float, last: int) -> np.ndarray:
+    return unit_phasors(-c2 * (np.arange(min(BLOCK, last + 1)) / last) ** 2)
 
 
 def factors(function: PhaseFunction, size: int, start: int, stop: int) -> np.ndarray:

@@ -59,11 +59,11 @@ def hear(seen: Survey) -> Testimony:
 def clearest(seen: Survey) -> Testimony:
     """If the ions drift far or die early, hear them on the transient's first part."""
     heard = hear(seen)
-    while seen.transient.size >= SHORTEST_SAMPLES and not heard.peaks.are_humps:
+    while seen.last >= SHORTEST_SAMPLES and not heard.peaks.are_humps:
         if not is_clearer_early(seen):
             break
-        samples = seen.transient.size // EARLY_PART // 1024 * 1024
-        early = hear(seen := survey(Signal.of(seen.transient[:samples], seen.acquisition)))
+        samples = seen.last // EARLY_PART // 1024 * 1024
+        early = hear(seen := survey(Signal.of(seen.signal.head(samples), seen.acquisition)))
         needed = np.clip(EARLY_SHARE * heard.peaks.clusters, 1, EARLY_CLUSTERS)
         if early.peaks.clusters < needed or early.peaks.are_humps:
             break

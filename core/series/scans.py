@@ -7,8 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..acquisition import Acquisition
 from ..blocks import in_blocks
 from ..bruker.folder import Source
+from ..lines.survey import Survey
 from ..phasing.agreement import agreeing
 from ..phasing.conditions import follow_shift
 from ..phasing.examine import survey_under
@@ -17,6 +19,7 @@ from ..phasing.testimony import hear
 from ..phasing.verdict import given_evidence, judge_given
 from ..phasing.witnesses import Witnesses
 from ..settings import Settings
+from ..spectrum.auto import may_be_sharp
 from ..spectrum.render import Spectrum, render
 
 CORRECTION_REACH_TURNS = 0.25
@@ -58,6 +61,17 @@ def corrected(peaks: Witnesses, function: PhaseFunction) -> PhaseFunction:
     return moved if supported and gain > CORRECTION_GAIN else function
 
 
+def survey_as_set(
+    function: PhaseFunction | None,
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    settings: Settings,
+) -> Survey:
+    """The survey of a scan or a mean that is to be rendered."""
+    correct, sharp = settings.drift_correction, may_be_sharp(settings)
+    return survey_under(function, transient, acquisition, correct, sharp)
+
+
 def for_each_scan(work: Callable[[int], T], source: Source, scans: Sequence[int]) -> list[T]:
     """Short scans are done two at a time, one on each thread."""
     if source.acquisition.samples > PAIRED_SAMPLES:
@@ -76,7 +90,7 @@ def process_block(
         acquisition, transient = source.acquisition, source.read(scan)
         record = records[scan - scans.start]
         crc = zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
-        seen = survey_under(function, transient, acquisition, settings.drift_correction)
+        seen = survey_as_set(function, transient, acquisition, settings)
         own = function and _checked(hear(seen).peaks, function, record)
         peaks = render(seen, own, centroids, with_gains=False).peaks
         _enter(record, own, peaks)
@@ -114,5 +128,5 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     """Make one scan's profile again, from what its record says was applied."""
     transient = source.read(scan)
     function = function_of(record)
-    seen = survey_under(function, transient, source.acquisition, settings.drift_correction)
+    seen = survey_as_set(function, transient, source.acquisition, settings)
     return render(seen, function, replace(settings, phid=False), with_gains=False)

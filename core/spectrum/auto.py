@@ -6,7 +6,7 @@ deep without, and takes a little of it away where the ions have decayed far.
 
 import numpy as np
 
-from ..fourier.windows import HALF_HANN
+from ..fourier.windows import BARE, HALF_HANN, is_sharp
 from ..lines.steady import is_steadier_than_most
 from ..lines.table import Lines
 from ..settings import AUTO, Settings, Window
@@ -42,6 +42,10 @@ def chosen_window(settings: Settings, lines: Lines | None) -> Window:
     return window_for(max(float(np.quantile(decay, SLOW_QUANTILE)), 0))
 
 
+def may_be_sharp(settings: Settings) -> bool:
+    return settings.window == AUTO or is_sharp(Window.parse(settings.window))
+
+
 def gentler_window(phased: Phased) -> Window | None:
     """Real ions can have deeper lobes than their decay says. Return a window that allows for it."""
     lines, window = phased.seen.lines, phased.window
@@ -66,7 +70,7 @@ def _shapes(signals: np.ndarray) -> np.ndarray:
 
 def _exponential(number: float) -> Window:
     rounded = round(20 * float(number)) / 20
-    return Window("exponential", rounded) if rounded else Window("none")
+    return Window("exponential", rounded) if rounded else BARE
 
 
 def window_for(decay: float) -> Window:

@@ -11,7 +11,7 @@ from ..fourier.turns import wrap
 from ..fourier.windows import noise_gain, shape
 from ..lines.detection import first_point
 from ..lines.survey import Survey
-from ..phasing.function import PhaseFunction, absorption, factors_of
+from ..phasing.function import PhaseFunction, absorption, turner
 from ..settings import Window
 from .artefacts import ION, classify
 from .baseline import estimate_baseline
@@ -73,15 +73,15 @@ def sharpen(soft: Phased, window: Window, spectrum: np.ndarray) -> Phased:
     Dips come from the transient's start, so they are those of the half-Hann spectrum, in which
     fewer lobes get in the way of measuring them.
     """
-    flat, factor = soft.flat, factors_of(soft.function, spectrum.size)
+    flat, turn = soft.flat, turner(soft.function, spectrum.size)
     start = np.float32(shape(window, np.zeros(1))[0])
 
     def work(a: int, b: int) -> None:
-        if start == 1:
-            flat[a:b] += ((spectrum[a:b] - soft.spectrum[a:b]) * factor(a, b)).real
-        else:
-            added = (spectrum[a:b] - start * soft.spectrum[a:b]) * factor(a, b)
-            flat[a:b] = start * flat[a:b] + added.real
+        had = soft.spectrum[a:b]
+        if start != 1:
+            had = start * had
+            flat[a:b] *= start
+        flat[a:b] += turn(spectrum[a:b] - had, a).real
 
     in_blocks(work, 0, flat.size)
     noise = measure_noise(flat.take, soft.start, soft.seen.last)

@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..blocks import aside
 from ..fourier.transform import transform
-from ..fourier.windows import HALF_HANN, is_sharp, noise_gain
+from ..fourier.windows import BARE, HALF_HANN, is_sharp, noise_gain
 from ..lines.envelope import Envelope
 from ..lines.survey import Survey
 from ..lines.symmetry import typical_skew
@@ -45,9 +45,9 @@ def render(
         settings.zero_fill,
     )
     if function is None:
-        spectrum, gains = _under(window, seen), None
+        spectrum, gains = seen.signal.under(window), None
         peaks = magnitude_peaks(seen, spectrum, seen.noise.scaled(noise_gain(window)))
-        values = np.abs(_under(window, seen, zero_fill) if zero_fill > 1 else spectrum)
+        values = np.abs(seen.signal.under(window, zero_fill) if zero_fill > 1 else spectrum)
     else:
         # Peaks and baseline are always measured at one zero fill, which holds all the information.
         phased, found = _phased(seen, function, window, settings.min_snr)
@@ -69,7 +69,9 @@ def render(
         envelope=seen.signal.envelope,
         corrected=seen.signal.corrected,
         skew_turns=typical_skew(seen.lines),
-        phid=phased_transient(seen.transient, function) if function and settings.phid else None,
+        phid=phased_transient(seen.signal.transient, function)
+        if function and settings.phid
+        else None,
     )
 
 
@@ -78,23 +80,18 @@ def _phased(
 ) -> tuple[Phased, Found]:
     """Under a window that has more lobes than the half-Hann, peaks are found under that."""
     if not is_sharp(window):
-        phased = phase(seen, function, window, _under(window, seen), min_snr)
+        phased = phase(seen, function, window, seen.signal.under(window), min_snr)
         return phased, find_peaks(phased)
-    transforming = aside(lambda: _under(window, seen))
+    transforming = aside(lambda: seen.signal.under(window))
     found = find_peaks(soft := phase(seen, function, HALF_HANN, seen.spectrum, min_snr))
     return sharpen(soft, window, transforming()), found
-
-
-def _under(window: Window, seen: Survey, zero_fill: int = 1) -> np.ndarray:
-    at_hand = window == HALF_HANN and zero_fill == 1
-    return seen.spectrum if at_hand else transform(seen.transient, window, zero_fill)
 
 
 def _values(phased: Phased, settings: Settings) -> np.ndarray:
     spectrum, function = phased.spectrum, phased.function
     if settings.zero_fill <= 1:
         return phased.flat if settings.baseline else absorption(spectrum, function)
-    values = absorption(_under(phased.window, phased.seen, settings.zero_fill), function)
+    values = absorption(phased.seen.signal.under(phased.window, settings.zero_fill), function)
     if settings.baseline:
         add_stretched(values, phased.flat - absorption(spectrum, function))
     return values
@@ -102,6 +99,6 @@ def _values(phased: Phased, settings: Settings) -> np.ndarray:
 
 def phased_transient(transient: np.ndarray, function: PhaseFunction) -> np.ndarray:
     """The `phid` of Qi and co-workers (2012): its plain transform is the phased spectrum."""
-    spectrum = transform(transient, Window("none"))
+    spectrum = transform(transient, BARE)
     spectrum *= factors(function, spectrum.size, 0, spectrum.size)
     return fft.irfft(spectrum, 2 * transient.size)[: transient.size]

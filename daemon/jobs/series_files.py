@@ -12,9 +12,8 @@ from ...core.formats import terms
 from ...core.formats.imzml import write_imzml
 from ...core.formats.mzml import write_mzml
 from ...core.masses.scale import on_scale, shifted
-from ...core.phasing.examine import survey_under
 from ...core.pipeline import calibrate
-from ...core.series.scans import scan_spectrum
+from ...core.series.scans import scan_spectrum, survey_as_set
 from ...core.series.shifts import SHIFT, moved, scan_shifts
 from ...core.spectrum.render import render
 from ...core.tasks import Runner
@@ -46,7 +45,7 @@ def finish_series(order: Order, journal: Journal, sha1: str, run: Runner, emit: 
         verdict, function = overruled(verdict, reason), None
     mean, scans, shifts_hz = mean_of_scans(order, journal, run)
     settings = journal.settings_for_scans(order.settings) if function else order.settings
-    seen = survey_under(function, mean, acquisition, settings.drift_correction)
+    seen = survey_as_set(function, mean, acquisition, settings)
     # An ion's height in the mean is not its height in any scan, so there is no abundance term.
     spectrum, scaled, masses = calibrate(
         render(seen, function, settings),

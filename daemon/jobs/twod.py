@@ -42,7 +42,7 @@ def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     function = horizontal if phases else None
     mean = render(found.mean, function, settings)
     masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
-    exponent = write_transient(order.folder, found.mean.transient, acquisition)
+    exponent = write_transient(order.folder, found.mean.signal.raw, acquisition)
     overview = write_spectrum(order.folder, mean, acquisition, masses, exponent)
 
     # A stored function got a new constant here, which is no prediction for other conditions.

@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from icrphase.core.fourier.transform import plain_transform
 from icrphase.core.lines.envelope import measure_envelope
 from icrphase.core.lines.signal import Signal, steadied
 from icrphase.core.lines.traces import Traces, may_be_harmonic
+from icrphase.core.settings import Window
 from tests import drifts
 from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
@@ -118,3 +120,16 @@ def test_a_burst_that_leaves_only_noise_is_not_taken_to_grow(noise):
         values = (np.exp(-((time / width) ** 2) / 2) + scatter).astype(np.complex64)
         envelope = measure_envelope(Traces(time, values, np.ones(12, np.float32)))
         assert envelope is None or (envelope.decay > 3 and not envelope.removes_drift), width
+
+
+@pytest.mark.parametrize("pickup", [(), ((101_010.1, 300.0),)])
+def test_the_corrected_spectra_are_those_of_the_corrected_samples(pickup):
+    case = sample(settling_hz=8.0, ripple=(50.0, 0.01), pickup=pickup)
+    signal = steadied(case.transient, case.acquisition, sharp=True)
+    assert signal.correction.u.size == len(pickup) and signal.envelope.modulations
+    for name in ("half-hann", "none", "exponential:0.4", "kilgour:0.05"):
+        plain = plain_transform(signal.transient, Window.parse(name))
+        miss = abs(signal.under(Window.parse(name)) - plain)[5000:-5000]
+        assert miss.max() < 1e-3 * abs(plain).max()
+    miss = (signal.head(40_000) - signal.transient[:40_000])[:35_000]
+    assert miss.std() < 1e-3 * signal.transient.std()

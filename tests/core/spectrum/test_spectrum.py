@@ -21,9 +21,11 @@ from tests.cases import SMALL, make, scattered, true_function
 MEDIUM = Instrument()
 
 
-def test_single_precision_keeps_a_phase_of_many_thousand_turns():
-    spectrum = np.exp(2j * np.pi * np.random.default_rng(0).random(300_001)).astype(np.complex64)
-    function = PhaseFunction((0.3, -4321.5, 61_234.5, 40.0))
+@pytest.mark.parametrize("size", [1025, 65_537, 300_001])
+@pytest.mark.parametrize("higher", [(), (0.0, 0.0), (40.0,)])
+def test_single_precision_keeps_a_phase_of_many_thousand_turns(size, higher):
+    spectrum = np.exp(2j * np.pi * np.random.default_rng(0).random(size)).astype(np.complex64)
+    function = PhaseFunction((0.3, -4321.5, 61_234.5, *higher))
     assert abs(absorption(spectrum, function) - plain_absorption(spectrum, function)).max() < 1e-5
 
 
