@@ -1,7 +1,7 @@
 """Tables whose columns are the fields of a frozen dataclass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -23,4 +23,4 @@ class Columns:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, which: np.ndarray | slice) -> Self:
-        return replace(self, **{name: column[which] for name, column in vars(self).items()})
+        return type(self)(*[column[which] for column in vars(self).values()])

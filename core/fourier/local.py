@@ -11,6 +11,8 @@ import numpy as np
 
 Gate = Callable[[np.ndarray], np.ndarray]
 
+THREE = np.arange(-1, 2)[:, None]  # a point and its two neighbours, as rows
+
 
 def kernel(reach: int, offsets: np.ndarray, gate: Gate = np.ones_like) -> np.ndarray:
     """Return the matrix that takes points −reach..reach to the spectrum at `offsets`.
@@ -23,29 +25,43 @@ def kernel(reach: int, offsets: np.ndarray, gate: Gate = np.ones_like) -> np.nda
     return np.linalg.lstsq(have, want, rcond=1e-5)[0].astype(np.complex64)
 
 
-def around(values: np.ndarray, points: np.ndarray, reach: int, stride: int = 1) -> np.ndarray:
-    """Return one row of neighbouring values for each point."""
-    return values.take(points[:, None] + stride * np.arange(-reach, reach + 1), mode="clip")
+def around(values: np.ndarray, points: np.ndarray, reach: int) -> np.ndarray:
+    """Return one row of neighbouring values for each point. The two ends go on unchanged."""
+    last = values.size - 1 - reach
+    if last < reach or not values.flags.c_contiguous:
+        return values.take(points[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    inside = np.minimum(np.maximum(points, reach), last)
+    rows = overlapping(values, 2 * reach + 1)[inside - reach]
+    if (edge := (inside != points).nonzero()[0]).size:
+        rows[edge] = values.take(points[edge, None] + np.arange(-reach, reach + 1), mode="clip")
+    return rows
+
+
+def overlapping(values: np.ndarray, length: int, step: int = 1) -> np.ndarray:
+    """Rows of contiguous `values`, one every `step`, as a view."""
+    count, size = (values.size - length) // step + 1, values.itemsize
+    return np.ndarray((count, length), values.dtype, values, 0, (step * size, size))
 
 
 def vertex(left: np.ndarray, top: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the offset and height of the parabola through three evenly spaced values."""
     bend = np.minimum(left - 2 * top + right, -1e-30)
-    offset = np.clip(0.5 * (left - right), bend, -bend) / bend
-    return offset, top - 0.25 * (left - right) * offset
+    tilt = 0.5 * (left - right)
+    offset = np.minimum(np.maximum(tilt, bend), -bend) / bend
+    return offset, top - 0.5 * tilt * offset
 
 
 def vertex_at(values: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertex around each of the points `top`. In a table, `top` has one for each row."""
     rows = () if values.ndim == 1 else (np.arange(top.size),)
-    return vertex(*(values[*rows, top + i].astype(float) for i in (-1, 0, 1)))
+    return vertex(*values[*rows, top + THREE].astype(float))
 
 
-def maxima(values: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
+def maxima(values: np.ndarray, floor: float) -> np.ndarray:
     """Return the local maxima above `floor`, the two end points excepted."""
-    above = np.flatnonzero(values > floor)
-    above = above[(above > 0) & (above < values.size - 1)]
-    return above[(values[above] >= values[above - 1]) & (values[above] > values[above + 1])]
+    above = (values[1:-1] > floor).nonzero()[0] + 1
+    left, here, right = values[above + THREE]
+    return above[(here >= left) & (here > right)]
 
 
 def spill(
@@ -62,6 +78,8 @@ def spill(
     """
     distance, level = envelope
     targets = position if onto is None else onto
+    if not position.size:
+        return np.zeros(targets.size)
     reach = np.interp(-floor / height, -level, distance)
     centre = np.searchsorted(targets, position)
     most = max(8, 2_000_000 // max(position.size, 1))  # bounds the pairs, and so the memory
@@ -87,4 +105,6 @@ def nearest(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def within(places: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Tell which places lie in any of the ranges."""
+    if not low.size:
+        return np.zeros(places.shape, bool)
     return np.searchsorted(np.sort(low), places, "right") > np.searchsorted(np.sort(high), places)

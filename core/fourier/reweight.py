@@ -6,25 +6,29 @@ Only positive frequencies are convolved: a complex factor acts on the analytic s
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import fft, special
 
 from ..blocks import BLOCK, in_blocks
 from ..settings import Window
-from .windows import shape
+from .local import overlapping
+from .windows import BARE, shape
 
 Factor = Callable[[np.ndarray], np.ndarray]  # takes shares of the transient
 
-WINDOW_ERROR = 5e-5  # of its greatest weight, by which a kernel may miss a window
-WINDOW_REACHES = range(1, 9)  # points; a window that needs more is transformed
+SHORT_REACHES = (3, 4, 6, 8, 12, 16)  # points; a longer kernel is quicker through short transforms
+SHORT_ERROR = 5e-5  # of its greatest value, by which such a kernel may miss its factor
+SHORT_GAIN = 30.0  # the most that it may do over the zeros, where it acts on rounding errors
 ROW = 16  # points that one row of a banded matrix product gives
 OVERHANG = 0.07  # of the transient, beyond each end, over which a factor fades out
 FADE_SIGMAS = 4.2  # on each side of the fade's middle
 LEAST_TAP = 1e-5  # lower ones are left out
 GRIDS = (1 << 10, 1 << 12, 1 << 14, 1 << 16)  # samples of a factor, until they hold its kernel
-PIECE_REACHES, SHORTEST_PIECE = 12, 1024  # the points of one short transform
+PIECE_REACHES, SHORTEST_PIECE = 8, 4096  # the points of one short transform
+
+_TIME = np.sin(np.linspace(0, np.pi / 2, 96)) ** 2  # dense at the ends, where a fit errs most
 
 
 def softened(bare: np.ndarray) -> np.ndarray:
@@ -43,38 +47,44 @@ def softened(bare: np.ndarray) -> np.ndarray:
 
 def windowed(bare: np.ndarray, window: Window) -> np.ndarray | None:
     """The spectrum under `window`, or None if that has no short kernel."""
-    if window.name == "none":
+    if window == BARE:
         return bare
-    if (band := _band(window)) is None:
-        return None
-    reach, result = (len(band) - ROW) // 2, np.empty(-(-bare.size // ROW) * ROW, np.complex64)
+    taps = _window_taps(window)
+    return None if taps is None else _by_products(bare, taps)
+
+
+def times(spectrum: np.ndarray, factor: Factor) -> np.ndarray:
+    """The spectrum of the signal times `factor`, which must hold a little beyond its ends."""
+    taps = _short_taps(factor(_TIME))
+    return _by_transforms(spectrum, _taps(factor)) if taps is None else _by_products(spectrum, taps)
+
+
+def _by_products(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    reach, band = taps.size // 2, np.zeros((taps.size + ROW - 1, ROW), np.complex64)
+    band[np.arange(taps.size)[:, None] + np.arange(ROW), np.arange(ROW)] = taps[::-1, None]
+    result = np.empty(-(-spectrum.size // ROW) * ROW, np.complex64)
 
     def work(a: int, b: int) -> None:
-        rows = _rows(_stretch(bare, a - reach, b + reach), len(band), ROW)
+        rows = overlapping(_stretch(spectrum, a - reach, b + reach), len(band), ROW)
         np.matmul(rows.copy(), band, out=result[a:b].reshape(-1, ROW))
 
-    in_blocks(work, 0, result.size, BLOCK // 2)
-    return result[: bare.size]
+    in_blocks(work, 0, result.size, BLOCK // 4)
+    return result[: spectrum.size]
 
 
-def add_modulated(result: np.ndarray, spectrum: np.ndarray, factor: Factor) -> None:
-    """Add the spectrum of the signal times `factor`, which must hold a little beyond its ends."""
-    taps = _taps(factor)
+def _by_transforms(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
     reach = taps.size // 2
-    piece = max(1 << (PIECE_REACHES * reach // 2).bit_length(), SHORTEST_PIECE)
+    piece = max(1 << (PIECE_REACHES * reach).bit_length(), SHORTEST_PIECE)
     step, response = piece - 2 * reach, fft.fft(taps, piece).astype(np.complex64)
+    result = np.empty(-(-spectrum.size // step) * step, np.complex64)
 
     def work(a: int, b: int) -> None:
-        whole = -(-(b - a) // step) * step
-        rows = fft.fft(_rows(_stretch(spectrum, a - reach, a + whole + reach), piece, step))
+        rows = fft.fft(overlapping(_stretch(spectrum, a - reach, b + reach), piece, step))
         rows *= response
-        done = fft.ifft(rows, overwrite_x=True)[:, 2 * reach :]
-        if whole == b - a:
-            result[a:b].reshape(-1, step)[:] += done
-        else:
-            result[a:b] += done.ravel()[: b - a]
+        result[a:b].reshape(-1, step)[:] = fft.ifft(rows, overwrite_x=True)[:, 2 * reach :]
 
-    in_blocks(work, 0, spectrum.size, max(BLOCK // piece, 4) * step)
+    in_blocks(work, 0, result.size, max(BLOCK // piece, 4) * step)
+    return result[: spectrum.size]
 
 
 def _taps(factor: Factor) -> np.ndarray:
@@ -92,23 +102,24 @@ def _taps(factor: Factor) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _band(window: Window) -> np.ndarray | None:
-    """The matrix that takes ROW points, and the kernel's reach on each side, to ROW points."""
-    x = np.linspace(0, 1, 256)
-    wanted = shape(window, x)
-    for reach in WINDOW_REACHES:
-        waves = np.exp(-1j * np.pi * np.outer(x, np.arange(-reach, reach + 1)))
-        taps = np.linalg.lstsq(waves, wanted, rcond=1e-6)[0]
-        if abs(waves @ taps - wanted).max() < WINDOW_ERROR * wanted.max():
-            columns = [np.pad(taps, (row, ROW - 1 - row)) for row in range(ROW)]
-            return np.stack(columns, axis=1).astype(np.complex64)
+def _window_taps(window: Window) -> np.ndarray | None:
+    return _short_taps(shape(window, _TIME))
+
+
+def _short_taps(wanted: np.ndarray) -> np.ndarray | None:
+    """The shortest kernel whose factor is as `wanted` at _TIME, whatever it is over the zeros."""
+    for reach in SHORT_REACHES:
+        waves, inverse = _waves(reach)
+        taps, largest = inverse @ wanted, abs(wanted).max()
+        if abs(waves @ taps - wanted).max() < SHORT_ERROR * largest:
+            return taps if abs(taps).sum() < SHORT_GAIN * largest else None
     return None
 
 
-def _rows(values: np.ndarray, length: int, step: int) -> np.ndarray:
-    """Overlapping rows, as a view."""
-    count, size = (values.size - length) // step + 1, values.itemsize
-    return np.ndarray((count, length), values.dtype, values, 0, (step * size, size))
+@cache
+def _waves(reach: int) -> tuple[np.ndarray, np.ndarray]:
+    waves = np.exp(1j * np.pi * np.outer(_TIME, np.arange(-reach, reach + 1)))
+    return waves, np.linalg.pinv(waves, 1e-6)
 
 
 def _stretch(spectrum: np.ndarray, start: int, stop: int) -> np.ndarray:
@@ -116,8 +127,9 @@ def _stretch(spectrum: np.ndarray, start: int, stop: int) -> np.ndarray:
     last = spectrum.size - 1
     if start >= 0 and stop <= spectrum.size:
         return spectrum[start:stop]
-    points = np.r_[start:0, spectrum.size : stop] % (2 * last)
+    before = np.arange(start, 0)
+    points = np.concatenate([before, np.arange(spectrum.size, stop)]) % (2 * last)
     outside = spectrum[np.minimum(points, 2 * last - points)]
     np.conjugate(outside, out=outside, where=points > last)
-    before, after = np.split(outside, [max(-start, 0)])
-    return np.concatenate([before, spectrum[max(start, 0) : stop], after])
+    inside = spectrum[max(start, 0) : stop]
+    return np.concatenate([outside[: before.size], inside, outside[before.size :]])

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
+from ..averages import fit, median
 from ..columns import Columns
 from ..fourier.local import ranges, vertex_at
 from ..fourier.windows import HALF_HANN, shape
@@ -27,6 +28,9 @@ TABLE_PER_POINT = 32
 OWN_DECAY_SHARE = 0.4  # a crowded peak's own damping is poorly known; the rest is the usual one
 
 _TIME = np.arange(512) / 512
+_LINE = np.vander(_TIME, 2)
+_WAVES = np.exp(-1j * np.pi * np.outer(OFFSETS, _TIME))
+_CURVATURE = np.linalg.pinv(np.vander(OFFSETS, 3))[0]  # of a parabola through values at OFFSETS
 
 
 def gate(x: np.ndarray) -> np.ndarray:
@@ -91,7 +95,7 @@ def without_neighbours(
     groups = np.flatnonzero(np.diff(row, prepend=-1))
     found = Apexes(*(column.copy() for column in vars(first).values()))
     for _ in range(PASSES):
-        usual = np.median(found.decay[crowded])
+        usual = median(found.decay[crowded])
         decay = OWN_DECAY_SHARE * found.decay[other] + (1 - OWN_DECAY_SHARE) * usual
         others = _modelled(found[other], decay, points[crowded[row]])
         alone = fine[crowded] - np.add.reduceat(others, groups)
@@ -99,7 +103,7 @@ def without_neighbours(
             getattr(found, name)[crowded] = values
     own = found[crowded]
     bend = np.angle(alone * _modelled(own, own.decay, points[crowded]).conj())
-    skew[crowded] = np.polyfit(OFFSETS, bend.T, 2)[0] * _skew_per_bend(np.median(own.decay))
+    skew[crowded] = bend @ _CURVATURE * _skew_per_bend(float(median(own.decay)))
     return found, skew
 
 
@@ -128,13 +132,12 @@ def _gated_areas() -> tuple[np.ndarray, np.ndarray]:
 def apex_lag(decay: float) -> float:
     """How far an apex's phase is behind the true one, for a bend that reaches 1 at the end."""
     weight = GATED_WINDOW * np.exp(-decay * _TIME)
-    return -float(np.polyfit(_TIME, _TIME**2, 1, w=np.sqrt(weight))[1])
+    return -float(fit(_LINE, _TIME**2, np.sqrt(weight))[1])
 
 
 def _skew_per_bend(decay: float) -> float:
     """A slow drift both turns the apex and bends the phase across the peak. This is the ratio."""
     weight = GATED_WINDOW * np.exp(-decay * _TIME)
-    line = np.polyfit(_TIME, _TIME**2, 1, w=np.sqrt(weight))
-    waves = weight * np.exp(-1j * np.pi * np.outer(OFFSETS, _TIME))
-    bend = (waves @ (_TIME**2 - np.polyval(line, _TIME)) / waves.sum(axis=1)).real
-    return float(-line[1] / np.polyfit(OFFSETS, bend, 2)[0])
+    line = fit(_LINE, _TIME**2, np.sqrt(weight))
+    bend = (_WAVES @ (weight * (_TIME**2 - _LINE @ line)) / (_WAVES @ weight)).real
+    return float(-line[1] / (bend @ _CURVATURE))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from ..averages import fit, median
 from ..fourier.local import vertex
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import HALF_HANN, shape
@@ -92,7 +93,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         return None
     time, mean = traces.time, traces.mean()
     halves = [traces.mean(half) for half in HALVES]
-    sigma = float(np.median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
+    sigma = float(median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
     smooth = _smooth(mean, time, sigma, _tracked(mean, time, sigma))
     # A partner ion beats in the amplitude, and its wobble of the phase must not pass for a drift.
     beats = _periodic_terms(abs(mean) / smooth.amplitude - 1, time, smooth, SLOWEST_BEAT_CYCLES)
@@ -218,17 +219,20 @@ def _smooth(
 ) -> _Smooth:
     """Waves of so many cycles as `beats` are fitted beside the smooth phase, and left out of it."""
     own, angle = _design(time), 2 * np.pi * np.outer(time, beats)
-    design = np.hstack([own, np.cos(angle), np.sin(angle)])
-    penalty = np.diag(np.r_[0, 0, 1e-3, np.ones(BUMPS.size), np.full(2 * len(beats), 1e-3)])
+    design, cubic = np.hstack([own, np.cos(angle), np.sin(angle)]), np.vander(time, 4)
+    penalty = np.diag([0, 0, 1e-3] + [1] * BUMPS.size + [1e-3] * (2 * len(beats)))
+    penalties, ridge = (
+        STIFFNESSES[:, None, None] * penalty,
+        1 + SINGULAR_SHARE * np.eye(len(penalty)),
+    )
     for _ in range(PASSES):
         turned = mean * np.exp(-1j * phase)
         level = np.maximum(_averaged(turned.real), sigma / 3)
-        amplitude = _amplitude(level, time)
+        amplitude = _amplitude(level, cubic)
         target = phase + (turned.imag / amplitude).clip(-2, 2)
         weighted = design.T * (amplitude / sigma) ** 2
         information = weighted @ design
-        ridge = SINGULAR_SHARE * np.diag(information.diagonal())
-        inverses = np.linalg.inv(information + ridge + STIFFNESSES[:, None, None] * penalty)
+        inverses = np.linalg.inv(information * ridge + penalties)
         terms = inverses @ (weighted @ target)
         misfit = ((target - terms @ design.T) * amplitude) ** 2
         freedom = 1 - 1.4 * np.einsum("sij,ji->s", inverses, information) / time.size
@@ -237,11 +241,11 @@ def _smooth(
     return _Smooth(best[: own.shape[1]], own @ best[: own.shape[1]], amplitude)
 
 
-def _amplitude(level: np.ndarray, time: np.ndarray) -> np.ndarray:
+def _amplitude(level: np.ndarray, design: np.ndarray) -> np.ndarray:
     """A smooth curve through `level`. Where the signal has gone, nothing else holds it down."""
-    fitted = np.polyval(np.polyfit(time, np.log(level), 3, w=level), time)
+    fitted = design @ fit(design, np.log(level), level)
     ceiling = LARGEST_EXCESS * np.maximum.accumulate(level[::-1])[::-1]
-    return np.exp(fitted.clip(-30, np.log(ceiling)))
+    return np.exp(np.minimum(np.maximum(fitted, -30), np.log(ceiling)))
 
 
 def _periodic(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
@@ -259,7 +263,7 @@ def _periodic_terms(
         level = abs(fft.fft(left * weight, size))
         top = int((level * (abs(cycles) > slowest)).argmax())
         three = level.take([top - 1, top, top + 1], mode="wrap")
-        floor = max(TERM_SIGMAS * np.median(level) / 1.177, SIDEBAND_HEIGHTS[0])
+        floor = max(TERM_SIGMAS * median(level) / 1.177, SIDEBAND_HEIGHTS[0])
         if three[1] < max(floor, *three):
             break
         rate = abs(float(cycles[top] + cycles[1] * vertex(*three)[0]))
@@ -303,7 +307,8 @@ def _wobbles(mean: np.ndarray, time: np.ndarray, weight: np.ndarray) -> np.ndarr
 
 
 def _line(time: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    return np.polyval(np.polyfit(time, values, 1, w=np.sqrt(weight)), time)
+    design = np.vander(time, 2)
+    return design @ fit(design, values, np.sqrt(weight))
 
 
 def _rms(values: np.ndarray, weight: np.ndarray) -> float:

@@ -71,7 +71,7 @@ def cluster_images(
     that are `strict` must also be lower than the parent, and centred on its image.
     """
     unfolded = np.zeros(len(lines))
-    if not len(lines):
+    if not (len(lines) and len(parents)):
         return unfolded
     for multiple in MULTIPLES[harmonic][::-1]:
         source, width = (multiple * lines.point_u[0] * x for x in (parents.position, parents.width))
@@ -91,7 +91,7 @@ def cluster_images(
 def images_at(u: np.ndarray, parents: Chains, last: int, harmonic: int) -> np.ndarray:
     """Like cluster_images, for any places, and only for the two strongest harmonics."""
     found = np.zeros(u.size)
-    for multiple in MULTIPLES[harmonic][1::-1]:
+    for multiple in MULTIPLES[harmonic][1::-1] if len(parents) else ():
         source, width = multiple * parents.position / last, multiple * parents.width / last
         for part in (source <= 1, source > 1):
             image, reach = 1 - abs(source[part] % 2 - 1), IMAGE_WIDTHS * width[part]

@@ -47,6 +47,8 @@ def _are_multiplets(
     values: np.ndarray, tone: np.ndarray, time: np.ndarray, ion: np.ndarray
 ) -> np.ndarray:
     """Ions alone describe the trace much better than a tone among ions does."""
+    if not len(values):
+        return np.zeros(0, bool)
     with_tone, without = (
         (abs(_without_ions(signal, time, ion, count)) ** 2).sum(axis=1)
         for signal, count in ((values - tone, MULTIPLET - 1), (values, MULTIPLET))
@@ -61,8 +63,8 @@ def _without_ions(
     size = fft.next_fast_len(3 * time.size)
     cycles = fft.fftfreq(size, time[1] - time[0])
     for _ in range(count):
-        level = np.pad(abs(fft.fft(values * ion[:, 0].conj(), size)), ((0, 0), (1, 1)), "wrap")
-        inner = level[:, 1:-1]
+        inner = abs(fft.fft(values * ion[:, 0].conj(), size))
+        level = np.concatenate([inner[:, -1:], inner, inner[:, :1]], axis=1)
         peaks = (
             (inner >= level[:, :-2]) & (inner >= level[:, 2:]) & (2 * abs(cycles) >= beyond_points)
         )

@@ -14,7 +14,7 @@ from ..blocks import aside
 from ..fourier.analytic import modulated, tones
 from ..fourier.local import around
 from ..fourier.noise import Noise
-from ..fourier.reweight import add_modulated, softened, windowed
+from ..fourier.reweight import softened, times, windowed
 from ..fourier.transform import transform
 from ..fourier.windows import BARE, HALF_HANN
 from ..settings import Window
@@ -46,13 +46,12 @@ class Correction:
 
     def of_spectrum(self, spectrum: np.ndarray, window: Window) -> np.ndarray:
         """The same, on a spectrum with one zero fill, which is used up."""
-        if self.u.size:
-            result = transform(self._pickup(spectrum.size - 1), window)
-            spectrum -= result
-        else:
-            result = np.zeros_like(spectrum)
-        add_modulated(result, spectrum, self._factor)
-        return result
+        if not self.u.size:
+            return times(spectrum, self._factor)
+        pickup = transform(self._pickup(spectrum.size - 1), window)
+        spectrum -= pickup
+        pickup += times(spectrum, self._factor)
+        return pickup
 
     def _factor(self, time: np.ndarray) -> np.ndarray:
         return 1 / self.envelope.disturbance(time)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..acquisition import Acquisition
+from ..averages import median, quantile
 from ..columns import Columns
 from ..fourier.local import around, maxima, vertex_at
 from ..fourier.noise import measure_noise
@@ -45,6 +46,8 @@ STEADY_GAIN = 16.0  # of χ², by which a tone must fit better than an ion, to b
 RAYLEIGH_MEDIAN = 1.177
 STRAY_COHERENCE = 0.5  # of the usual one; a line that follows the envelope less has no weight
 
+_NEAR_PARENT = np.arange(-PARENT_POINTS, PARENT_POINTS + 1)
+
 
 @dataclass(frozen=True)
 class Traces:
@@ -73,7 +76,7 @@ class Tones(Columns):
         fine = best_tones(values := at_rest(values, time, rough), time, flat, FINE_TRIALS)[0]
         values = at_rest(values, time, fine)
         mean, spectra = values.mean(axis=1), fft.fft(values, fft.next_fast_len(time.size))
-        noise = np.median(abs(spectra), axis=1) / (RAYLEIGH_MEDIAN * np.sqrt(time.size))
+        noise = median(abs(spectra)) / (RAYLEIGH_MEDIAN * np.sqrt(time.size))
         thirds = np.stack([part.mean(axis=1) for part in np.array_split(values, 3, axis=1)])
         slack = LEVEL_THIRDS * abs(mean) + LEVEL_SIGMAS * noise / np.sqrt(time.size)
         level = abs(thirds - mean).max(axis=0) < slack
@@ -127,11 +130,13 @@ def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acqui
         power = float((abs(fitted) ** 2).sum())
         amplitude = values @ fitted.conj() / power + 1e-30
         coherence = abs(amplitude) ** 2 * power / (abs(values[:, time < span]) ** 2).sum(axis=1)
-        weight = np.minimum(abs(amplitude), np.quantile(abs(amplitude), CAPPING_QUANTILE)) ** 2
-        weight *= coherence * (coherence > STRAY_COHERENCE * np.median(coherence))
+        weight = np.minimum(abs(amplitude), quantile(abs(amplitude), CAPPING_QUANTILE)) ** 2
+        weight *= coherence * (coherence > STRAY_COHERENCE * median(coherence))
         if span == 1 and np.mean(steady := tones.are_steady(abs(amplitude) * power**0.5)) < 0.5:
             weight *= ~steady  # pick-up, which would dilute the drift and speak against it
-        traces = Traces(time, values / amplitude[:, None], (weight / weight.max()).astype("f4"))
+        traces = Traces(
+            time, values * (1 / amplitude)[:, None], (weight / weight.max()).astype("f4")
+        )
         envelope = traces.mean()
     followed = traces.weight > 0
     return Traces(time, traces.values[followed], traces.weight[followed])
@@ -139,13 +144,16 @@ def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acqui
 
 def may_be_harmonic(spectrum: np.ndarray, points: np.ndarray, harmonic: int) -> np.ndarray:
     """A taller signal could be its parent, directly or folded. It would drift by a multiple."""
-    last, parent = spectrum.size - 1, np.zeros(points.size)
-    for multiple in MULTIPLES[harmonic]:
-        for fold in range(math.ceil(multiple)):
-            unfolded = fold * last + (last - points if fold % 2 else points)
-            place = np.rint(unfolded / multiple).astype(np.intp)
-            beside = abs(around(spectrum, place, PARENT_POINTS)).max(axis=1)
-            parent = np.maximum(parent, beside * (place <= last))
+    last = spectrum.size - 1
+    places = np.rint(
+        [
+            (fold * last + (last - points if fold % 2 else points)) / multiple
+            for multiple in MULTIPLES[harmonic]
+            for fold in range(math.ceil(multiple))
+        ]
+    ).astype(np.intp)
+    beside = spectrum.take(places + _NEAR_PARENT[:, None, None], mode="clip")
+    parent = (abs(beside).max(axis=0) * (places <= last)).max(axis=0)
     return parent > PARENT_HEIGHT * abs(spectrum[points])
 
 

@@ -47,7 +47,7 @@ def follow_shift(
     amounts = np.arange(-reach_turns, reach_turns, SHIFT_STEP_TURNS)
     shapes = np.stack([slope / typical, np.ones(len(peaks))])
     trials = residual - amounts[None, :, None] * shapes[:, None, :]
-    score = scores(trials.astype(np.float32) % 1, peaks.sigma**2, peaks.share(1))
+    score = scores(*(x.astype(np.float32) for x in (wrap(trials), peaks.sigma**2, peaks.share(1))))
     _, law, best = np.unravel_index(score.argmax(), score.shape)
     amount = float(amounts[best])
     corrected = function.plus([amount]) if law else shifted(function, amount / typical)

@@ -1,7 +1,7 @@
 """The phase function, and its application to a spectrum."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -35,14 +35,22 @@ class PhaseFunction:
         return len(self.coefficients) - 1
 
     def turns(self, u: Any) -> Any:
-        return polynomial.polyval(u, self.coefficients)
+        return _horner(u, self.coefficients)
 
     def slope(self, u: Any) -> Any:
         """dφ/du in turns. Divided by SW_h, it is the time from excitation to detection."""
-        return polynomial.polyval(u, polynomial.polyder(self.coefficients))
+        return _horner(u, [k * c for k, c in enumerate(self.coefficients)][1:] or [0.0])
 
     def plus(self, coefficients: Any) -> "PhaseFunction":
         return PhaseFunction.of(polynomial.polyadd(self.coefficients, coefficients))
+
+
+def _horner(u: Any, coefficients: Sequence[float]) -> Any:
+    u = np.asarray(u, float)
+    value = coefficients[-1] + 0 * u
+    for coefficient in coefficients[-2::-1]:
+        value = coefficient + value * u
+    return value
 
 
 def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:

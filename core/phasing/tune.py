@@ -49,7 +49,8 @@ def ion_odds(residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 def scores(residual: np.ndarray, variance: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Return the log likelihood ratio for each of the scatters, over the last axis."""
-    total = variance + SCATTERS_TURNS.reshape(-1, *[1] * residual.ndim) ** 2
+    scatters = SCATTERS_TURNS.astype(variance.dtype).reshape(-1, *[1] * residual.ndim)
+    total = variance + scatters**2
     return np.log(ion_odds(residual, total) + ARTEFACT_SHARE) @ share
 
 

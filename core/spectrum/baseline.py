@@ -9,7 +9,6 @@ smoothed by a Savitzky-Golay filter as in the paper.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..blocks import BLOCK, in_blocks
 from ..fourier.local import ranges
@@ -18,7 +17,7 @@ from ..lines.blends import Chains
 from ..lines.table import Lines
 
 BLOCKS_PER_RIPPLE = 12
-SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21]) / 231  # nine points, cubic
+SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21], "f4") / 231  # nine points, cubic
 OUTLIER_SIGMAS = 3.5  # a point that stands higher is taken for a peak
 LONG_GAP_BLOCKS = 6  # half a ripple, which a straight line cannot bridge
 CLUSTER_FOOT_WIDTHS = 3.2
@@ -41,11 +40,11 @@ class Baseline:
     def subtract_from(self, values: np.ndarray) -> None:
         x = (np.arange(self.block) - (self.block - 1) / 2) / self.block
         ramps = np.stack([np.maximum(-x, 0), 1 - abs(x), np.maximum(x, 0)]).astype(np.float32)
-        padded = np.pad(self.level, 1, "edge")
+        padded = _edged(self.level, 1)
 
         def work(a: int, b: int) -> None:
-            three = np.stack([padded[a:b], padded[a + 1 : b + 1], padded[a + 2 : b + 2]], axis=1)
-            values[a * self.block : b * self.block] -= (three @ ramps).ravel()
+            three = np.array([padded[a:b], padded[a + 1 : b + 1], padded[a + 2 : b + 2]])
+            values[a * self.block : b * self.block] -= (three.T @ ramps).ravel()
 
         in_blocks(work, 0, self.level.size, 2 * BLOCK // self.block)
         values[self.level.size * self.block :] -= self.level[-1]
@@ -69,38 +68,41 @@ def estimate_baseline(
     block = min(block, 1 << max((values.size // FEWEST_BLOCKS).bit_length() - 1, 1))
     grid = values[: values.size // block * block].reshape(-1, block)
     sums = grid @ np.ones(block, np.float32)
-    masked = np.zeros(values.size, bool)
+    masked, touched = np.zeros(values.size, bool), np.zeros(len(grid) + 1, bool)
+
+    def mask(centres: np.ndarray, half_widths: np.ndarray) -> None:
+        first = np.rint(centres - half_widths).astype(np.intp)
+        count = np.rint(centres + half_widths).astype(np.intp) - first + 1
+        points = np.clip(ranges(first, count)[1], 0, values.size - 1)
+        masked[points] = touched[points // block] = True
+
     half_widths = FOOT_POINTS + FOOT_PER_DECAY * lines.decay.clip(0, MOST_DECAY)
     half_widths *= 1 + FOOT_PER_DECADE * np.log10(lines.snr / FOOT_SNR)
-    _mask(masked, lines.u * (values.size - 1), half_widths)
-    _mask(masked, clusters.position, CLUSTER_FOOT_WIDTHS * clusters.width + CLUSTER_FOOT_POINTS)
-    first = _through_gaps(grid, sums, masked)
+    mask(lines.u * (values.size - 1), half_widths)
+    mask(clusters.position, CLUSTER_FOOT_WIDTHS * clusters.width + CLUSTER_FOOT_POINTS)
+    level = _through_gaps(grid, sums, masked, np.flatnonzero(touched[:-1])).level
+    # Where the baseline is steep or uncertain, a point must stand out further.
+    bar = level.copy()
+    bar[1:-1] += abs(level[2:] - level[:-2]) / 2
 
     def outliers(a: int, b: int) -> np.ndarray:
-        level, sigma = first.level[a:b], noise.at(np.array([a + b]) * block / 2)[0]
-        # Where the baseline is steep or uncertain, a point must stand out further.
-        bar = level + OUTLIER_SIGMAS * sigma + abs(np.gradient(np.pad(level, 1, "edge")))[1:-1]
-        return np.flatnonzero(grid[a:b] > bar[:, None].astype(np.float32)) + a * block
+        margin = np.float32(OUTLIER_SIGMAS * noise.at(np.array([a + b]) * block / 2)[0])
+        return np.flatnonzero(grid[a:b].ravel() > (bar[a:b] + margin).repeat(block)) + a * block
 
     found = np.concatenate(in_blocks(outliers, 0, len(grid), max(2 * BLOCK // block, 1)))
-    _mask(masked, found[~masked[found]], np.array(OUTLIER_FOOT_POINTS))
-    return _through_gaps(grid, sums, masked)
+    mask(found[~masked[found]], np.array(OUTLIER_FOOT_POINTS))
+    return _through_gaps(grid, sums, masked, np.flatnonzero(touched[:-1]))
 
 
-def _mask(masked: np.ndarray, centres: np.ndarray, half_widths: np.ndarray) -> None:
-    first = np.rint(centres - half_widths).astype(np.intp)
-    count = np.rint(centres + half_widths).astype(np.intp) - first + 1
-    masked[np.clip(ranges(first, count)[1], 0, masked.size - 1)] = True
-
-
-def _through_gaps(grid: np.ndarray, sums: np.ndarray, masked: np.ndarray) -> Baseline:
+def _through_gaps(
+    grid: np.ndarray, sums: np.ndarray, masked: np.ndarray, touched: np.ndarray
+) -> Baseline:
+    """`touched` are the blocks that have masked points."""
     blocks, block = grid.shape
-    points = np.flatnonzero(masked[: grid.size])
-    touched = np.unique(points // block)
     level = sums / np.float32(block)
-    free = ~masked[: grid.size].reshape(grid.shape)[touched]
-    count = free.sum(axis=1)
-    level[touched] = (grid[touched] * free).sum(axis=1) / np.maximum(count, 1)
+    free = (~masked[: grid.size].reshape(grid.shape)[touched]).astype(np.float32)
+    count = free @ np.ones(block, np.float32)
+    level[touched] = np.einsum("ij,ij->i", grid[touched], free) / np.maximum(count, 1)
     empty = touched[count < max(block // FREE_PART, 1)]
     if 0 < empty.size < blocks:
         is_empty = np.zeros(blocks + 2, bool)
@@ -112,4 +114,8 @@ def _through_gaps(grid: np.ndarray, sums: np.ndarray, masked: np.ndarray) -> Bas
         after = np.searchsorted(banks, empty).clip(1, max(banks.size - 1, 1))
         long = empty[banks[after % banks.size] - banks[after - 1] > LONG_GAP_BLOCKS]
         level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // FREE_PART])
-    return Baseline(ndimage.convolve1d(level, SMOOTHING, mode="nearest"), block)
+    return Baseline(np.correlate(_edged(level, SMOOTHING.size // 2), SMOOTHING), block)
+
+
+def _edged(level: np.ndarray, more: int) -> np.ndarray:
+    return np.concatenate([level[:1].repeat(more), level, level[-1:].repeat(more)])

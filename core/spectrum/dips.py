@@ -5,9 +5,10 @@ missing piece is known from the ion's amplitude and the phase function: it is th
 ripples. In a short transient they are as narrow as peaks, and no smoothing could tell them apart.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..fourier.local import ranges
 from ..fourier.windows import shape, starts_abruptly
 from ..lines.apex import onsets
 from ..lines.bursts import Humps, log_burst
@@ -15,12 +16,11 @@ from ..lines.table import Lines
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
 from ..settings import Window
-from ..tasks import split
 
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over
 MOST_POINTS = 1 << 22  # bounds the time
-LINES_AT_ONCE = 128
+POINTS_AT_ONCE = 1 << 15
 SHORTEST_REACH = 16  # points
 FADED_PART = 3  # the last third of the reach fades out, so that its end leaves no step
 DECAY_SPREAD, MOST_DECAY = (
@@ -82,14 +82,25 @@ def _fill(
     slope = ((function.slope(u) + FILTER_TURNS) * 2 * np.pi / last).astype(np.float32)
     bend = np.float32(function.coefficients[2] * 2 * np.pi / last**2)
     position = u * last + 1e-3
-    for part in split(0, u.size, LINES_AT_ONCE):
-        centre = np.rint(position[part]).astype(np.intp)
-        first = np.maximum(centre - reach[part], 0)
-        line, point = ranges(first, np.minimum(centre + reach[part], last) - first + 1)
-        line += part.start
-        away = (point - position[line]).astype(np.float32)
-        fade = np.minimum(
-            FADED_PART - FADED_PART * abs(away) / (reach[line] + 1).astype(np.float32), 1
-        )
-        piece = onset[line] * fade * np.sin(away * (slope[line] + bend * away)) / away
-        np.add.at(values, point, piece)
+    centre = np.rint(position).astype(np.intp)
+    aside, end = (position - centre).astype(np.float32), (reach + 1).astype(np.float32)
+    for lines in _alike(reach):
+        steps, row = np.arange(-reach[lines[0]], reach[lines[0]] + 1), lines[:, None]
+        away = steps.astype(np.float32) - aside[row]
+        piece = np.sin(away * (slope[row] + bend * away)) / away
+        piece *= np.clip(FADED_PART - FADED_PART / end[row] * abs(away), 0, 1)
+        piece *= onset[row]
+        point = centre[row] + steps
+        if point[:, 0].min() < 0 or point[:, -1].max() > last:
+            inside = (point >= 0) & (point <= last)
+            point, piece = point[inside], piece[inside]
+        np.add.at(values, point.ravel(), piece.ravel())
+
+
+def _alike(reach: np.ndarray) -> Iterator[np.ndarray]:
+    """Groups of lines that fill a table of POINTS_AT_ONCE, each with its widest first."""
+    order, first = np.argsort(-reach), 0
+    while first < order.size:
+        lines = order[first : first + max(POINTS_AT_ONCE // (2 * reach[order[first]]), 1)]
+        yield lines
+        first += lines.size

@@ -65,10 +65,12 @@ def find_maxima(phased: Phased, near: np.ndarray | None = None) -> Profiles:
 
 
 def rides_on_a_flank(phased: Phased, points: np.ndarray) -> np.ndarray:
-    near, top = around(phased.flat, points, VALLEY_POINTS), phased.flat[points]
-    valley = np.maximum(near[:, :VALLEY_POINTS].min(axis=1), near[:, -VALLEY_POINTS:].min(axis=1))
+    near, top = around(phased.flat, points, VALLEY_POINTS).T.copy(), phased.flat[points]
+    valley = np.maximum(near[:VALLEY_POINTS].min(axis=0), near[-VALLEY_POINTS:].min(axis=0))
     rises = top - valley > np.minimum(RISE_SIGMAS * phased.noise.at(points), RISE_SHARE * top)
-    return ~rises & (top <= TOP_SHARE * around(phased.flat, points, TOP_POINTS).max(axis=1))
+    rides = ~rises
+    rides[rides] = top[rides] <= TOP_SHARE * around(phased.flat, points[rides], TOP_POINTS).max(1)
+    return rides
 
 
 def is_a_ripple(phased: Phased, found: Profiles) -> np.ndarray:
@@ -126,14 +128,19 @@ def hump_ripples(phased: Phased, found: Profiles) -> np.ndarray:
     return spill(humps.position, left, level, humps.noise, found.position)
 
 
-@lru_cache(maxsize=8)
 def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:
     """The side lobes of the window, and what the baseline correction leaves of the dip's ripple."""
-    distance, level = lobe_envelope(shape(window, np.arange(2048) / 2048))
-    lobes = np.interp(np.maximum(DISTANCES, FIRST_LOBE_POINTS), distance, level)
-    lobes *= distance[-1] / np.maximum(DISTANCES, distance[-1])
     if starts_abruptly(window):
         ripple = RIPPLE_LEFT * 2 / (np.pi * np.maximum(DISTANCES, DIP_RIPPLES * ripple_points))
     else:  # such a window has a trough of its own, whose rims the baseline lifts
         ripple = 2 / (np.pi * np.maximum(DISTANCES, TROUGH_POINTS))
-    return DISTANCES, (lobes + ripple) * (1 - 1e-9 * DISTANCES)  # falling, for `spill`
+    return DISTANCES, (_window_lobes(window) + ripple) * (
+        1 - 1e-9 * DISTANCES
+    )  # falling, for `spill`
+
+
+@lru_cache(maxsize=8)
+def _window_lobes(window: Window) -> np.ndarray:
+    distance, level = lobe_envelope(shape(window, np.arange(2048) / 2048))
+    lobes = np.interp(np.maximum(DISTANCES, FIRST_LOBE_POINTS), distance, level)
+    return lobes * distance[-1] / np.maximum(DISTANCES, distance[-1])

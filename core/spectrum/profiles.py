@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from ..columns import Columns
-from ..fourier.local import around, kernel, vertex_at
-from ..fourier.turns import unit_phasors
+from ..fourier.local import THREE, around, kernel, vertex_at
+from ..fourier.turns import wrap
 from ..phasing.function import PhaseFunction
 
 STEP = 0.25
@@ -17,6 +17,8 @@ OFFSETS = np.arange(-SPAN, SPAN + STEP, STEP)
 APEX_STEPS = 5
 WIDE_SPAN = 160
 LOPSIDED = 3.2  # a width of this many times its shorter half is held up by a neighbour
+
+_BETWEEN = np.maximum(1 - abs(np.arange(-SPAN, SPAN + 1)[:, None] - OFFSETS), 0).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ def fine_profiles(
 ) -> np.ndarray:
     """One row for each of `points`, with the spectrum at OFFSETS from it."""
     fine = around(spectrum, points, REACH) @ _interpolation()
-    return _shown(fine, points, OFFSETS, spectrum.size - 1, function, flat)
+    shown = _shown(fine, points, OFFSETS, spectrum.size - 1, function)
+    if function and flat is not None:
+        shown -= (shown[:, :: round(1 / STEP)] - around(flat, points, SPAN)) @ _BETWEEN
+    return shown
 
 
 def _shown(
@@ -48,19 +53,15 @@ def _shown(
     offsets: np.ndarray,
     last: int,
     function: PhaseFunction | None,
-    flat: np.ndarray | None,
 ) -> np.ndarray:
     if function is None:
         return np.abs(values)
-    u, step = points / last, offsets / last
-    turns = function.turns(u)[:, None] + function.slope(u)[:, None] * step
-    real = (values * unit_phasors(-turns)).real
-    if flat is None:
-        return real
-    whole = offsets % 1 == 0
-    baseline = real[:, whole] - around(flat, points, int(offsets[-1]))
-    between = np.maximum(1 - abs(offsets[whole, None] - offsets), 0).astype(np.float32)
-    return real - (baseline if whole.all() else baseline @ between)
+    u, step = points / last, (offsets * (2 * np.pi / last)).astype(np.float32)
+    angle = function.slope(u).astype(np.float32)[:, None] * step
+    angle += (2 * np.pi * wrap(function.turns(u))).astype(np.float32)[:, None]
+    real = values.real * np.cos(angle)
+    real += values.imag * np.sin(angle)
+    return real
 
 
 def measure(
@@ -81,29 +82,41 @@ def measure(
     # Climb from the given point. The highest value nearby could be the flank of a neighbour.
     top = np.full(points.size, middle)
     for _ in range(APEX_STEPS):
-        left, here, right = (fine[rows, top + i] for i in (-1, 0, 1))
-        top += np.where(right > left, right > here, -1 * (left > here))
+        left, here, right = fine[rows, top[rows] + THREE]
+        step = np.where(right > left, right > here, -1 * (left > here))
+        top[rows] += step
+        if not (rows := rows[step != 0]).size:
+            break
     shift, height = vertex_at(fine, top)
     width = STEP * width_at_half_height(fine, top, height)
     if (wide := np.flatnonzero(np.isnan(width))).size:
-        offsets = np.arange(-WIDE_SPAN, WIDE_SPAN + 1.0)
-        near = around(spectrum, points[wide], WIDE_SPAN)
-        coarse = _shown(near, points[wide], offsets, spectrum.size - 1, function, flat)
+        if function and flat is not None:
+            coarse = around(flat, points[wide], WIDE_SPAN)
+        else:
+            offsets = np.arange(-WIDE_SPAN, WIDE_SPAN + 1.0)
+            near = around(spectrum, points[wide], WIDE_SPAN)
+            coarse = _shown(near, points[wide], offsets, spectrum.size - 1, function)
         width[wide] = width_at_half_height(coarse, np.full(wide.size, WIDE_SPAN), height[wide])
     position = points + OFFSETS[top] + STEP * shift
-    return Profiles(position, height, np.nan_to_num(width, nan=2.0 * WIDE_SPAN).clip(min=STEP))
+    return Profiles(position, height, np.where(np.isnan(width), 2 * WIDE_SPAN, width).clip(STEP))
 
 
 def width_at_half_height(profile: np.ndarray, top: np.ndarray, height: np.ndarray) -> np.ndarray:
     """The width at half height, in columns. If a neighbour holds one side up, the other counts."""
-    rows, columns = np.arange(top.size), np.arange(profile.shape[1])
-    below = profile < height[:, None].astype(np.float32) / 2
+    rows, last = np.arange(top.size), profile.shape[1] - 1
+    below, later = profile < height[:, None].astype(np.float32) / 2, _later(last + 1)
     halves = []
-    for side in (-1, 1):
-        beyond = (below & ((columns - top[:, None]) * side > 0))[:, ::side]
-        column = columns[::side][beyond.argmax(axis=1)]
-        outer, inner = profile[rows, column], profile[rows, (column - side).clip(0, columns[-1])]
-        back = (height / 2 - outer) / np.maximum(inner - outer, 1e-30)
-        halves.append(np.where(beyond.any(axis=1), abs(column - top) - back.clip(0, 1), np.nan))
+    for side, start in ((-1, last - top), (1, top)):
+        beyond = below[:, ::side] & later[start]
+        first = beyond.argmax(axis=1)
+        outer, inner = profile[:, ::side][rows, [first, np.maximum(first - 1, 0)]]
+        back = np.minimum(np.maximum((height / 2 - outer) / np.maximum(inner - outer, 1e-30), 0), 1)
+        halves.append(np.where(first > start, first - start - back, np.nan))
     short, both = np.fmin(*halves), halves[0] + halves[1]
     return np.where(both < LOPSIDED * short, both, 2 * short)
+
+
+@cache
+def _later(columns: int) -> np.ndarray:
+    """For each column, which ones come after it."""
+    return ~np.tri(columns, dtype=bool)

@@ -4,8 +4,10 @@ import filecmp
 import hashlib
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
+from ...core.blocks import aside
 from ...core.bruker.folder import Source, list_folder, raster_file
 from ..output.dataset import DATASET
 from ..output.record import Contents, Record
@@ -34,8 +36,9 @@ def read_through(path: Path, piece_bytes: int, emit: Emit) -> tuple[str, list[in
     """Return the file's SHA-1, and the CRC of each piece."""
     sha1, crcs = hashlib.sha1(), []
     for piece in _pieces(path, piece_bytes, emit):
+        crc = aside(partial(zlib.crc32, piece))
         sha1.update(piece)
-        crcs.append(zlib.crc32(piece))
+        crcs.append(crc())
     return sha1.hexdigest(), crcs
 
 

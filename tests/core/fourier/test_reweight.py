@@ -2,12 +2,13 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icrphase.core.fourier.reweight import add_modulated, softened, windowed
+from icrphase.core.fourier.reweight import softened, times, windowed
 from icrphase.core.fourier.transform import plain_transform
 from icrphase.core.fourier.windows import BARE, HALF_HANN
 from icrphase.core.settings import Window
 
 SIZES = st.sampled_from([1024, 1 << 15, 1 << 16, 1 << 18]) | st.integers(1024, 300_000)
+DRIFTS = st.floats(-3, 3) | st.floats(-40, 40)  # cycles
 
 
 def noise(size):
@@ -38,13 +39,12 @@ def test_a_window_with_a_quick_rise_has_no_short_kernel():
 
 
 @settings(max_examples=25)
-@given(SIZES, st.floats(-40, 40), st.sampled_from([0, 7.3, 110.0, 900.0]), st.floats(0, 0.2))
+@given(SIZES, DRIFTS, st.sampled_from([0, 0, 2.1, 7.3, 110.0, 900.0]), st.floats(0, 0.2))
 def test_a_factor_along_the_transient_is_a_convolution(size, drift, cycles, depth):
     def factor(x):
         return np.exp(1j * np.pi * drift * x**2) / (1 + depth * np.cos(2 * np.pi * cycles * x))
 
     samples = noise(size)
-    found = np.ones(size + 1, np.complex64)
-    add_modulated(found, plain_transform(samples, BARE), factor)
+    found = times(plain_transform(samples, BARE), factor)
     plain = np.fft.fft((samples - samples.mean()) * factor(np.arange(size) / size), 2 * size)
-    assert_close(found - 1, plain[: size + 1], 2e-4)
+    assert_close(found, plain[: size + 1], 2e-4)
