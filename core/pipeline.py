@@ -16,7 +16,7 @@ from .phasing.examine import examine, expected_function, slope_of
 from .phasing.function import PhaseFunction
 from .settings import Settings
 from .spectrum.auto import may_be_sharp
-from .spectrum.render import Spectrum, render
+from .spectrum.render import Spectrum, Taker, render, take_nothing
 
 
 def process_transient(
@@ -24,6 +24,7 @@ def process_transient(
     acquisition: Acquisition,
     settings: Settings,
     candidates: Sequence[Candidate] = (),
+    take: Taker = take_nothing,
 ) -> tuple[Spectrum, Decision]:
     """One transform serves all stages: a drift and a sharp window are applied to its spectrum."""
     expected = expected_function(acquisition, settings, candidates)
@@ -31,7 +32,7 @@ def process_transient(
     signal = steadied(transient, acquisition, correct, sharp)  # the shared envelope
     seen = survey(signal, slope_of(expected))  # what oscillates, and its phase
     decision, seen = examine(seen, settings, candidates)  # a stored function, a new one, or none
-    spectrum = render(seen, decision.function, settings)  # baseline, peak list and gains
+    spectrum = render(seen, decision.function, settings, take=take)  # baseline, peak list and gains
     return spectrum, decision
 
 

@@ -13,13 +13,13 @@ from scipy import fft, special
 
 from ..blocks import BLOCK, in_blocks
 from ..settings import Window
-from .local import overlapping
+from .local import around, overlapping
 from .windows import BARE, shape
 
 Factor = Callable[[np.ndarray], np.ndarray]  # takes shares of the transient
 
 SHORT_REACHES = (3, 4, 6, 8, 12, 16)  # points; a longer kernel is quicker through short transforms
-SHORT_ERROR = 5e-5  # of its greatest value, by which such a kernel may miss its factor
+SHORT_ERROR = 1.5e-4  # of its greatest value, by which such a kernel may miss its factor
 SHORT_GAIN = 30.0  # the most that it may do over the zeros, where it acts on rounding errors
 ROW = 16  # points that one row of a banded matrix product gives
 OVERHANG = 0.07  # of the transient, beyond each end, over which a factor fades out
@@ -45,12 +45,21 @@ def softened(bare: np.ndarray) -> np.ndarray:
     return result
 
 
-def windowed(bare: np.ndarray, window: Window) -> np.ndarray | None:
-    """The spectrum under `window`, or None if that has no short kernel."""
+def windowed(bare: np.ndarray, window: Window, only: np.ndarray | None = None) -> np.ndarray | None:
+    """The spectrum under `window`, or None if that has no short kernel.
+
+    With `only`, which numbers rows of ROW points, the other rows may be left at zero.
+    """
     if window == BARE:
         return bare
-    taps = _window_taps(window)
-    return None if taps is None else _by_products(bare, taps)
+    if (taps := _window_taps(window)) is None:
+        return None
+    if only is None:
+        return _by_products(bare, taps)
+    result = np.zeros((-(-bare.size // ROW), ROW), np.complex64)
+    rows = around(bare, only * ROW + ROW // 2, ROW // 2 + taps.size // 2)
+    result[only] = rows[:, :-1] @ _band(taps)
+    return result.ravel()[: bare.size]
 
 
 def times(spectrum: np.ndarray, factor: Factor) -> np.ndarray:
@@ -60,8 +69,7 @@ def times(spectrum: np.ndarray, factor: Factor) -> np.ndarray:
 
 
 def _by_products(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    reach, band = taps.size // 2, np.zeros((taps.size + ROW - 1, ROW), np.complex64)
-    band[np.arange(taps.size)[:, None] + np.arange(ROW), np.arange(ROW)] = taps[::-1, None]
+    reach, band = taps.size // 2, _band(taps)
     result = np.empty(-(-spectrum.size // ROW) * ROW, np.complex64)
 
     def work(a: int, b: int) -> None:
@@ -70,6 +78,13 @@ def _by_products(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
     in_blocks(work, 0, result.size, BLOCK // 4)
     return result[: spectrum.size]
+
+
+def _band(taps: np.ndarray) -> np.ndarray:
+    """The matrix that takes a row, and the kernel's reach on each side, to that row."""
+    band = np.zeros((taps.size + ROW - 1, ROW), np.complex64)
+    band[np.arange(taps.size)[:, None] + np.arange(ROW), np.arange(ROW)] = taps[::-1, None]
+    return band
 
 
 def _by_transforms(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:

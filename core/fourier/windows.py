@@ -1,6 +1,7 @@
 """Apodisation windows, and how far each one spreads a peak."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -66,6 +67,7 @@ def height_gain(window: Window) -> float:
     return 2 * float(shape(window, np.linspace(0, 1, 512)).mean())
 
 
+@lru_cache(maxsize=8)
 def noise_gain(window: Window) -> float:
     """Likewise, the noise."""
     x = np.arange(4096) / 4096

@@ -92,11 +92,15 @@ class Signal:
             self.correction.of_samples(head, samples / self.raw.size) if self.correction else head
         )
 
-    def under(self, window: Window, zero_fill: int = 1) -> np.ndarray:
-        """The complex spectrum. It must not be written to."""
+    def under(
+        self, window: Window, zero_fill: int = 1, only: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The complex spectrum, which must not be written to. `only` is as for `windowed`."""
         if zero_fill == 1 and window == HALF_HANN:
             return self.spectrum
-        found = windowed(self.bare, window) if zero_fill == 1 and self.bare is not None else None
+        found = None
+        if zero_fill == 1 and self.bare is not None:
+            found = windowed(self.bare, window, only)
         return transform(self.transient, window, zero_fill) if found is None else found
 
     def raw_around(self, points: np.ndarray, reach: int) -> np.ndarray:

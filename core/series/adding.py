@@ -19,7 +19,7 @@ from ..tasks import split
 SHAPE_POINTS = 513  # across the band; between them a turn of under one cycle is straight to 1e-4
 LEAST_SHAPE = 3e-4  # of the first one's weight; without the lesser ones, phases err by under 0.1°
 HELD_SAMPLES = 1 << 22  # of transients that are in memory at once
-STRETCH = 1 << 12  # samples; so many of all held transients fit a level-2 cache
+STRETCH = 1 << 13  # samples; so many of all held transients fit a level-2 cache
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ def add_up(shares: Sequence[Share]) -> np.ndarray:
             total += share.source.read(share.scan)
         return total
     weights, shapes = _shapes(shares)
-    sums = np.zeros((len(shapes), size), np.complex64)
+    sums = np.zeros((2, len(shapes), size), np.float32)  # real and imaginary
     for held in split(0, len(shares), max(HELD_SAMPLES // size, 1)):
         _add_shifted(sums, shares[held.start : held.stop], weights[:, held.start : held.stop])
     spectrum = np.zeros(size // 2 + 1, np.complex64)
     place = np.arange(spectrum.size) * (2 * (SHAPE_POINTS - 1) / size)
-    for part, shape in zip(sums, shapes, strict=True):
+    for real, imaginary, shape in zip(*sums, shapes, strict=True):
         factor = np.interp(place, np.arange(SHAPE_POINTS), shape).astype(np.complex64)
-        spectrum += fft.fft(part, overwrite_x=True)[: spectrum.size] * factor
+        spectrum += fft.fft(real + 1j * imaginary, overwrite_x=True)[: spectrum.size] * factor
     return fft.irfft(spectrum, size)
 
 
@@ -63,14 +63,18 @@ def _shapes(shares: Sequence[Share]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _add_shifted(sums: np.ndarray, shares: Sequence[Share], weights: np.ndarray) -> None:
-    size = sums.shape[1]
+    size = sums.shape[-1]
     transients = np.empty((len(shares), size), np.float32)
     for row, share in zip(transients, shares, strict=True):
         row[:] = share.source.read(share.scan)
         row -= row.mean()  # shifted, the receiver's offset would become a tone
     step = -np.array([s.shift_hz * s.source.acquisition.duration_s for s in shares]) / size
     ramp = unit_phasors(np.outer(step, np.arange(STRETCH)))
-    starts = np.arange(0, size, STRETCH)
-    for start, turned in zip(starts, unit_phasors(np.outer(starts, step)), strict=True):
+    ramps, starts = np.array([ramp.real, ramp.imag]), np.arange(0, size, STRETCH)
+    turned = weights * unit_phasors(np.outer(starts, step))[:, None]
+    products = np.block([[turned.real, -turned.imag], [turned.imag, turned.real]])
+    rows = sums.reshape(-1, size)
+    for start, product in zip(starts, products, strict=True):
         part = transients[:, start : start + STRETCH]
-        sums[:, start : start + STRETCH] += (weights * turned) @ (part * ramp[:, : part.shape[1]])
+        ramped = part * ramps[..., : part.shape[1]]
+        rows[:, start : start + STRETCH] += product @ ramped.reshape(-1, part.shape[1])

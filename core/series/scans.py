@@ -20,7 +20,7 @@ from ..phasing.verdict import given_evidence, judge_given
 from ..phasing.witnesses import Witnesses
 from ..settings import Settings
 from ..spectrum.auto import may_be_sharp
-from ..spectrum.render import Spectrum, render
+from ..spectrum.render import Spectrum, list_peaks, render
 
 CORRECTION_REACH_TURNS = 0.25
 CORRECTION_CLUSTERS = 3
@@ -84,7 +84,6 @@ def process_block(
 ) -> Block:
     records = np.zeros(len(scans), RECORD)
     records["fom"] = np.nan
-    centroids = Settings(window=settings.window, min_snr=settings.min_snr)
 
     def process(scan: int) -> tuple[np.ndarray, int]:
         acquisition, transient = source.acquisition, source.read(scan)
@@ -92,7 +91,7 @@ def process_block(
         crc = zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
         seen = survey_as_set(function, transient, acquisition, settings)
         own = function and _checked(hear(seen).peaks, function, record)
-        peaks = render(seen, own, centroids, with_gains=False).peaks
+        peaks = list_peaks(seen, own, settings)
         _enter(record, own, peaks)
         return peaks, crc
 

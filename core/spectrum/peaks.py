@@ -16,8 +16,8 @@ from ..phasing.function import PhaseFunction
 from .artefacts import ION, classify, image_flags
 from .maxima import find_maxima, is_a_ripple, is_made_by_neighbours
 from .phased import Phased
-from .profiles import Profiles, measure
-from .sharp import sharpened, where_to_split
+from .profiles import WIDE_SPAN, Profiles, measure
+from .sharp import SPILLING_POINTS, sharpened, where_to_split
 from .table import by_mass, rows
 from .unresolved import GAUSSIAN_WIDTH, peaks_in_humps
 
@@ -51,6 +51,16 @@ def absorption_peaks(phased: Phased, peaks: Found) -> PeakList:
     ions = rows(found, errors, flags, phased.noise, seen)
     humps = _of_humps(seen, lambda a, b: flat[a:b], phased.noise, phased.function)
     return PeakList(by_mass(ions, _artefacts(phased), humps.table), humps.whole)
+
+
+def points_read(soft: Phased, found: Profiles) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges of a sharp spectrum at which `absorption_peaks` can look."""
+    seen, reach = soft.seen, found.width + SPILLING_POINTS + WIDE_SPAN + 1
+    artefacts, (low, high) = seen.lines.u[soft.flags != ION] * seen.last, seen.humps.extent
+    return (
+        np.concatenate([found.position - reach, artefacts - WIDE_SPAN - 1, low - 1]),
+        np.concatenate([found.position + reach, artefacts + WIDE_SPAN + 1, high + 1]),
+    )
 
 
 def magnitude_peaks(seen: Survey, spectrum: np.ndarray, noise: Noise) -> PeakList:

@@ -7,7 +7,8 @@ import numpy as np
 from ..blocks import in_blocks
 from ..fourier.local import within
 from ..fourier.noise import Noise, detection_limit, measure_noise
-from ..fourier.turns import wrap
+from ..fourier.reweight import ROW
+from ..fourier.turns import unit_phasors, wrap
 from ..fourier.windows import noise_gain, shape
 from ..lines.detection import first_point
 from ..lines.survey import Survey
@@ -20,6 +21,7 @@ from .dips import fill_dips
 RIPPLING_SHARE = 0.02  # of the tallest line; the ripples of lower ones do not show
 RIPPLE_QUANTILE = 0.9  # of their delays, so that one artefact at the band's edge does not decide
 RIPPLE_POINTS = (8, 1e4)  # the shortest and the longest period that the baseline can follow
+NEAR_SHARE = 0.3  # of a spectrum; where peaks take up more, it is quicker to sharpen it all
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,25 @@ def sharpen(soft: Phased, window: Window, spectrum: np.ndarray) -> Phased:
     in_blocks(work, 0, flat.size)
     noise = measure_noise(flat.take, soft.start, soft.seen.last)
     return replace(soft, window=window, spectrum=spectrum, flat=flat, noise=noise)
+
+
+def sharpen_near(soft: Phased, window: Window, low: np.ndarray, high: np.ndarray) -> Phased:
+    """Likewise, but only from each of the points `low` to its `high`, if that saves work."""
+    last, start = soft.seen.last, np.float32(shape(window, np.zeros(1))[0])
+    first, end = (np.clip(x // ROW, 0, last // ROW).astype(np.intp) for x in (low, high))
+    opened = np.bincount(first, minlength=last // ROW + 2) - np.bincount(
+        end + 1, minlength=last // ROW + 2
+    )
+    rows = np.flatnonzero(np.cumsum(opened))
+    if rows.size * ROW > NEAR_SHARE * last:
+        return sharpen(soft, window, soft.seen.signal.under(window))
+    spectrum, points = soft.seen.signal.under(window, only=rows), rows[:, None] * ROW + range(ROW)
+    points = points[points <= last]
+    added = spectrum[points] - start * soft.spectrum[points]
+    added *= unit_phasors(-soft.function.turns(points / last))
+    soft.flat[points] = start * soft.flat[points] + added.real
+    noise = soft.noise.scaled(noise_gain(window))
+    return replace(soft, window=window, spectrum=spectrum, noise=noise)
 
 
 def _ripple_points(seen: Survey, function: PhaseFunction) -> float:

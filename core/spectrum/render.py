@@ -1,5 +1,6 @@
 """The spectrum that is written, with its peak list and its gains."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,10 @@ from ..settings import AUTO, Settings, Window
 from .auto import chosen_window, gentler_window
 from .baseline import add_stretched
 from .gains import Gains, measure_gains
-from .peaks import Found, absorption_peaks, find_peaks, magnitude_peaks
-from .phased import Phased, phase, sharpen
+from .peaks import Found, absorption_peaks, find_peaks, magnitude_peaks, points_read
+from .phased import Phased, phase, sharpen, sharpen_near
+
+Taker = Callable[[np.ndarray, bool], object]  # takes a spectrum's values, and if it is absorption
 
 
 @dataclass(frozen=True)
@@ -36,32 +39,44 @@ class Spectrum:
     phid: np.ndarray | None  # the phased transient, if it was asked for
 
 
+def take_nothing(values: np.ndarray, absorption: bool) -> None:
+    """The Taker for a spectrum that is not written."""
+
+
 def render(
-    seen: Survey, function: PhaseFunction | None, settings: Settings, with_gains: bool = True
+    seen: Survey,
+    function: PhaseFunction | None,
+    settings: Settings,
+    with_gains: bool = True,
+    take: Taker = take_nothing,
 ) -> Spectrum:
-    """Make the spectrum under `function`, or the magnitude spectrum if there is none."""
+    """Make the spectrum under `function`, or the magnitude spectrum if there is none.
+
+    `take` gets the values as soon as they are final, so that they can be written meanwhile.
+    """
     window, zero_fill = (
         chosen_window(settings, seen.lines if function else None),
         settings.zero_fill,
     )
     if function is None:
         spectrum, gains = seen.signal.under(window), None
-        peaks = magnitude_peaks(seen, spectrum, seen.noise.scaled(noise_gain(window)))
         values = np.abs(seen.signal.under(window, zero_fill) if zero_fill > 1 else spectrum)
+        take(values := values if zero_fill else values[::2], False)
+        peaks = magnitude_peaks(seen, spectrum, seen.noise.scaled(noise_gain(window)))
     else:
         # Peaks and baseline are always measured at one zero fill, which holds all the information.
         phased, found = _phased(seen, function, window, settings.min_snr)
         if settings.window == AUTO and (gentler := gentler_window(phased)):
             del phased
             phased, found = _phased(seen, function, window := gentler, settings.min_snr)
+        take(values := _values(phased, settings), True)
         peaks = absorption_peaks(phased, found)
         gains = measure_gains(phased, peaks.table, settings.baseline) if with_gains else None
-        values = _values(phased, settings)
     return Spectrum(
         absorption=bool(function),
         window=window,
-        values=values if zero_fill else values[::2],
-        peaks=peaks.table[peaks.table["snr"] >= (settings.min_snr or -np.inf)],
+        values=values,
+        peaks=_tall_enough(peaks.table, settings),
         gains=gains,
         unresolved=peaks.whole,
         overlapping=bool(len(seen.unresolved.clusters) or seen.unresolved.timed),
@@ -73,6 +88,20 @@ def render(
         if function and settings.phid
         else None,
     )
+
+
+def list_peaks(seen: Survey, function: PhaseFunction | None, settings: Settings) -> np.ndarray:
+    """The peaks alone, for which a sharp window is only needed around them."""
+    if not function or settings.window == AUTO or not is_sharp(Window.parse(settings.window)):
+        centroids = Settings(window=settings.window, min_snr=settings.min_snr)
+        return render(seen, function, centroids, with_gains=False).peaks
+    found = find_peaks(soft := phase(seen, function, HALF_HANN, seen.spectrum, settings.min_snr))
+    sharp = sharpen_near(soft, Window.parse(settings.window), *points_read(soft, found.profiles))
+    return _tall_enough(absorption_peaks(sharp, found).table, settings)
+
+
+def _tall_enough(peaks: np.ndarray, settings: Settings) -> np.ndarray:
+    return peaks[peaks["snr"] >= (settings.min_snr or -np.inf)]
 
 
 def _phased(
@@ -90,7 +119,8 @@ def _phased(
 def _values(phased: Phased, settings: Settings) -> np.ndarray:
     spectrum, function = phased.spectrum, phased.function
     if settings.zero_fill <= 1:
-        return phased.flat if settings.baseline else absorption(spectrum, function)
+        values = phased.flat if settings.baseline else absorption(spectrum, function)
+        return values if settings.zero_fill else values[::2]
     values = absorption(phased.seen.signal.under(phased.window, settings.zero_fill), function)
     if settings.baseline:
         add_stretched(values, phased.flat - absorption(spectrum, function))

@@ -53,7 +53,8 @@ def process(
         str | None, Option(metavar="C0,C1", help="2D: the vertical terms, in turns.")
     ] = None,
     workers: Annotated[
-        int | None, Option(min=1, max=256, metavar="N", help="Work in N local processes.")
+        int | None,
+        Option(min=1, max=256, metavar="N", help="Work in N processes. A long series takes 2."),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")
@@ -134,7 +135,7 @@ def process(
                     visible=True,
                 )
 
-        batch = Batch(place, crew, show_stage)
+        batch = Batch(place, crew, show_stage, hire=workers is None)
         for record in map(Record.plain, batch.run(items)):
             bars.advance(whole)
             bars.update(part, visible=False)

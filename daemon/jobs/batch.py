@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from ...core.blocks import THREADS
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, IcrphaseError
 from ...core.masses.library import digest
@@ -18,7 +19,7 @@ from ..output.record import Record
 from ..paths import shown, usable
 from ..store import ledger
 from .contents import read_contents
-from .crew import Crew, runner_on
+from .crew import Crew, LocalCrew, is_worth_a_crew, runner_on
 from .execute import execute
 from .failure import record_failure
 from .items import Item, opened
@@ -31,8 +32,11 @@ LONE_TRIES = 3  # spectra of a new key that search one at a time before the rest
 
 
 class Batch:
-    def __init__(self, place: Workplace, crew: Crew | None = None, emit: Emit = ignore) -> None:
-        self._place, self._crew, self._emit = place, crew, emit
+    def __init__(
+        self, place: Workplace, crew: Crew | None = None, emit: Emit = ignore, hire: bool = False
+    ) -> None:
+        """With `hire` and no crew, a long series gets one of its own."""
+        self._place, self._crew, self._emit, self._hire = place, crew, emit, hire
         self._gates: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._tries: Counter[str] = Counter()
         self._one_series = threading.Lock()  # a series keeps the whole crew busy by itself
@@ -152,6 +156,9 @@ class Batch:
             yield
 
     def _carry_out(self, order: Order) -> Product:
+        if not self._crew and self._hire and is_worth_a_crew(order.source):
+            with contextlib.closing(LocalCrew(THREADS, self._place.config)) as crew:
+                return execute(order, self._emit, runner_on(crew))
         if not self._crew:
             return execute(order, self._emit)
         if order.source.kind == "spectrum":

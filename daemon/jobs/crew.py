@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
+from ...core.blocks import THREADS
+from ...core.bruker.folder import Source
 from ...core.errors import IcrphaseError, import_extra
+from ...core.series.scans import PAIRED_SAMPLES
 from ...core.tasks import Runner
 from ..config import Config
 from ..logs import log
@@ -15,6 +18,14 @@ from .worker import TRIES, Worker, WorkerLost
 
 CONNECT_TIMEOUT_S = 15
 FIRST_WORKER_TIMEOUT_S = 3600  # a batch system may take long to start one
+LONG_SERIES_SAMPLES = 1 << 26  # a shorter one is done before two workers have paid for their start
+
+
+def is_worth_a_crew(source: Source) -> bool:
+    """Short scans are mostly Python's work, which the threads of one process cannot share."""
+    samples = source.acquisition.samples
+    long = source.kind in ("lc", "imaging") and source.scans * samples >= LONG_SERIES_SAMPLES
+    return long and samples <= PAIRED_SAMPLES and THREADS > 1
 
 
 class Crew(Protocol):

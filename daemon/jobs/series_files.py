@@ -18,7 +18,7 @@ from ...core.series.shifts import SHIFT, moved, scan_shifts
 from ...core.spectrum.render import render
 from ...core.tasks import Runner
 from ..output import exports
-from ..output.dataset import write_spectrum, write_transient
+from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import Findings, describe_mean, describe_spectrum, overruled
 from ..output.describe_masses import with_calibration
 from ..output.journal import KEPT_AS, Journal
@@ -55,7 +55,8 @@ def finish_series(order: Order, journal: Journal, sha1: str, run: Runner, emit: 
         by_abundance=False,
     )
     exponent = write_transient(order.folder, mean, acquisition)
-    overview = write_spectrum(order.folder, spectrum, acquisition, masses, exponent)
+    write_points(order.folder, spectrum.values, spectrum.absorption)
+    overview = write_lists(order.folder, spectrum, acquisition, masses, exponent)
     shifts = np.zeros(source.scans, SHIFT)
     if order.calibrants:
         lists = (peaks for _, peaks in _each_scan(order, journal, "calibrating", emit))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.pipeline import calibrate, process_transient
-from ..output.dataset import write_spectrum, write_transient
+from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum
 from ..output.describe_masses import with_calibration
 from .contents import file_sha1
@@ -24,9 +24,17 @@ def make_spectrum(order: Order, transient: np.ndarray) -> Product:
     with ThreadPoolExecutor(1) as aside:
         copied = aside.submit(write_transient, order.folder, transient, acquisition)
         hashed = aside.submit(_sha1, order, transient)
-        spectrum, decision = process_transient(transient, acquisition, settings, order.candidates)
+        written = []
+
+        def take(values: np.ndarray, absorption: bool) -> None:
+            written.append(aside.submit(write_points, order.folder, values, absorption))
+
+        spectrum, decision = process_transient(
+            transient, acquisition, settings, order.candidates, take
+        )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
-        overview = write_spectrum(order.folder, spectrum, acquisition, masses, copied.result())
+        overview = write_lists(order.folder, spectrum, acquisition, masses, copied.result())
+        written.pop().result()
     findings = describe_spectrum(describe_decision(decision, acquisition), spectrum, acquisition)
     findings = with_calibration(replace(findings, sha1=hashed.result()), masses, order.calibrants)
     write_exports(order, findings, spectrum, scaled, settings.export)

@@ -13,7 +13,7 @@ from ...core.twod.parameters import find_parameters
 from ...core.twod.reader import FILE_NAME
 from ...core.twod.transform import Recipe
 from ...core.twod.transform import write_spectrum as write_2d
-from ..output.dataset import write_spectrum, write_transient
+from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum, overruled
 from ..output.describe_masses import with_calibration
 from ..output.record import TwoDFacts
@@ -43,7 +43,8 @@ def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     mean = render(found.mean, function, settings)
     masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
     exponent = write_transient(order.folder, found.mean.signal.raw, acquisition)
-    overview = write_spectrum(order.folder, mean, acquisition, masses, exponent)
+    write_points(order.folder, mean.values, mean.absorption)
+    overview = write_lists(order.folder, mean, acquisition, masses, exponent)
 
     # A stored function got a new constant here, which is no prediction for other conditions.
     stored = found.horizontal.candidate

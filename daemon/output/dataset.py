@@ -3,7 +3,6 @@
 Each large file is flushed by the thread that wrote it, while the other goes on.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,24 +43,24 @@ def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisitio
     return exponent
 
 
-def write_spectrum(
+def write_points(folder: Path, values: np.ndarray, absorption: bool) -> None:
+    xmass.write_spectrum(folder / DATASET, values, absorption)
+    flush(folder / DATASET / "pdata" / "1" / "1r")
+
+
+def write_lists(
     folder: Path, spectrum: Spectrum, acquisition: Acquisition, masses: Recalibration, exponent: int
 ) -> Arrays:
-    """Write all that goes with `fid`, whose `exponent` it is. Return the message's overview."""
+    """Write the rest. `exponent` is that of `fid`. Return the message's overview."""
     law = masses.scale or acquisition.calibration
-    with ThreadPoolExecutor(1) as aside:
-        written = aside.submit(_write_points, folder / DATASET, spectrum)
-        xmass.write_parameters(folder / DATASET, replace(acquisition, calibration=law), exponent)
-        write_peaks(folder, spectrum.peaks, acquisition.calibration if masses.scale else None)
-        if masses.matched is not None:
-            write_calibrants(folder / CALIBRANTS, masses.matched)
-        low, high = law.mz([acquisition.bandwidth_hz, acquisition.lowest_hz])
-        overview = decimate(
-            spectrum.values, acquisition.bandwidth_hz, law, low, high, OVERVIEW_PIXELS
-        )
-        written.result()
+    xmass.write_parameters(folder / DATASET, replace(acquisition, calibration=law), exponent)
+    write_peaks(folder, spectrum.peaks, acquisition.calibration if masses.scale else None)
+    if masses.matched is not None:
+        write_calibrants(folder / CALIBRANTS, masses.matched)
     if spectrum.phid is not None:
         xmass.write_transient(folder / DATASET / "phid", spectrum.phid, acquisition.big_endian)
+    low, high = law.mz([acquisition.bandwidth_hz, acquisition.lowest_hz])
+    overview = decimate(spectrum.values, acquisition.bandwidth_hz, law, low, high, OVERVIEW_PIXELS)
     return {"mz": overview["x"], "min": overview["min"], "max": overview["max"]}
 
 
@@ -72,8 +71,3 @@ def flush_all(folder: Path) -> dict[str, FileMark]:
         if name not in FLUSHED:
             flush(folder / name)
     return {name: mark(folder / name) for name in names}
-
-
-def _write_points(dataset: Path, spectrum: Spectrum) -> None:
-    xmass.write_spectrum(dataset, spectrum.values, spectrum.absorption)
-    flush(dataset / "pdata" / "1" / "1r")

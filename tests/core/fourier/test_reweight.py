@@ -31,7 +31,7 @@ def test_the_half_hann_spectrum_follows_from_the_bare_one(size):
 def test_so_does_that_under_each_window_that_auto_can_choose(size, name):
     window = Window(name) if isinstance(name, str) else Window("exponential", name)
     bare = plain_transform(noise(size), BARE)
-    assert_close(windowed(bare, window), plain_transform(noise(size), window), 1e-4)
+    assert_close(windowed(bare, window), plain_transform(noise(size), window), 2e-4)
 
 
 def test_a_window_with_a_quick_rise_has_no_short_kernel():

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from icrphase.core.settings import Window
+from icrphase.core.series.scans import survey_as_set
+from icrphase.core.settings import Settings, Window
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.auto import window_for
+from icrphase.core.spectrum.render import list_peaks, render
 from tests import drifts, measures
-from tests.cases import make, scattered
+from tests.cases import make, scattered, true_function
 
 MEDIUM = Instrument(delay_s=0.002, step_s=5e-6)
 
@@ -100,3 +102,21 @@ def test_the_gains_over_the_vendor_are_those_of_an_independent_sine_bell_spectru
     noise = np.sqrt(np.mean(theirs[-200_000:-20_000] ** 2))
     ratio = np.median(spectrum.peaks["snr"]) / np.median(theirs[at] / noise)
     assert gains.vendor.signal_to_noise == pytest.approx(ratio, rel=0.08)
+
+
+@pytest.mark.parametrize("window", ["none", "exponential:0.3", "shifted-sine:0.2"])
+@pytest.mark.parametrize("count", [0, 30, 1500])
+def test_the_peaks_alone_are_those_of_the_whole_spectrum(window, count):
+    tall = scattered(MEDIUM, count).scaled(5)
+    hz = MEDIUM.frequency_hz(tall.mz)
+    close = samples.Ions(tall.mz * hz / (hz + 1.2 / MEDIUM.duration_s), tall.snr / 2)
+    cluster = samples.charge_states(90e3, np.arange(70, 80), np.full(10, 200.0))
+    flaws = {"harmonics": (0, 0.1), "pickup": ((2.2e5, 80.0),)}
+    case = make(MEDIUM, tall + close + cluster, decay=0.8, **flaws)
+    function, settings = true_function(MEDIUM), Settings(window=window)
+    seen = survey_as_set(function, case.transient, case.acquisition, settings)
+    alone, whole = list_peaks(seen, function, settings), render(seen, function, settings).peaks
+    assert len(whole) > count and np.array_equal(alone["flag"], whole["flag"])
+    for name, share in (("mz", 1e-9), ("intensity", 1e-4), ("resolving_power", 1e-3)):
+        assert alone[name] == pytest.approx(whole[name], rel=share)
+    assert np.median(alone["snr"] / whole["snr"]) == pytest.approx(1, abs=0.1)
