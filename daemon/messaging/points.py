@@ -1,7 +1,7 @@
 """A range of an output's `1r` at a screen's width, straight from the file.
 
-Only the range is read, through one small buffer, and only each pixel's extremes are scaled. The
-file is open for milliseconds and never mapped, since Windows could not replace its folder.
+Only the range is read, in two halves through small buffers, and only each pixel's extremes are
+scaled. The file is open for milliseconds and never mapped: Windows could not replace its folder.
 """
 
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.acquisition import Calibration
+from ...core.blocks import aside
 from ...core.bruker.xmass import read_exponent
 from ...core.errors import IcrphaseError
 from ...core.spectrum.decimate import axis_values, pixel_edges
@@ -39,20 +40,26 @@ def decimate_written(
 
 def _extremes(path: Path, edges: np.ndarray) -> np.ndarray:
     """The least and the greatest number between each two of the rising `edges`."""
-    limits, buffer = np.iinfo(STORED), np.empty(PIECE_POINTS, STORED)
-    least, most = both = np.repeat([[limits.max], [limits.min]], edges.size - 1, axis=1)
-    with path.open("rb") as file:
-        file.seek(int(edges[0]) * STORED.itemsize)
-        for start in range(edges[0], edges[-1], PIECE_POINTS):
-            piece = buffer[: edges[-1] - start]
-            if file.readinto(piece.data) != piece.nbytes:
-                raise _damaged(path)
-            first, end = np.searchsorted(edges, [start + 1, start + piece.size])
-            pixels = slice(first - 1, end)
-            starts = np.maximum(edges[pixels] - start, 0)
-            np.minimum(least[pixels], np.minimum.reduceat(piece, starts), out=least[pixels])
-            np.maximum(most[pixels], np.maximum.reduceat(piece, starts), out=most[pixels])
-    return both
+    limits = np.iinfo(STORED)
+
+    def of_pixels(a: int, b: int) -> np.ndarray:
+        own, buffer = edges[a : b + 1], np.empty(PIECE_POINTS, STORED)
+        least, most = both = np.repeat([[limits.max], [limits.min]], b - a, axis=1)
+        with path.open("rb") as file:
+            file.seek(int(own[0]) * STORED.itemsize)
+            for start in range(own[0], own[-1], PIECE_POINTS):
+                piece = buffer[: own[-1] - start]
+                if file.readinto(piece.data) != piece.nbytes:
+                    raise _damaged(path)
+                first, end = np.searchsorted(own, [start + 1, start + piece.size])
+                pixels, starts = slice(first - 1, end), np.maximum(own[first - 1 : end] - start, 0)
+                np.minimum(least[pixels], np.minimum.reduceat(piece, starts), out=least[pixels])
+                np.maximum(most[pixels], np.maximum.reduceat(piece, starts), out=most[pixels])
+        return both
+
+    middle = int(np.searchsorted(edges, (edges[0] + edges[-1]) // 2))
+    upper = aside(lambda: of_pixels(middle, edges.size - 1))
+    return np.hstack([of_pixels(0, middle), upper()])
 
 
 def _damaged(path: Path) -> IcrphaseError:

@@ -143,6 +143,8 @@ def read_columns(path: Path) -> dict[str, Sequence[str]]:
     """Also after a spreadsheet has saved the file with another separator or encoding."""
     lines = decode(path.read_bytes()).splitlines()
     delimiter = max(",;\t", key=lines[0].count) if lines else ","
+    if plain := _plain_columns(lines, delimiter):
+        return plain
     try:
         headings, *rows = (row for row in csv.reader(lines, delimiter=delimiter) if any(row))
         columns = zip(*rows, strict=True) if rows else [()] * len(headings)
@@ -151,11 +153,20 @@ def read_columns(path: Path) -> dict[str, Sequence[str]]:
         raise DamagedTable(path, "its rows do not match its headings") from None
 
 
+def _plain_columns(lines: list[str], delimiter: str) -> dict[str, Sequence[str]] | None:
+    """The quick way, for a table that has no quotes, and no row that is blank or uneven."""
+    counts, text = {line.count(delimiter) for line in lines}, delimiter.join(lines)
+    if len(counts) != 1 or '"' in text or delimiter * (width := counts.pop()) in lines:
+        return None
+    fields = text.split(delimiter)
+    return {fields[i].strip(): fields[i + width + 1 :: width + 1] for i in range(width + 1)}
+
+
 def numbers(path: Path, columns: dict[str, Sequence[str]], name: str) -> np.ndarray:
     if name not in columns:
         raise DamagedTable(path, f"it has no column {name}")
     try:
-        return np.array([field or "nan" for field in columns[name]], float)
+        return np.array([float(field or "nan") for field in columns[name]])
     except ValueError:
         values = [number(field) if field.strip() else np.nan for field in columns[name]]
     if None in values:

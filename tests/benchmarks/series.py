@@ -61,11 +61,11 @@ def measure(lab, all_steps, lengths):
         with (folder / "ser").open("wb") as file:
             for done in range(0, scans, DISTINCT):
                 file.write(block[: (scans - done) * SCAN_BYTES])
-        for workers in (1, 2):
+        for workers in ([], ["--workers=1"]):
             shutil.rmtree(lab.out)
             shutil.rmtree(lab.store.parent)
             before_s = bare_transform_s(folder)
-            time_s, mb = run_measured([*command, f"--workers={workers}"])
+            time_s, mb = run_measured([*command, *workers])
             each_s, bare_s = time_s / scans, (before_s + bare_transform_s(folder)) / 2
             record = lab.record("run")
             assert record["series"]["absorption"] == scans
@@ -75,7 +75,7 @@ def measure(lab, all_steps, lengths):
             yield [
                 "A drift, `auto`, calibrants" if all_steps else "Default",
                 scans,
-                workers,
+                "1" if workers else "default",
                 f"{time_s:.0f}",
                 f"{1e3 * each_s:.0f}",
                 f"{1e3 * bare_s:.1f}",

@@ -19,6 +19,7 @@ from tests.measures import TWELVE_TESLA
 from tests.world import Lab
 
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+FIRST_VIEWS = 7
 JOBS = 12
 READERS = 19
 TRANSIENT_S = 2.2
@@ -32,6 +33,12 @@ def post(url, **request):
         answer = json.load(reply)
     assert answer["ok"], answer
     return answer
+
+
+def zoom_ms(url, record, low, span):
+    start = time.perf_counter()
+    post(url, request="spectrum", id=record["id"], low=low, high=low + span, width=1900)
+    return 1e3 * (time.perf_counter() - start)
 
 
 def viewer(url, served, number):
@@ -77,23 +84,19 @@ def main():
     ions, rng = samples.mixture(np.random.default_rng(0), 2500, 250, 1000), np.random.default_rng(1)
     with scratch() as home, Lab(home) as lab:
         url = lab.start().where["http"]
-        lab.acquire("large.d", replace(TWELVE_TESLA, samples=1 << 24), ions)
-        record, rows = lab.result("large.d"), []
-        assert record["points"] == 1 << 24
-        for name, span in (
-            ("First view, read from disk", 1800),
-            ("Whole range", 1800),
-            ("100 m/z", 100),
-            ("0.02 m/z", 0.02),
-        ):
-            times = []
-            for low in 197 + rng.uniform(0, 1, 1 if "First" in name else 30) * min(
-                1801 - span, 700
-            ):
-                start = time.perf_counter()
-                post(url, request="spectrum", id=record["id"], low=low, high=low + span, width=1900)
-                times.append(1e3 * (time.perf_counter() - start))
-            rows.append([name, f"{statistics.median(times):.0f}", f"{max(times):.0f}"])
+        lab.acquire("../large.d", replace(TWELVE_TESLA, samples=1 << 24), ions)
+        post(url, request="results")  # as the page does when it opens
+        times = {"The first view of a result": []}
+        for number in range(FIRST_VIEWS):
+            shutil.copytree(home / "large.d", home / "draft")
+            (home / "draft").rename(lab.watch / f"large{number}.d")
+            record = lab.result(f"large{number}.d")
+            assert record["points"] == 1 << 24
+            times["The first view of a result"].append(zoom_ms(url, record, 197, 1800))
+        for name, span in (("Whole range", 1800), ("100 m/z", 100), ("0.02 m/z", 0.02)):
+            lows = 197 + rng.uniform(0, 1, 30) * min(1801 - span, 700)
+            times[name] = [zoom_ms(url, record, low, span) for low in lows]
+        rows = [[n, f"{statistics.median(ms):.0f}", f"{max(ms):.0f}"] for n, ms in times.items()]
         show(["Zoom on 16M points, over HTTP", "Median / ms", "Worst / ms"], rows)
 
         lab.acquire("../sample.d", TWELVE_TESLA, ions)

@@ -117,6 +117,7 @@ def test_the_peaks_alone_are_those_of_the_whole_spectrum(window, count):
     seen = survey_as_set(function, case.transient, case.acquisition, settings)
     alone, whole = list_peaks(seen, function, settings), render(seen, function, settings).peaks
     assert len(whole) > count and np.array_equal(alone["flag"], whole["flag"])
-    for name, share in (("mz", 1e-9), ("intensity", 1e-4), ("resolving_power", 1e-3)):
-        assert alone[name] == pytest.approx(whole[name], rel=share)
+    for name, most in (("mz", 1e-7), ("intensity", 0.03), ("resolving_power", 0.05)):
+        miss = abs(alone[name] / whole[name] - 1)  # the noise decides which neighbours count
+        assert np.median(miss) < most / 1000 and miss.max() < most
     assert np.median(alone["snr"] / whole["snr"]) == pytest.approx(1, abs=0.1)

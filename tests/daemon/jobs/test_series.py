@@ -1,17 +1,21 @@
+import contextlib
 import itertools
 import json
 import os
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from pyimzml.ImzMLParser import ImzMLParser, getionimage
 
 import icrphase
 from icrphase.core.simulate import series
 from icrphase.core.simulate.signal import Imperfections, record
+from icrphase.daemon.jobs.crew import LONG_SERIES_SAMPLES
 from icrphase.daemon.output.journal import Journal
 from tests import measures
 from tests.cases import SMALL, scattered
@@ -196,3 +200,25 @@ def test_workers_and_a_cluster_that_loses_one_give_the_local_spectra(lab):
         for process in started:
             end(process)
     assert spectra_of(lab.home / "c") == spectra_of(lab.home / "a")
+
+
+@pytest.mark.slow
+def test_a_long_series_gets_workers_of_its_own_and_the_same_spectra(lab):
+    long = replace(SMALL, samples=1 << 18)
+    list(lc_scans(lab.watch / "lc.d", six_ions(long, 16), long))
+    (lab.watch / "lc.d/scan.xml").unlink()
+    ser = lab.watch / "lc.d/ser"
+    ser.write_bytes(ser.read_bytes() * (LONG_SERIES_SAMPLES // long.samples // 16))
+    helpers = {}
+    for name, flags in (("a", []), ("b", ["--workers=1"])):
+        places = ["--output", lab.home / name, "--store", lab.home / f"{name}.db", *flags]
+        job = psutil.Popen([*COMMAND, "process", lab.watch, *places], stdout=subprocess.DEVNULL)
+        seen = helpers[name] = set()
+        while job.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                seen |= {p for p in job.children(True) if "spawn_main" in " ".join(p.cmdline())}
+            time.sleep(0.2)
+        assert job.returncode == 0
+        assert not psutil.wait_procs(seen, 10)[1]
+    assert len(helpers["a"]) >= 2 * (os.cpu_count() > 1) and not helpers["b"]
+    assert spectra_of(lab.home / "a") == spectra_of(lab.home / "b")
