@@ -10,7 +10,7 @@ from ..blocks import in_blocks
 from .turns import unit_phasors
 
 ROW = 128  # samples, over which the factor is a straight line
-PIECE, MARGIN = 1 << 15, 1 << 11  # samples of one short transform, and of its overlap on each side
+PIECE, MARGIN = 5 << 12, 1 << 11  # samples of one short transform, and of its overlap on each side
 PIECES = 8  # that are transformed side by side
 TAPER = 8.0  # Kaiser's β: the filter is true to 2e-4, from 0.13% to 99.87% of the bandwidth
 

@@ -31,7 +31,7 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         return plain_transform(transient, window, zero_fill)
     height, half, middle = length // width, length // width // 2, width // 2
     samples = transient.reshape(-1, width)
-    taper = weight_columns(window, len(samples), width)
+    taper = None if window == BARE else weight_columns(window, len(samples), width)
     offset = _offset(transient)
     within, between = _twiddles(length, width)
     spectrum = np.empty(length // 2 + 1, np.complex64)
@@ -42,7 +42,7 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         block = np.zeros((height, COLUMNS), np.float32)
         filled = block[: len(samples)]  # the zero-filled rows are never read or weighted
         np.subtract(samples[:, a:b], offset, out=filled, dtype=np.float32, casting="unsafe")
-        if window != BARE:
+        if taper:
             filled *= taper(a, b)
         done = fft.rfft(block.T, axis=1)
         done *= within

@@ -70,16 +70,17 @@ def detect(spectrum: np.ndarray, acquisition: Acquisition) -> tuple[Lines, Noise
     limit = detection_limit(stop - start)
     # The difference of neighbouring points is the spectrum under a window that starts at zero:
     # the cheapest way to be rid of the tails of strong peaks.
-    noise = measure_noise(lambda k: spectrum[1:].take(k) - spectrum.take(k - 1), start, stop)
+    noise = measure_noise(lambda k: spectrum[1:][k] - spectrum[k - 1], start, stop)
 
     def candidates(a: int, b: int) -> np.ndarray:
         level = np.abs(spectrum[a : b + 2] - spectrum[a - 2 : b])
-        found = maxima(level, CANDIDATE_SHARE * limit * noise.least(a, b))
-        return found[level[found] > CANDIDATE_SHARE * limit * noise.at(found + a - 1)] + a - 1
+        return maxima(level, CANDIDATE_SHARE * limit * noise.least(a, b)) + (a - 1)
 
     points = np.concatenate(in_blocks(candidates, start, stop))
+    level = np.abs(spectrum[points + 1] - spectrum[points - 1])
+    tall = level > CANDIDATE_SHARE * limit * noise.at(points)
+    points, level = points[tall], level[tall]
     if points.size > MAX_PEAKS:
-        level = np.abs(spectrum[points + 1] - spectrum[points - 1])
         points = np.sort(points[np.argpartition(level, -MAX_PEAKS)[-MAX_PEAKS:]])
     lines = _measure(spectrum, points, noise.at(points) * filters.noise_gated, limit)
     return lines, noise.scaled(filters.noise_half_hann)

@@ -164,7 +164,7 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     spectrum = transform(head, HALF_HANN)
     sharp = spectrum[2:] - spectrum[:-2]  # as in detection.py, this has no long tails
     level, start = abs(sharp), first_point(acquisition, spectrum.size)
-    noise = measure_noise(sharp.take, start, sharp.size)
+    noise = measure_noise(sharp.__getitem__, start, sharp.size)
     found = maxima(level, LEAST_SNR * noise.sigma.min())
     found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]

@@ -63,7 +63,7 @@ def phase(
     ripple_points, noise = _ripple_points(seen, function), seen.noise.scaled(noise_gain(window))
     baseline = estimate_baseline(flat, lines, seen.unresolved.clusters, ripple_points, noise)
     baseline.subtract_from(flat)
-    noise = measure_noise(flat.take, first_point(seen.acquisition, flat.size), last)
+    noise = measure_noise(flat.__getitem__, first_point(seen.acquisition, flat.size), last)
     return Phased(
         seen, function, window, spectrum, flat, noise, error, flags, ripple_points, min_snr
     )
@@ -86,7 +86,7 @@ def sharpen(soft: Phased, window: Window, spectrum: np.ndarray) -> Phased:
         flat[a:b] += turn(spectrum[a:b] - had, a).real
 
     in_blocks(work, 0, flat.size)
-    noise = measure_noise(flat.take, soft.start, soft.seen.last)
+    noise = measure_noise(flat.__getitem__, soft.start, soft.seen.last)
     return replace(soft, window=window, spectrum=spectrum, flat=flat, noise=noise)
 
 
