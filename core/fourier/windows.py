@@ -53,8 +53,12 @@ def weight_columns(window: Window, rows: int, width: int) -> Callable[[int, int]
     return lambda a, b: left @ powers[:, a:b]
 
 
+def first_weight(window: Window) -> float:
+    return float(shape(window, np.zeros(1))[0])
+
+
 def starts_abruptly(window: Window) -> bool:
-    return bool(shape(window, np.zeros(1))[0] > 1e-6)
+    return first_weight(window) > 1e-6
 
 
 def is_sharp(window: Window) -> bool:

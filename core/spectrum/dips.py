@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..fourier.windows import shape, starts_abruptly
+from ..fourier.windows import first_weight, starts_abruptly
 from ..lines.apex import onsets
 from ..lines.bursts import Humps, log_burst
 from ..lines.table import Lines
@@ -39,7 +39,7 @@ def fill_dips(
     """Add each ion's missing piece to an absorption spectrum with one zero fill."""
     if not starts_abruptly(window):
         return
-    start_weight, last = float(shape(window, np.zeros(1))[0]), values.size - 1
+    start_weight, last = first_weight(window), values.size - 1
     if len(ions):
         # A poorly measured damping is drawn towards the usual one.
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)

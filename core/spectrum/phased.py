@@ -9,7 +9,7 @@ from ..fourier.local import within
 from ..fourier.noise import Noise, detection_limit, measure_noise
 from ..fourier.reweight import ROW
 from ..fourier.turns import unit_phasors, wrap
-from ..fourier.windows import noise_gain, shape
+from ..fourier.windows import first_weight, noise_gain
 from ..lines.detection import first_point
 from ..lines.survey import Survey
 from ..phasing.function import PhaseFunction, absorption, turner
@@ -69,37 +69,53 @@ def phase(
     )
 
 
-def sharpen(soft: Phased, window: Window, spectrum: np.ndarray) -> Phased:
-    """The same under a sharp window. The `flat` of `soft` is used up.
+@dataclass(frozen=True)
+class Sharpening:
+    """What a sharp window adds to the half-Hann spectrum. It can be made while that is phased.
 
     Dips come from the transient's start, so they are those of the half-Hann spectrum, in which
     fewer lobes get in the way of measuring them.
     """
-    flat, turn = soft.flat, turner(soft.function, spectrum.size)
-    start = np.float32(shape(window, np.zeros(1))[0])
 
-    def work(a: int, b: int) -> None:
-        had = soft.spectrum[a:b]
-        if start != 1:
-            had = start * had
-            flat[a:b] *= start
-        flat[a:b] += turn(spectrum[a:b] - had, a).real
+    window: Window
+    spectrum: np.ndarray  # complex, under that window
+    added: np.ndarray  # in absorption
 
-    in_blocks(work, 0, flat.size)
-    noise = measure_noise(flat.__getitem__, soft.start, soft.seen.last)
-    return replace(soft, window=window, spectrum=spectrum, flat=flat, noise=noise)
+    @classmethod
+    def of(cls, seen: Survey, function: PhaseFunction, window: Window) -> "Sharpening":
+        spectrum, start = seen.signal.under(window), first_weight(window)
+        added, turn = np.empty(spectrum.size, np.float32), turner(function, spectrum.size)
+
+        def work(a: int, b: int) -> None:
+            had = seen.spectrum[a:b] if start == 1 else start * seen.spectrum[a:b]
+            added[a:b] = turn(spectrum[a:b] - had, a).real
+
+        in_blocks(work, 0, spectrum.size)
+        return cls(window, spectrum, added)
+
+    def applied_to(self, soft: Phased) -> Phased:
+        """The `flat` of `soft` is used up."""
+        flat = soft.flat
+        if (start := first_weight(self.window)) != 1:
+            flat *= start
+        flat += self.added
+        noise = measure_noise(flat.__getitem__, soft.start, soft.seen.last)
+        return replace(soft, window=self.window, spectrum=self.spectrum, noise=noise)
 
 
 def sharpen_near(soft: Phased, window: Window, low: np.ndarray, high: np.ndarray) -> Phased:
-    """Likewise, but only from each of the points `low` to its `high`, if that saves work."""
-    last, start = soft.seen.last, np.float32(shape(window, np.zeros(1))[0])
-    first, end = (np.clip(x // ROW, 0, last // ROW).astype(np.intp) for x in (low, high))
-    opened = np.bincount(first, minlength=last // ROW + 2) - np.bincount(
-        end + 1, minlength=last // ROW + 2
+    """Sharpen only from each of the points `low` to its `high`, if that saves work.
+
+    The noise is then the half-Hann spectrum's, scaled to the window.
+    """
+    last, start = soft.seen.last, first_weight(window)
+    opened, closed = (
+        np.bincount((x // ROW).clip(0, last // ROW).astype(np.intp) + past, None, last // ROW + 2)
+        for x, past in ((low, 0), (high, 1))
     )
-    rows = np.flatnonzero(np.cumsum(opened))
+    rows = np.flatnonzero(np.cumsum(opened - closed))
     if rows.size * ROW > NEAR_SHARE * last:
-        return sharpen(soft, window, soft.seen.signal.under(window))
+        return Sharpening.of(soft.seen, soft.function, window).applied_to(soft)
     spectrum, points = soft.seen.signal.under(window, only=rows), rows[:, None] * ROW + range(ROW)
     points = points[points <= last]
     added = spectrum[points] - start * soft.spectrum[points]

@@ -18,7 +18,7 @@ from .auto import chosen_window, gentler_window
 from .baseline import add_stretched
 from .gains import Gains, measure_gains
 from .peaks import Found, absorption_peaks, find_peaks, magnitude_peaks, points_read
-from .phased import Phased, phase, sharpen, sharpen_near
+from .phased import Phased, Sharpening, phase, sharpen_near
 
 Taker = Callable[[np.ndarray, bool], object]  # takes a spectrum's values, and if it is absorption
 
@@ -111,9 +111,9 @@ def _phased(
     if not is_sharp(window):
         phased = phase(seen, function, window, seen.signal.under(window), min_snr)
         return phased, find_peaks(phased)
-    transforming = aside(lambda: seen.signal.under(window))
+    sharpening = aside(lambda: Sharpening.of(seen, function, window))
     found = find_peaks(soft := phase(seen, function, HALF_HANN, seen.spectrum, min_snr))
-    return sharpen(soft, window, transforming()), found
+    return sharpening().applied_to(soft), found
 
 
 def _values(phased: Phased, settings: Settings) -> np.ndarray:

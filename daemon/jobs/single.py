@@ -1,8 +1,9 @@
 """The recipe for one transient."""
 
 import hashlib
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,22 +22,23 @@ def make_single(order: Order) -> Product:
 
 def make_spectrum(order: Order, transient: np.ndarray) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
-    with ThreadPoolExecutor(1) as aside:
+    with ThreadPoolExecutor(2) as aside:
         copied = aside.submit(write_transient, order.folder, transient, acquisition)
-        hashed = aside.submit(_sha1, order, transient)
-        written = []
+        late: list[Future[Any]] = []
 
         def take(values: np.ndarray, absorption: bool) -> None:
-            written.append(aside.submit(write_points, order.folder, values, absorption))
+            """From here on, the pipeline leaves the second core free."""
+            late.append(aside.submit(write_points, order.folder, values, absorption))
+            late.append(aside.submit(_sha1, order, transient))
 
         spectrum, decision = process_transient(
             transient, acquisition, settings, order.candidates, take
         )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
         overview = write_lists(order.folder, spectrum, acquisition, masses, copied.result())
-        written.pop().result()
+        _, sha1 = (work.result() for work in late)
     findings = describe_spectrum(describe_decision(decision, acquisition), spectrum, acquisition)
-    findings = with_calibration(replace(findings, sha1=hashed.result()), masses, order.calibrants)
+    findings = with_calibration(replace(findings, sha1=sha1), masses, order.calibrants)
     write_exports(order, findings, spectrum, scaled, settings.export)
     return Product(findings, overview)
 
