@@ -134,9 +134,8 @@ def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:
         ripple = RIPPLE_LEFT * 2 / (np.pi * np.maximum(DISTANCES, DIP_RIPPLES * ripple_points))
     else:  # such a window has a trough of its own, whose rims the baseline lifts
         ripple = 2 / (np.pi * np.maximum(DISTANCES, TROUGH_POINTS))
-    return DISTANCES, (_window_lobes(window) + ripple) * (
-        1 - 1e-9 * DISTANCES
-    )  # falling, for `spill`
+    falling = 1 - 1e-9 * DISTANCES  # strictly, for `spill`
+    return DISTANCES, (_window_lobes(window) + ripple) * falling
 
 
 @lru_cache(maxsize=8)

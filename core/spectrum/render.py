@@ -72,6 +72,7 @@ def render(
         take(values := _values(phased, settings), True)
         peaks = absorption_peaks(phased, found)
         gains = measure_gains(phased, peaks.table, settings.baseline) if with_gains else None
+    phid = phased_transient(seen.signal.transient, function) if function and settings.phid else None
     return Spectrum(
         absorption=bool(function),
         window=window,
@@ -84,9 +85,7 @@ def render(
         envelope=seen.signal.envelope,
         corrected=seen.signal.corrected,
         skew_turns=typical_skew(seen.lines),
-        phid=phased_transient(seen.signal.transient, function)
-        if function and settings.phid
-        else None,
+        phid=phid,
     )
 
 
