@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..blocks import BLOCK, in_blocks
+from ..room import empty
 from ..settings import Window
 from .local import around, overlapping
 from .windows import BARE, shape
@@ -33,7 +34,7 @@ _TIME = np.sin(np.linspace(0, np.pi / 2, 96)) ** 2  # dense at the ends, where a
 
 def softened(bare: np.ndarray) -> np.ndarray:
     """The half-Hann spectrum, from the one without a window. Its kernel is ¼, ½, ¼."""
-    result = np.empty_like(bare)
+    result = empty(bare.size, bare.dtype)
 
     def work(a: int, b: int) -> None:
         part = _stretch(bare, a - 1, b + 1).view(np.float32)
@@ -70,7 +71,7 @@ def times(spectrum: np.ndarray, factor: Factor) -> np.ndarray:
 
 def _by_products(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
     reach, band = taps.size // 2, _band(taps)
-    result = np.empty(-(-spectrum.size // ROW) * ROW, np.complex64)
+    result = empty(-(-spectrum.size // ROW) * ROW, np.complex64)
 
     def work(a: int, b: int) -> None:
         rows = overlapping(_stretch(spectrum, a - reach, b + reach), len(band), ROW)
@@ -91,7 +92,7 @@ def _by_transforms(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
     reach = taps.size // 2
     piece = max(1 << (PIECE_REACHES * reach).bit_length(), SHORTEST_PIECE)
     step, response = piece - 2 * reach, fft.fft(taps, piece).astype(np.complex64)
-    result = np.empty(-(-spectrum.size // step) * step, np.complex64)
+    result = empty(-(-spectrum.size // step) * step, np.complex64)
 
     def work(a: int, b: int) -> None:
         rows = fft.fft(overlapping(_stretch(spectrum, a - reach, b + reach), piece, step))

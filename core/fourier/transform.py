@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..blocks import BLOCK, in_blocks
+from ..room import empty
 from ..settings import Window
 from .windows import BARE, weight_columns, weights
 
@@ -34,7 +35,7 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
     taper = None if window == BARE else weight_columns(window, len(samples), width)
     offset = _offset(transient)
     within, between = _twiddles(length, width)
-    spectrum = np.empty(length // 2 + 1, np.complex64)
+    spectrum = empty(length // 2 + 1, np.complex64)
     # Between the passes, each value waits in a place that its own second transform will fill.
     grid, ends = spectrum[:-1].reshape(middle, height), np.empty((width, 2), np.complex64)
 

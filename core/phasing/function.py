@@ -11,6 +11,7 @@ from numpy.polynomial import polynomial
 
 from ..blocks import BLOCK, in_blocks
 from ..fourier.turns import unit_phasors
+from ..room import empty
 
 CACHE_UP_TO_POINTS = (1 << 23) + 1  # larger tables would cost more memory than they save time
 SIDE = math.isqrt(BLOCK)
@@ -61,7 +62,7 @@ def plain_absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarra
 
 def absorption(spectrum: np.ndarray, function: PhaseFunction) -> np.ndarray:
     """The same in single precision, in blocks."""
-    result, turn = np.empty(spectrum.size, np.float32), turner(function, spectrum.size)
+    result, turn = empty(spectrum.size, np.float32), turner(function, spectrum.size)
 
     def work(a: int, b: int) -> None:
         result[a:b] = turn(spectrum[a:b], a).real

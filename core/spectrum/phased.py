@@ -13,6 +13,7 @@ from ..fourier.windows import first_weight, noise_gain
 from ..lines.detection import first_point
 from ..lines.survey import Survey
 from ..phasing.function import PhaseFunction, absorption, turner
+from ..room import empty
 from ..settings import Window
 from .artefacts import ION, classify
 from .baseline import estimate_baseline
@@ -84,7 +85,7 @@ class Sharpening:
     @classmethod
     def of(cls, seen: Survey, function: PhaseFunction, window: Window) -> "Sharpening":
         spectrum, start = seen.signal.under(window), first_weight(window)
-        added, turn = np.empty(spectrum.size, np.float32), turner(function, spectrum.size)
+        added, turn = empty(spectrum.size, np.float32), turner(function, spectrum.size)
 
         def work(a: int, b: int) -> None:
             had = seen.spectrum[a:b] if start == 1 else start * seen.spectrum[a:b]

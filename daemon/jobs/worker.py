@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-from ...core import blocks
+from ...core import blocks, room
 from ...core.errors import IcrphaseError
 from ...core.pipeline import warm_up
 from ..output.dataset import Arrays
@@ -23,6 +23,7 @@ from .order import Emit, ignore
 POLL_S = 0.1
 START_S = 60.0  # on a busy PC, a worker of low priority can be slow to start
 TRIES = 3  # for work that loses its worker
+KEPT_SHARE, KEPT_S = 0.1, 60.0  # of the memory budget is kept for the next work, and for so long
 
 
 class WorkerLost(Exception):
@@ -48,7 +49,8 @@ class Worker:
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, self._threads), daemon=True)
+        arguments = theirs, self._threads, self._memory_mb
+        self._process = context.Process(target=_serve, args=arguments, daemon=True)
         self._process.start()
         theirs.close()
         self._pid, self._warm = self._process.pid, False
@@ -123,10 +125,11 @@ class Worker:
         self._pipe.close()
 
 
-def _serve(pipe: Any, threads: int | None) -> None:
+def _serve(pipe: Any, threads: int | None, memory_mb: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     blocks.THREADS = threads or blocks.THREADS
+    room.MOST_KEPT_BYTES = int(KEPT_SHARE * (memory_mb << 20))
     importlib.import_module(".execute", __package__)  # now, and not in the first job
     warm_up()
 
@@ -136,6 +139,8 @@ def _serve(pipe: Any, threads: int | None) -> None:
     with contextlib.suppress(EOFError, OSError):
         pipe.send(("warm", None))
         while True:
+            if not pipe.poll(KEPT_S):
+                room.release()
             work, arguments, emits = pipe.recv()
             try:
                 answer = "done", work(*arguments, *[emit] * emits)

@@ -1,0 +1,43 @@
+"""Room for large arrays, which a worker keeps from one spectrum to the next.
+
+The system clears fresh memory page by page, and that would take a sixth of a job's time.
+"""
+
+import threading
+import weakref
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+GRAIN_BYTES = 1 << 16  # sizes are rounded up to this, so that like arrays share their room
+LEAST_BYTES = 1 << 21
+MOST_KEPT_BYTES = 0  # a process that can spare it raises this
+
+_free: list[np.ndarray] = []
+_taking = threading.Lock()
+
+
+def empty(size: int, dtype: DTypeLike) -> np.ndarray:
+    """As `np.empty`. The room is used again once the array and all views of it are gone."""
+    needed = -(-size * np.dtype(dtype).itemsize // GRAIN_BYTES) * GRAIN_BYTES
+    if needed < LEAST_BYTES or not MOST_KEPT_BYTES:
+        return np.empty(size, dtype)
+    with _taking:
+        fitting = [place for place, room in enumerate(_free) if room.size == needed]
+        if not fitting:
+            _free.clear()  # so what is kept does not add to the peak
+        room = _free.pop(fitting[-1]) if fitting else np.empty(needed, np.uint8)
+    array = np.frombuffer(room.data, dtype, size)  # its views refer to it, and not to `room`
+    weakref.finalize(array, _keep, room)
+    return array
+
+
+def release() -> None:
+    with _taking:
+        _free.clear()
+
+
+def _keep(room: np.ndarray) -> None:
+    """The collector can call this at any point, so it takes no lock, and only appends."""
+    if room.size + sum(kept.size for kept in _free) <= MOST_KEPT_BYTES:
+        _free.append(room)
