@@ -23,10 +23,11 @@ def empty(size: int, dtype: DTypeLike) -> np.ndarray:
     if needed < LEAST_BYTES or not MOST_KEPT_BYTES:
         return np.empty(size, dtype)
     with _taking:
-        fitting = [place for place, room in enumerate(_free) if room.size == needed]
+        sizes = enumerate(room.size for room in _free)
+        fitting = [(held, place) for place, held in sizes if needed <= held <= 2 * needed]
         if not fitting:
             _free.clear()  # so what is kept does not add to the peak
-        room = _free.pop(fitting[-1]) if fitting else np.empty(needed, np.uint8)
+        room = _free.pop(min(fitting)[1]) if fitting else np.empty(needed, np.uint8)
     array = np.frombuffer(room.data, dtype, size)  # its views refer to it, and not to `room`
     weakref.finalize(array, _keep, room)
     return array

@@ -124,22 +124,22 @@ def through_daemon(lab, folder, repeats, *flags):
     }
 
 
+def spike_steps(python, folder, repeats):
+    command = [python, "-I", Path(__file__).with_name("spike_steps.py"), folder / "fid"]
+    output = subprocess.check_output([*command, str(repeats)], cwd=folder.parent)
+    return json.loads(output.splitlines()[-1])
+
+
 def measure(power, python):
-    repeats = 3 if power > 23 else 7
+    """A machine's pace wanders, so SPIKE is timed again before each kind of job."""
+    repeats = 3 if power > 23 else 15
     with scratch() as home, Lab(home) as lab:
         ions = samples.mixture(np.random.default_rng(0), 2500, 250, 1000)
         lab.acquire(
             "../sample.d", replace(TWELVE_TESLA, samples=1 << power), ions, harmonics=(0, 0.02)
         )
         folder = home / "sample.d"
-        command = [
-            python,
-            "-I",
-            Path(__file__).with_name("spike_steps.py"),
-            folder / "fid",
-            str(repeats),
-        ]
-        spike = json.loads(subprocess.check_output(command, cwd=home).splitlines()[-1])
+        spikes = [spike_steps(python, folder, repeats)]
         own = stages(folder, repeats) | through_daemon(lab, folder, repeats)
     for name, drift_hz, window in OTHER_JOBS:
         with scratch() as home, Lab(home) as lab:
@@ -148,12 +148,15 @@ def measure(power, python):
             lab.acquire(
                 "../sample.d", instrument, ions, harmonics=(0, 0.02), settling_hz=settling_hz
             )
+            spikes.append(spike_steps(python, home / "sample.d", repeats))
             jobs = through_daemon(lab, home / "sample.d", repeats, f"--window={window}")
             assert lab.record("1")["envelope"]["drift_removed"] == bool(drift_hz)
             own[name], own[f"{name} mb"] = jobs["Whole job, stored function"], jobs["mb"]
     return {
-        "SPIKE: window, zero fill, transform, phase": spike["seconds"],
-        "spike_mb": spike["mb"],
+        "SPIKE: window, zero fill, transform, phase": statistics.median(
+            s["seconds"] for s in spikes
+        ),
+        "spike_mb": spikes[0]["mb"],
     } | own
 
 
