@@ -25,8 +25,8 @@ def empty(size: int, dtype: DTypeLike) -> np.ndarray:
     with _taking:
         sizes = enumerate(room.size for room in _free)
         fitting = [(held, place) for place, held in sizes if needed <= held <= 2 * needed]
-        if not fitting:
-            _free.clear()  # so what is kept does not add to the peak
+        while not fitting and _free and not _may_keep(needed):
+            del _free[0]  # the longest unused
         room = _free.pop(min(fitting)[1]) if fitting else np.empty(needed, np.uint8)
     array = np.frombuffer(room.data, dtype, size)  # its views refer to it, and not to `room`
     weakref.finalize(array, _keep, room)
@@ -40,5 +40,9 @@ def release() -> None:
 
 def _keep(room: np.ndarray) -> None:
     """The collector can call this at any point, so it takes no lock, and only appends."""
-    if room.size + sum(kept.size for kept in _free) <= MOST_KEPT_BYTES:
+    if _may_keep(room.size):
         _free.append(room)
+
+
+def _may_keep(more_bytes: int) -> bool:
+    return more_bytes + sum(room.size for room in _free) <= MOST_KEPT_BYTES

@@ -35,8 +35,10 @@ def test_what_is_kept_is_bounded_and_gives_way_to_another_size():
     arrays = [room.empty(15 * SIZE, np.uint8) for _ in range(3)]
     del arrays
     assert kept_bytes() == 30 * SIZE
-    other = room.empty(SIZE, np.uint8)
-    assert other.size == SIZE and not kept_bytes()
+    room.empty(SIZE, np.uint8)
+    assert kept_bytes() == 31 * SIZE
+    room.empty(20 * SIZE, np.uint8)
+    assert kept_bytes() == 36 * SIZE
 
 
 @pytest.mark.parametrize("window", ["half-hann", "auto"])
@@ -48,4 +50,6 @@ def test_nothing_of_one_spectrum_shows_in_the_next(window, settling_hz):
     assert kept_bytes()
     for free in room._free:
         free[:] = 255  # as floats, these are NaN
+    before = kept_bytes()
     np.testing.assert_array_equal(run(case, window=window).values, expected)
+    assert kept_bytes() == before
