@@ -3,6 +3,7 @@
 Options: the lengths of the runs in scans, such as 100 400. The default, 200 and 2000, needs 9 GB.
 """
 
+import os
 import shutil
 import sys
 
@@ -64,6 +65,7 @@ def measure(lab, all_steps, lengths):
         for workers in ([], ["--workers=1"]):
             shutil.rmtree(lab.out)
             shutil.rmtree(lab.store.parent)
+            os.sync()  # or the first command would share the cores with the writing of its data
             before_s = bare_transform_s(folder)
             time_s, mb = run_measured([*command, *workers])
             each_s, bare_s = time_s / scans, (before_s + bare_transform_s(folder)) / 2
