@@ -35,8 +35,9 @@ LEAST_BEND_TURNS = 0.012  # RMS; less costs under 1% of the resolving power
 LEAST_GAIN = 1.002  # in height with no window, of the median line that was held out
 HARMED_GAIN, HARMED_SHARE = 0.99, 0.15  # so many lines may lose so much: not every cloud follows
 
-SLOWEST_CYCLES = 3.5  # during the transient; a slower term is a part of the smooth ones
-SLOWEST_BEAT_CYCLES = 2.0  # likewise, in the amplitude, which is stiffer
+SLOWEST_CYCLES = 3.5  # while the signal lasts; a slower term is a part of the smooth ones
+LASTING_HEIGHT = 0.1  # of its greatest; the signal lasts while its amplitude is above this
+SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is stiffer
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
 SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
@@ -103,7 +104,8 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     steady = traces.values * turn.astype(np.complex64)
     if are_clusters(steady, traces):
         return None
-    found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, SLOWEST_CYCLES)
+    slowest = SLOWEST_CYCLES / np.mean(smooth.amplitude > LASTING_HEIGHT * smooth.amplitude.max())
+    found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, float(slowest))
     borne_out = [
         term
         for term in found

@@ -11,6 +11,7 @@ from icrphase.core.settings import Window
 from tests import drifts
 from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
+from tests.proteins import random_protein
 
 # A second's transient in a narrow band, so that hertz mean what they do on a real instrument.
 SLOW = replace(TWELVE_TESLA, tesla=3.0, bandwidth_hz=234_375.0, samples=1 << 19, sweep_low_hz=23e3)
@@ -35,6 +36,12 @@ def test_what_all_ions_share_is_taken_out(effect, steady):
     assert found.false_share < 0.02
     raw = drifts.listed(case, drift_correction=False)[0]
     assert raw.false_share > 0.05 or raw.kept(steady, "resolving_power") < 0.9
+
+
+def test_the_shape_of_a_brief_signal_is_no_modulation():
+    case = random_protein(15212).case  # unresolved isotopes, whose burst soon fades
+    assert not steadied(case.transient, case.acquisition).corrected
+    assert case.error_deg(case.decide().function) < 5
 
 
 def test_the_envelope_is_measured_and_a_stored_function_still_holds():
