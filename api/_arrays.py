@@ -14,11 +14,11 @@ from ._notebook import AnyPath, Spectrum, public_peaks
 from .core.acquisition import Acquisition, Calibration, Excitation
 from .core.bruker.parameters import MAX_SAMPLES, MIN_SAMPLES
 from .core.errors import BadSettings
-from .core.gaps import find_gap
 from .core.masses.library import Calibrants, Library
 from .core.masses.lists import MZ_LIMITS, CalibrantList, Row
 from .core.pipeline import calibrate, process_transient
 from .core.settings import Settings
+from .core.transient.gaps import find_gap
 from .daemon.output.describe import describe_decision, describe_spectrum, unwritten_record
 from .daemon.output.describe_masses import with_calibration
 from .daemon.output.exports import profile

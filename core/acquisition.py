@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+# Where the harmonics of a peak stand, against its frequency, under 1ω and under 2ω detection.
+MULTIPLES = {1: (2, 3, 4, 5), 2: (0.5, 1.5, 2, 3)}
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -97,6 +100,10 @@ class Acquisition:
     @property
     def duration_s(self) -> float:
         return self.samples / (2 * self.bandwidth_hz)
+
+    def first_point(self, size: int) -> int:
+        """The lowest point that may hold an ion, in a spectrum of `size` points."""
+        return max(int(self.lowest_hz / self.bandwidth_hz * (size - 1)), 2)
 
     @property
     def key(self) -> str:

@@ -1,4 +1,14 @@
-"""One transient, from its samples to its spectrum."""
+"""The steps of one transient, in order.
+
+1. `correct_transient`   notice clipping, and take out the drift that the ions share    transient/
+2. `detect_peaks`        find the lines, their phases and any protein      peaks/, proteins/
+3. `find_phase`          check a stored phase function, or search for one               phasing/
+4. `make_spectrum`       the profile, its baseline, the peak list and the gains         spectrum/
+5. `calibrate`           internal calibration                                           masses/
+
+`process_transient` does the first four. A caller that has its own way to the function, such as a
+series, a 2D run or an operator at the page, takes `analyse` and `read_phases`, and then step 4.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,17 +16,33 @@ from dataclasses import replace
 import numpy as np
 
 from .acquisition import Acquisition, Calibration
-from .lines.signal import steadied
-from .lines.survey import survey
+from .detection import Detection, detect_peaks
 from .masses.library import Calibrants
 from .masses.recalibrate import Recalibration, recalibrate
 from .masses.scale import on_scale
+from .peaks.picking import pick_lines
+from .peaks.pickup import find_pickup
 from .phasing.decide import Candidate, Decision
-from .phasing.examine import examine, expected_function, slope_of
+from .phasing.find import expected_function, find_phase, slope_of
 from .phasing.function import PhaseFunction
+from .phasing.selection import read_phases
 from .settings import Settings
 from .spectrum.auto import may_be_sharp
-from .spectrum.render import Spectrum, Taker, render, take_nothing
+from .spectrum.make import Spectrum, Taker, list_peaks, make_spectrum, take_nothing
+from .transient.demodulation import Signal, demodulate
+from .transient.envelope import measure_envelope
+from .transient.traces import follow_lines
+
+__all__ = [
+    "analyse",
+    "calibrate",
+    "correct_transient",
+    "list_peaks",
+    "make_spectrum",
+    "process_transient",
+    "read_phases",
+    "warm_up",
+]
 
 
 def process_transient(
@@ -25,15 +51,44 @@ def process_transient(
     settings: Settings,
     candidates: Sequence[Candidate] = (),
     take: Taker = take_nothing,
+    clipped: bool = False,
 ) -> tuple[Spectrum, Decision]:
-    """One transform serves all stages: a drift and a sharp window are applied to its spectrum."""
+    """Return the spectrum of a transient, in counts, and how its phase function was decided.
+
+    `candidates` are stored functions, the most trusted first. `clipped` is as for `analyse`.
+    """
     expected = expected_function(acquisition, settings, candidates)
-    correct, sharp = settings.drift_correction, may_be_sharp(settings)
-    signal = steadied(transient, acquisition, correct, sharp)  # the shared envelope
-    seen = survey(signal, slope_of(expected))  # what oscillates, and its phase
-    decision, seen = examine(seen, settings, candidates)  # a stored function, a new one, or none
-    spectrum = render(seen, decision.function, settings, take=take)  # baseline, peak list and gains
-    return spectrum, decision
+    detected = analyse(transient, acquisition, settings, expected, clipped)
+    decision, detected = find_phase(detected, settings, candidates)
+    return make_spectrum(detected, decision.function, settings, take=take), decision
+
+
+def analyse(
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    settings: Settings,
+    expected: PhaseFunction | None = None,
+    clipped: bool = False,
+) -> Detection:
+    """Steps 1 and 2: all that is known of a transient before its phase function is.
+
+    The `expected` function gives the excitation-to-detection delay, which a protein needs. A mean
+    no longer shows that its transients were clipped, so its maker must say so.
+    """
+    signal = correct_transient(transient, acquisition, settings, clipped)
+    return detect_peaks(signal, slope_of(expected))
+
+
+def correct_transient(
+    transient: np.ndarray, acquisition: Acquisition, settings: Settings, clipped: bool = False
+) -> Signal:
+    """Step 1: transform, measure the shared envelope, and take out its drift and sidebands."""
+    signal = Signal.of(transient, acquisition, may_be_sharp(settings), clipped)
+    envelope = measure_envelope(follow_lines(transient, signal.spectrum, acquisition))
+    if not (settings.drift_correction and envelope and envelope.is_removable):
+        return replace(signal, envelope=envelope)
+    lines, _ = pick_lines(signal.spectrum, acquisition)
+    return demodulate(signal, envelope, find_pickup(signal.spectrum, lines, acquisition, envelope))
 
 
 def calibrate(
@@ -43,7 +98,7 @@ def calibrate(
     calibrants: Calibrants,
     by_abundance: bool = True,
 ) -> tuple[Spectrum, Acquisition, Recalibration]:
-    """The last stage. The spectrum and the acquisition come back on the scale that was found."""
+    """Step 5. The spectrum and the acquisition come back on the m/z scale that was found."""
     found = recalibrate(
         spectrum.peaks, acquisition, calibrants, settings.calibration_ppm, by_abundance
     )
@@ -55,7 +110,7 @@ def calibrate(
 
 def warm_up() -> None:
     """Build the small tables that the first spectrum would otherwise wait for."""
-    acquisition = Acquisition(1e5, 4096, Calibration(1e8))
+    acquisition, settings = Acquisition(1e5, 4096, Calibration(1e8)), Settings()
     noise = np.random.default_rng(0).normal(0, 10, acquisition.samples)
     transient = noise + 100 * np.cos(np.arange(acquisition.samples))
-    render(survey(steadied(transient, acquisition)), PhaseFunction((0, 0, 0)), Settings())
+    make_spectrum(analyse(transient, acquisition, settings), PhaseFunction((0, 0, 0)), settings)

@@ -8,11 +8,10 @@ import numpy as np
 from icrphase.core.bruker.method import Method
 from icrphase.core.bruker.parameters import interpret
 from icrphase.core.fourier.turns import wrap
-from icrphase.core.lines.signal import steadied
-from icrphase.core.lines.survey import survey
 from icrphase.core.phasing.decide import Candidate
-from icrphase.core.phasing.examine import examine, expected_function, slope_of
+from icrphase.core.phasing.find import expected_function, find_phase
 from icrphase.core.phasing.function import PhaseFunction
+from icrphase.core.pipeline import analyse, correct_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.folder import method_parameters, transient_bytes, write_method
@@ -40,9 +39,14 @@ class Case:
 
     def decide(self, stored=(), **settings):
         candidates, chosen = [Candidate(function) for function in stored], Settings(**settings)
-        slope = slope_of(expected_function(self.acquisition, chosen, candidates))
-        signal = steadied(self.transient, self.acquisition, chosen.drift_correction)
-        return examine(survey(signal, slope), chosen, candidates)[0]
+        expected = expected_function(self.acquisition, chosen, candidates)
+        return find_phase(self.analyse(expected, **settings), chosen, candidates)[0]
+
+    def analyse(self, expected=None, **settings):
+        return analyse(self.transient, self.acquisition, Settings(**settings), expected)
+
+    def correct(self, **settings):
+        return correct_transient(self.transient, self.acquisition, Settings(**settings))
 
     def write(self, folder):
         write_method(folder, self.instrument, "test")

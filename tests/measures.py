@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from icrphase.core.lines.signal import Signal
-from icrphase.core.lines.survey import survey
+from icrphase.core.detection import detect_peaks
 from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
-from icrphase.core.spectrum.render import render
+from icrphase.core.spectrum.make import make_spectrum
+from icrphase.core.transient.demodulation import Signal
 from tests.cases import make, scattered
 
 # Qi and co-workers (2012), Table S2: CnHm, and the two ions with C3 exchanged for SH4.
@@ -51,8 +51,8 @@ def crude_oil(seed=0):
     peaks = run(case).peaks
     peaks = peaks[peaks["flag"] == 0]
     acquisition = case.acquisition
-    seen = survey(Signal.of(case.transient, acquisition))
-    magnitude = render(seen, None, Settings())
+    detected = detect_peaks(Signal.of(case.transient, acquisition))
+    magnitude = make_spectrum(detected, None, Settings())
     own = abs(ppm_errors(ions.mz, peaks["mz"]))
     strong = ions.mz[ions.snr > 60]
     return case, {

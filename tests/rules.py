@@ -7,14 +7,14 @@ from unittest import mock
 import numpy as np
 
 from icrphase.core.fourier.turns import wrap
-from icrphase.core.lines import envelope, traces
-from icrphase.core.phasing import rules, testimony
+from icrphase.core.phasing import rules, selection
 from icrphase.core.phasing.decide import Candidate
-from icrphase.core.phasing.examine import examine, expected_function, survey_under
+from icrphase.core.phasing.find import expected_function, find_phase
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.spectrum import artefacts, dips, gains, maxima, peaks
-from icrphase.core.spectrum.render import render
+from icrphase.core.spectrum.make import make_spectrum
+from icrphase.core.transient import envelope, traces
 from tests import cases, drifts, proteins
 from tests.staged import STAGED
 
@@ -25,14 +25,14 @@ NAMES = {
     rules: """could_be_chance has_too_few_clusters too_little_follows is_contested_and_loses_height
         is_contested_and_weak is_typically_far fails_somewhere is_outvoted_somewhere is_stray_noise
         has_close_rival fails_when_held_out breaks_assumed_slope has_harmful_alias
-        leaves_ions_unsure is_too_unsure_to_refine is_far_from_humps
-        breaks_shown_slope leaves_signal_unconfirmed die_while_coasting""",
-    testimony: """is_blended is_at_a_multiple is_unsure is_doubtful_hump may_be_noise
+        leaves_ions_unsure is_too_unsure_to_refine is_far_from_clusters
+        breaks_shown_slope leaves_signal_unconfirmed decay_before_detection""",
+    selection: """is_blended is_at_a_multiple is_unsure is_an_unsure_cluster may_be_noise
         is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
     artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
         is_sideband is_off_at_a_multiple follows_parent is_alone_at_a_multiple is_off_in_an_image
         is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent
-        stays_while_ions_drift is_on_a_harmonic_ladder""",
+        stays_while_ions_drift is_in_a_harmonic_series""",
     dips: "is_mostly_lost",
     maxima: "rides_on_a_flank is_twin",
     peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours is_a_ripple",
@@ -52,7 +52,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("flawed", 2): "is_steadier_than_ions",
     ("flawed", 4): "is_off_in_an_image",
     ("flawed", 6): "is_dwarfed is_sideband",
-    ("flawed", 53): "die_while_coasting",
+    ("flawed", 53): "decay_before_detection",
     ("hostile", 0): "is_dwarfed_and_follows_parent",
     ("hostile", 8): "is_faint_at_a_multiple",
     ("hostile", 3149): "is_contested_and_weak",
@@ -63,9 +63,9 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("protein", 11_007): "is_blended",
     ("protein", 11_036): "is_excused_by_overlap",
     ("protein", 11_055): "has_harmful_alias",
-    ("protein", 11_071): "is_on_a_harmonic_ladder",
+    ("protein", 11_071): "is_in_a_harmonic_series",
     ("taught protein", 11_142): "is_mostly_lost",
-    ("mistaught protein", 11_079): "is_doubtful_hump is_far_from_humps",
+    ("mistaught protein", 11_079): "is_an_unsure_cluster is_far_from_clusters",
     ("corrected protein", 10_077): "are_clusters",
     ("harmless", 3): "gains_too_little",
     ("harmless", 15): "harms_too_many",
@@ -153,8 +153,8 @@ def misleads_the_store(case, function):
 def examined(kind, case, stored):
     candidates, settings = [Candidate(function) for function in stored], Settings()
     expected = expected_function(case.acquisition, settings, candidates)
-    seen = survey_under(expected, case.transient, case.acquisition, kind in CORRECTED)
-    return examine(seen, settings, candidates)
+    detected = case.analyse(expected, drift_correction=kind in CORRECTED)
+    return find_phase(detected, settings, candidates)
 
 
 def cost(kind, case, stored, is_ion, known=None):
@@ -162,8 +162,8 @@ def cost(kind, case, stored, is_ion, known=None):
 
     A rule of the peak list cannot change the decision, so that may be `known` already.
     """
-    decision, seen = known or examined(kind, case, stored)
-    spectrum = render(seen, decision.function, Settings())
+    decision, detected = known or examined(kind, case, stored)
+    spectrum = make_spectrum(detected, decision.function, Settings())
     found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, case.instrument.duration_s)
     listed, ions = spectrum.peaks, case.truth.mz.size
     if decision.function is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..errors import BadAcquisition, Incomplete
-from ..gaps import find_gap
+from ..transient.gaps import find_gap
 from .kind import with_kind
 from .method import Method, read_method, read_sweep
 from .parameters import interpret

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..blocks import BLOCK
 from ..errors import IcrphaseError
+from ..numerics.blocks import BLOCK
 from ..text import decode
 from .parameters import ion_settings
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from ..blocks import in_blocks
+from ..numerics.blocks import in_blocks
 from .turns import unit_phasors
 
 ROW = 128  # samples, over which the factor is a straight line

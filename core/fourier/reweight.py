@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import fft, special
 
-from ..blocks import BLOCK, in_blocks
-from ..room import empty
+from ..numerics.blocks import BLOCK, in_blocks
+from ..numerics.buffers import empty
 from ..settings import Window
 from .local import around, overlapping
 from .windows import BARE, shape

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..blocks import BLOCK, in_blocks
-from ..room import empty
+from ..numerics.blocks import BLOCK, in_blocks
+from ..numerics.buffers import empty
 from ..settings import Window
 from .windows import BARE, weight_columns, weights
 

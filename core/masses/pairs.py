@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acquisition import Calibration
-from ..columns import Columns
 from ..fourier.local import nearest
+from ..numerics.columns import Columns
 
 APEX_WIDTHS = 0.6  # noise moves an apex by this many widths, over the signal-to-noise
 LEAST_SCATTER_PPM = 0.005  # no instrument does better

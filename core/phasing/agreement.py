@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fourier.turns import wrap
-from ..lines.steady import is_steady
+from ..peaks.steady import is_steady
 from .function import PhaseFunction
-from .witnesses import Witnesses
+from .reference_peaks import ReferencePeaks
 
 TOLERANCE_TURNS = 35 / 360  # a peak this far off has lost a fifth of its height
 TOLERANCE_SIGMAS = 2.5  # a weak peak may be as far off as its noise can take it
@@ -24,7 +24,7 @@ COMPANY_RATIO = 1.5  # how much nearer the misfits may be to an ion than other i
 
 @dataclass(frozen=True)
 class Agreement:
-    peaks: Witnesses
+    peaks: ReferencePeaks
     residual: np.ndarray  # in turns
     agree: np.ndarray
     weight: np.ndarray  # capped heights; 0 for pick-up
@@ -32,7 +32,7 @@ class Agreement:
     log_evidence: float
 
     @classmethod
-    def of(cls, peaks: Witnesses, residual: np.ndarray, log_evidence: float) -> "Agreement":
+    def of(cls, peaks: ReferencePeaks, residual: np.ndarray, log_evidence: float) -> "Agreement":
         agree, tallest = agrees(peaks, residual), peaks.tallest
         strong = np.sort(tallest)[::-1][min(CAPPING_CLUSTER, tallest.size // 2)]
         weight = np.minimum(peaks.height, strong) * peaks.share(CLUSTER_WEIGHT)
@@ -49,19 +49,21 @@ class Agreement:
         return self.most_of_cluster(self.agree)
 
     @property
-    def say(self) -> np.ndarray:
+    def influence(self) -> np.ndarray:
         return self.weight * np.where(self.agree | decays(self.peaks), 1, SAY_IF_STEADY)
 
     @property
     def share(self) -> float:
         """Of the signal, that agrees."""
-        return float(np.average(self.agree, weights=self.say))
+        return float(np.average(self.agree, weights=self.influence))
 
     @property
     def height_kept(self) -> float:
         """Of what noise would leave to the true function."""
         possible = np.exp(-2 * (np.pi * self.peaks.sigma) ** 2)
-        return float(self.say @ np.cos(2 * np.pi * self.residual) / (self.say @ possible))
+        return float(
+            self.influence @ np.cos(2 * np.pi * self.residual) / (self.influence @ possible)
+        )
 
     @property
     def typical_turns(self) -> float:
@@ -86,19 +88,19 @@ class Agreement:
         return float(u[0]), float(u[-1])
 
 
-def agrees(peaks: Witnesses, residual: np.ndarray) -> np.ndarray:
+def agrees(peaks: ReferencePeaks, residual: np.ndarray) -> np.ndarray:
     return abs(residual) < np.maximum(TOLERANCE_TURNS, TOLERANCE_SIGMAS * peaks.sigma)
 
 
-def agreeing(peaks: Witnesses, function: PhaseFunction) -> np.ndarray:
+def agreeing(peaks: ReferencePeaks, function: PhaseFunction) -> np.ndarray:
     return agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))
 
 
-def decays(peaks: Witnesses) -> np.ndarray:
-    return (peaks.decay > DECAY_SIGMAS * peaks.decay_sigma + LEAST_DECAY) | (peaks.width_u > 0)
+def decays(peaks: ReferencePeaks) -> np.ndarray:
+    return (peaks.decay > DECAY_SIGMAS * peaks.decay_sigma + LEAST_DECAY) | peaks.is_cluster
 
 
-def is_pickup(peaks: Witnesses, agree: np.ndarray) -> np.ndarray:
+def is_pickup(peaks: ReferencePeaks, agree: np.ndarray) -> np.ndarray:
     """Pick-up refutes nothing. Where it outnumbers the ions, only a function tells them apart."""
     if not agree.any():
         return np.zeros(len(peaks), bool)

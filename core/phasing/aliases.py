@@ -13,17 +13,18 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..fourier.turns import wrap
-from ..lines.bursts import shared_doubt
-from ..lines.ladder import rung_spacing
+from ..peaks.table import Delay
+from ..proteins.bursts import systematic_error
+from ..proteins.charge_states import charge_state_spacing
 from .agreement import agreeing
 from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
-from .testimony import Testimony, with_faint_rung_lines
+from .reference_peaks import ReferencePeaks
+from .selection import PhaseReadings, with_faint_isotopes
 from .tune import scores
-from .witnesses import Witnesses
 
 WRONG_TURNS = 15 / 360  # RMS over the isotopes, with the error that the peaks may share
-LINES_DOUBT_TURNS = 7.5 / 360  # that error, where they are not humps
+LINES_ERROR_TURNS = 7.5 / 360  # that error, where they are not humps
 MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the one before
 BEND_STEPS = 4  # a bend turns the flanks as much as so many steps
 MOST_ALIASES = 2000  # bounds the time
@@ -41,85 +42,87 @@ class Aliases:
 
 
 def weigh_aliases(
-    testimony: Testimony, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
+    readings: PhaseReadings, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
     """Return None if the peaks are no ladder. `boxes` are the prior."""
-    peaks = testimony.peaks
-    rungs = _rungs(peaks[agreeing(peaks, function)])
-    if not (spacing := rung_spacing(rungs.u)):
+    peaks = readings.peaks
+    states = _charge_states(peaks[agreeing(peaks, function)])
+    if not (spacing := charge_state_spacing(states.u)):
         return None
-    if peaks.is_ladder and not peaks.are_humps:
-        peaks = with_faint_rung_lines(testimony, bandwidth_hz)
-    changes = _changes(rungs, function, spacing, bandwidth_hz)
-    slopes = changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u
+    if peaks.are_one_protein and not peaks.are_unresolved:
+        peaks = with_faint_isotopes(readings, bandwidth_hz)
+    changes = _changes(states, function, spacing, bandwidth_hz)
+    slopes = changes[:, 1:2] + 2 * changes[:, 2:] * states.u
     turned = wrap(polynomial.polyval(peaks.u, changes.T)).astype(np.float32)
     residual = wrap(peaks.turns - function.turns(peaks.u)).astype(np.float32) - turned
     variance = (peaks.sigma**2).astype(np.float32)
     likelihood = scores(residual, variance, peaks.share(SLOPE_WORTH)).max(axis=0)
-    if peaks.are_humps:  # their phases are the same under all of them, but for rounding
+    if peaks.are_unresolved:  # their phases are the same under all of them, but for rounding
         likelihood = np.minimum(likelihood - likelihood.max() + ROUNDING, 0)
     # The measured slopes lie on one straight line, so the worst of them speaks for all.
-    miss = (function.slope(rungs.u) + slopes - rungs.slope) / rungs.slope_sigma
+    miss = (function.slope(states.u) + slopes - states.slope) / states.slope_sigma
     likelihood = likelihood - 0.5 * (miss := (miss**2).max(axis=1))
     likelihood += np.log(_prior(function, changes, boxes) + 1e-30)
     belief = np.exp(likelihood - likelihood.max())
     belief /= belief.sum()
     best = int(belief.argmax())
-    apart = np.sqrt(np.mean(((slopes - slopes[best]) * rungs.width_u) ** 2, axis=1))
-    doubt = shared_doubt(rungs.doubt) if peaks.are_humps else LINES_DOUBT_TURNS
-    if not peaks.are_humps:
+    apart = np.sqrt(np.mean(((slopes - slopes[best]) * states.width_u) ** 2, axis=1))
+    systematic = systematic_error(states.systematic) if peaks.are_unresolved else LINES_ERROR_TURNS
+    if not peaks.are_unresolved:
         ions = agreeing(peaks, function.plus(changes[best]))
         apart = FLANK_REACH * np.std(wrap(turned - turned[best])[:, ions], axis=1)
-    risk = belief[(np.hypot(apart, doubt) > WRONG_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
+    risk = belief[(np.hypot(apart, systematic) > WRONG_TURNS) | (miss > SLOPE_SIGMAS**2)].sum()
     return Aliases(function.plus(changes[best]), float(risk))
 
 
-def _rungs(peaks: Witnesses) -> Witnesses:
+def _charge_states(peaks: ReferencePeaks) -> ReferencePeaks:
     """One row for each tall cluster, at its centre."""
     members, weight = peaks.members, peaks.height**2
     centres = np.bincount(members, peaks.u * weight) / np.bincount(members, weight)
-    rungs = peaks.best_of_each_cluster(1)
-    shown = np.where(rungs.slope_sigma > 0, rungs.slope_sigma, np.inf)  # an assumed one is not
-    rungs = replace(rungs, u=centres, slope_sigma=shown)
-    if peaks.are_humps:
-        return rungs[rungs.width_u > 0]
-    return rungs[rungs.height > ADDUCT_HEIGHT * rungs.height.max()]
+    states = peaks.best_of_each_cluster(1)
+    shown = np.where(states.delay == Delay.MEASURED, states.slope_sigma, np.inf)
+    states = replace(states, u=centres, slope_sigma=shown)
+    if peaks.are_unresolved:
+        return states[states.is_cluster]
+    return states[states.height > ADDUCT_HEIGHT * states.height.max()]
 
 
 def _changes(
-    rungs: Witnesses, function: PhaseFunction, spacing: float, bandwidth_hz: float
+    states: ReferencePeaks, function: PhaseFunction, spacing: float, bandwidth_hz: float
 ) -> np.ndarray:
     """The parabolas that are a whole number of turns at every rung. The first is zero."""
-    rung = np.r_[0, np.cumsum(np.rint(np.diff(rungs.u) / spacing))]
-    rung -= np.rint(rung.mean())
+    state = np.r_[0, np.cumsum(np.rint(np.diff(states.u) / spacing))]
+    state -= np.rint(state.mean())
     step, bend = (
-        polynomial.polyfit(rungs.u, turns, 2, w=1 / rungs.sigma)
-        for turns in (rung, rung * (rung - 1) / 2)
+        polynomial.polyfit(states.u, turns, 2, w=1 / states.sigma)
+        for turns in (state, state * (state - 1) / 2)
     )
     steepest = SWEEP_TIMES_S[-1] * bandwidth_hz / 2
-    shown_step, shown_bend = _nearest_to_slopes(rungs, function, np.stack([step, bend]))
+    shown_step, shown_bend = _nearest_to_slopes(states, function, np.stack([step, bend]))
     bends = shown_bend + np.arange(-MOST_BENDS, MOST_BENDS + 1)
     bends = bends[abs(function.coefficients[2] + bends * bend[2]) < steepest]
     longest = (LONGEST_DELAY_S + SWEEP_TIMES_S[-1]) * bandwidth_hz
-    now = float(function.slope(rungs.u.mean()))
+    now = float(function.slope(states.u.mean()))
     steps = np.arange(math.floor(-now * spacing), math.ceil((longest - now) * spacing))
     away = np.hypot(steps[:, None] - shown_step, BEND_STEPS * (bends - shown_bend))
     nearest = np.argsort(away.ravel())[:MOST_ALIASES]
     changes = (steps[:, None, None] * step + bends[:, None] * bend).reshape(-1, 3)[nearest]
     slopes = (
-        function.slope(rungs.u[[0, -1]]) + changes[:, 1:2] + 2 * changes[:, 2:] * rungs.u[[0, -1]]
+        function.slope(states.u[[0, -1]]) + changes[:, 1:2] + 2 * changes[:, 2:] * states.u[[0, -1]]
     )
     possible = (slopes > -FILTER_TURNS).all(axis=1) & changes.any(axis=1)
     return np.vstack([np.zeros(3), changes[possible]])
 
 
-def _nearest_to_slopes(rungs: Witnesses, function: PhaseFunction, units: np.ndarray) -> np.ndarray:
+def _nearest_to_slopes(
+    states: ReferencePeaks, function: PhaseFunction, units: np.ndarray
+) -> np.ndarray:
     """How many of each of the changes `units` bring the function to the slopes that humps show.
 
     The search knows nothing of slopes, and can end hundreds of steps from them.
     """
-    design = (units[:, 1:2] + 2 * units[:, 2:] * rungs.u) / rungs.slope_sigma
-    miss = (rungs.slope - function.slope(rungs.u)) / rungs.slope_sigma
+    design = (units[:, 1:2] + 2 * units[:, 2:] * states.u) / states.slope_sigma
+    miss = (states.slope - function.slope(states.u)) / states.slope_sigma
     return np.rint(np.linalg.lstsq(design.T, miss)[0])
 
 

@@ -22,41 +22,41 @@ from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
 from .prior import Box, blind_boxes, drift_box, half_true_boxes, predicted_boxes, shown_boxes
-from .testimony import Testimony
+from .reference_peaks import ReferencePeaks
+from .selection import PhaseReadings
 from .tune import Fit, tune
 from .verdict import AMPLE_CLUSTERS, NO_PEAK, Evidence, judge_search
-from .witnesses import Witnesses
 
 FEWEST_PEAKS = 6  # twice the terms of a parabola
 QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
 THOROUGH_CELLS = 6e7  # about a second
 STRONGEST = 30  # peaks that the thorough round starts from
 UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
-AMBIGUOUS_LADDER = "several functions fit the evenly spaced charge states of this protein"
+AMBIGUOUS_PROTEIN = "several functions fit the evenly spaced charge states of this protein"
 
 
 def autophase(
-    testimony: Testimony, acquisition: Acquisition, thorough: bool = True
+    readings: PhaseReadings, acquisition: Acquisition, thorough: bool = True
 ) -> tuple[Fit | None, Evidence]:
     """Return the likeliest function that is found, and the verdict on it."""
-    peaks = testimony.peaks
+    peaks = readings.peaks
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
     if peaks.are_timed:  # their phases hold only near the slope that they were timed by
         return search(peaks, [(predicted[:1], QUICK_CELLS)])
     boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
-    searched = shown_boxes(peaks.u, peaks.slope, peaks.slope_sigma) + boxes
+    searched = shown_boxes(peaks) + boxes
     rounds = [(predicted[:1], QUICK_CELLS), (searched, QUICK_CELLS), (searched, THOROUGH_CELLS)]
     fit, evidence = search(peaks, rounds if thorough else rounds[:2])
     if not (fit and evidence.passed):
         return fit, evidence
     prior = boxes + half_true_boxes(acquisition)
-    aliases = weigh_aliases(testimony, fit.function, prior, acquisition.bandwidth_hz)
+    aliases = weigh_aliases(readings, fit.function, prior, acquisition.bandwidth_hz)
     if not aliases:  # humps that are too few to be weighed have their aliases all the same
-        return fit, evidence.refused(AMBIGUOUS_LADDER, True) if peaks.are_humps else evidence
+        return fit, evidence.refused(AMBIGUOUS_PROTEIN, True) if peaks.are_unresolved else evidence
     if rules.has_harmful_alias(aliases):
-        return fit, evidence.refused(AMBIGUOUS_LADDER, ambiguous=True)
+        return fit, evidence.refused(AMBIGUOUS_PROTEIN, ambiguous=True)
     likeliest = aliases.likeliest
     if likeliest == fit.function:
         return fit, evidence
@@ -65,7 +65,7 @@ def autophase(
     return fit, judge_search(peaks, fit, [])
 
 
-def too_few(peaks: Witnesses) -> Evidence | None:
+def too_few(peaks: ReferencePeaks) -> Evidence | None:
     if not len(peaks):
         return Evidence(objection=NO_PEAK)
     if len(peaks) < FEWEST_PEAKS or peaks.clusters < rules.CLUSTERS_TO_CONFIRM:
@@ -74,7 +74,9 @@ def too_few(peaks: Witnesses) -> Evidence | None:
     return None
 
 
-def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit | None, Evidence]:
+def search(
+    peaks: ReferencePeaks, rounds: list[tuple[list[Box], float]]
+) -> tuple[Fit | None, Evidence]:
     """Try the boxes of each round with that many grid cells, until a function is beyond doubt."""
     best: Fit | None = None
     verdict = Evidence(
@@ -90,10 +92,10 @@ def search(peaks: Witnesses, rounds: list[tuple[list[Box], float]]) -> tuple[Fit
             fit, evidence = fit_spectrum(peaks, slice(first, last + 1), box, guesses)
             if _rank(evidence) > _rank(verdict):
                 best, verdict = fit, evidence
-            if verdict.passed and not verdict.doubtful and verdict.clusters >= AMPLE_CLUSTERS:
+            if verdict.passed and not verdict.improvable and verdict.clusters >= AMPLE_CLUSTERS:
                 break
         # A few evenly spaced clusters fit several functions, so all boxes get their turn first.
-        if verdict.passed and not verdict.doubtful:
+        if verdict.passed and not verdict.improvable:
             break
     return best, verdict
 
@@ -107,8 +109,8 @@ def _rank(evidence: Evidence) -> float:
 
 
 def _passes(
-    peaks: Witnesses, rounds: list[tuple[list[Box], float]]
-) -> Iterator[tuple[bool, list[tuple[Box, Witnesses, slice]]]]:
+    peaks: ReferencePeaks, rounds: list[tuple[list[Box], float]]
+) -> Iterator[tuple[bool, list[tuple[Box, ReferencePeaks, slice]]]]:
     """Every box with its best region, then every box with its next region, and so on."""
     tried: list[tuple[Box, int, slice]] = []
     for boxes, cells in rounds:

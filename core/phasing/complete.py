@@ -8,9 +8,9 @@ from .extension import extend
 from .function import PhaseFunction
 from .initial import Guesses
 from .prior import Box
+from .reference_peaks import ReferencePeaks
 from .tune import Fit, tune
 from .verdict import Evidence, judge_search
-from .witnesses import Witnesses
 
 HIGHEST_ORDER = 4  # no amplifier needs more
 HELD_OUT_GAIN = 6.0  # ln of the likelihood ratio, on held-out clusters, that a new term must win
@@ -19,7 +19,7 @@ PROMISING = 5.0  # ln of the likelihood ratio in a region, from which on a cubic
 
 
 def fit_spectrum(
-    peaks: Witnesses, region: slice, box: Box, guesses: Guesses
+    peaks: ReferencePeaks, region: slice, box: Box, guesses: Guesses
 ) -> tuple[Fit, Evidence]:
     """Extend the guesses, tune the finalists on all peaks, and judge the best."""
     fits = _finalists(peaks, region, box, guesses, 2)
@@ -31,7 +31,7 @@ def fit_spectrum(
     return best, judge_search(peaks, best, fits[1:])
 
 
-def raise_order(peaks: Witnesses, fit: Fit, box: Box) -> Fit:
+def raise_order(peaks: ReferencePeaks, fit: Fit, box: Box) -> Fit:
     """Add terms as long as clusters that were held out of the fit support them."""
     while fit.function.order < HIGHEST_ORDER and peaks.clusters > 2 * fit.function.order + 2:
         higher = tune(peaks, fit.function, box, fit.function.order + 1)
@@ -41,20 +41,20 @@ def raise_order(peaks: Witnesses, fit: Fit, box: Box) -> Fit:
     return fit
 
 
-def rms_difference(peaks: Witnesses, one: PhaseFunction, other: PhaseFunction) -> float:
+def rms_difference(peaks: ReferencePeaks, one: PhaseFunction, other: PhaseFunction) -> float:
     """Compare two functions where the ions are, in turns. Coefficients alone say little."""
     u = peaks.u[agreeing(peaks, one) | agreeing(peaks, other)]
     return float(np.sqrt(np.mean(wrap(one.turns(u) - other.turns(u)) ** 2))) if u.size else 0.0
 
 
 def _finalists(
-    peaks: Witnesses, region: slice, box: Box, guesses: Guesses, order: int
+    peaks: ReferencePeaks, region: slice, box: Box, guesses: Guesses, order: int
 ) -> list[Fit]:
     fits = [tune(peaks, f, box, order) for f in extend(peaks, region, box, guesses, order)]
     return sorted(fits, key=lambda fit: -fit.log_evidence)
 
 
-def _is_supported(peaks: Witnesses, lower: Fit, higher: Fit) -> bool:
+def _is_supported(peaks: ReferencePeaks, lower: Fit, higher: Fit) -> bool:
     return (
         higher.held_out_score > lower.held_out_score + HELD_OUT_GAIN
         and higher.log_evidence > lower.log_evidence

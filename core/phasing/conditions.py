@@ -14,8 +14,8 @@ from numpy.polynomial import polynomial
 from ..acquisition import Conditions
 from ..fourier.turns import wrap
 from .function import PhaseFunction
+from .reference_peaks import ReferencePeaks
 from .tune import SCATTERS_TURNS, log_mean, scores
-from .witnesses import Witnesses
 
 SHIFT_STEP_TURNS = SCATTERS_TURNS[0]
 SHIFT_PEAKS = 60
@@ -35,7 +35,7 @@ def shifted(function: PhaseFunction, shift_u: float) -> PhaseFunction:
 
 
 def follow_shift(
-    peaks: Witnesses, function: PhaseFunction, reach_turns: float
+    peaks: ReferencePeaks, function: PhaseFunction, reach_turns: float
 ) -> tuple[PhaseFunction, float]:
     """Fit one number: a frequency shift, or else a constant phase.
 
@@ -72,9 +72,9 @@ def predict(observations: Sequence[Observation], conditions: Conditions) -> Phas
     lever = float(reference.function.slope(middle))
     curvature = reference.function.coefficients[2]
     changes = []
-    for seen in observations:
-        u = np.linspace(*seen.confirmed_u, 16)
-        change = seen.function.turns(u) - reference.function.turns(u)
+    for detected in observations:
+        u = np.linspace(*detected.confirmed_u, 16)
+        change = detected.function.turns(u) - reference.function.turns(u)
         constant, slope = polynomial.polyfit(u - middle, change, 1)
         # The constant is only known within a turn; the law says which turn.
         expected = slope * lever / (2 * curvature) if math.fabs(curvature) > 1 else 0.0

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..lines.bursts import shared_doubt
-from ..lines.table import Lines
+from ..peaks.table import Lines
+from ..proteins.bursts import systematic_error
 from ..settings import Settings
 from . import rules
 from .autophaser import QUICK_CELLS, autophase, search, too_few
@@ -17,7 +17,8 @@ from .conditions import follow_shift
 from .function import PhaseFunction
 from .prior import drift_box
 from .qi import qi_phase
-from .testimony import Testimony
+from .reference_peaks import ReferencePeaks
+from .selection import PhaseReadings
 from .tune import Fit, tune
 from .verdict import (
     AMPLE_CLUSTERS,
@@ -28,11 +29,10 @@ from .verdict import (
     judge_given,
     judge_search,
 )
-from .witnesses import Witnesses
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
-LADDER_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all be this far off
-SHARED_DOUBTS = 3.0  # times the error that peaks may share, is no sign of a change
+PROTEIN_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all be this far off
+SYSTEMATIC_SIGMAS = 3.0  # times the error that peaks may share, is no sign of a change
 REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
 SHIFT_REACH_TURNS = 0.5  # a shift of more than this needs a search
 
@@ -74,15 +74,15 @@ class Decision:
 
 
 def decide(
-    testimony: Testimony,
+    readings: PhaseReadings,
     acquisition: Acquisition,
     settings: Settings,
     candidates: Sequence[Candidate],
     thorough: bool = True,
 ) -> Decision:
-    lines, peaks = testimony.voices, testimony.peaks
-    if testimony.mute_u.size and not len(peaks):
-        return _without_testimony(lines, settings, candidates)
+    lines, peaks = readings.readable, readings.peaks
+    if readings.unreadable_u.size and not len(peaks):
+        return _without_reference_peaks(lines, settings, candidates)
     if settings.phase:
         given = PhaseFunction(settings.phase)
         evidence = judge_given(peaks, given)
@@ -92,14 +92,14 @@ def decide(
         fit, evidence = qi_phase(lines, peaks, acquisition)
     else:
         recalled = recall(peaks, candidates) if candidates and len(peaks) else None
-        if recalled and recalled.function and not recalled.evidence.doubtful:
+        if recalled and recalled.function and not recalled.evidence.improvable:
             return recalled
         refuted = recalled is not None
         thorough = thorough and not (recalled and recalled.function)
-        fit, evidence = autophase(testimony, acquisition, thorough)
+        fit, evidence = autophase(readings, acquisition, thorough)
         if recalled and recalled.function and not _outdoes(peaks, fit, evidence, recalled.function):
             return recalled
-    if fit and evidence.passed and _fails_the_mute(testimony, fit, evidence):
+    if fit and evidence.passed and _fails_unreadable_ions(readings, fit, evidence):
         evidence = evidence.refused(OVERLAP, ambiguous=True)
     fitted = fit.function if fit else None
     if not evidence.passed:
@@ -107,13 +107,13 @@ def decide(
     return Decision(evidence, fitted, settings.method, fitted=fitted, refuted=refuted)
 
 
-def _fails_the_mute(testimony: Testimony, fit: Fit, evidence: Evidence) -> bool:
-    return rules.leaves_ions_unsure(testimony, fit) or rules.leaves_signal_unconfirmed(
-        testimony, evidence.confirmed_u or (0.0, 1.0)
+def _fails_unreadable_ions(readings: PhaseReadings, fit: Fit, evidence: Evidence) -> bool:
+    return rules.leaves_ions_unsure(readings, fit) or rules.leaves_signal_unconfirmed(
+        readings, evidence.confirmed_u or (0.0, 1.0)
     )
 
 
-def _without_testimony(
+def _without_reference_peaks(
     lines: Lines, settings: Settings, candidates: Sequence[Candidate]
 ) -> Decision:
     """Apply the most trusted function unconfirmed, unless even a rough phase is against it."""
@@ -125,19 +125,21 @@ def _without_testimony(
     else:
         return Decision(Evidence(objection=OVERLAP))
     assert decision.function
-    if rules.is_far_from_humps(lines, decision.function):
+    if rules.is_far_from_clusters(lines, decision.function):
         manual = "manual" if settings.phase else None
         return Decision(Evidence(objection=OVERLAP), origin=manual, refuted=not manual)
     return decision
 
 
-def _least_change(peaks: Witnesses) -> float:
+def _least_change(peaks: ReferencePeaks) -> float:
     """Peaks cannot show a change that is smaller than the error that they may share."""
-    least = LADDER_UNCHANGED_TURNS if peaks.is_ladder else UNCHANGED_TURNS
-    return max(least, SHARED_DOUBTS * shared_doubt(peaks.doubt))
+    least = PROTEIN_UNCHANGED_TURNS if peaks.are_one_protein else UNCHANGED_TURNS
+    return max(least, SYSTEMATIC_SIGMAS * systematic_error(peaks.systematic))
 
 
-def _outdoes(peaks: Witnesses, fit: Fit | None, evidence: Evidence, held: PhaseFunction) -> bool:
+def _outdoes(
+    peaks: ReferencePeaks, fit: Fit | None, evidence: Evidence, held: PhaseFunction
+) -> bool:
     return bool(
         fit
         and evidence.passed
@@ -146,7 +148,7 @@ def _outdoes(peaks: Witnesses, fit: Fit | None, evidence: Evidence, held: PhaseF
     )
 
 
-def recall(peaks: Witnesses, candidates: Sequence[Candidate]) -> Decision:
+def recall(peaks: ReferencePeaks, candidates: Sequence[Candidate]) -> Decision:
     """Check the stored functions, most trusted first, and refine one if it has drifted."""
     # The first has half of the prior belief, the second a quarter, and so on.
     costs = [math.log(2) * (i + (len(candidates) > 1)) for i in range(len(candidates))]
@@ -163,7 +165,7 @@ def recall(peaks: Witnesses, candidates: Sequence[Candidate]) -> Decision:
     return other if better else first
 
 
-def _check(peaks: Witnesses, candidate: Candidate, cost: float) -> Decision:
+def _check(peaks: ReferencePeaks, candidate: Candidate, cost: float) -> Decision:
     stored = candidate.function
     evidence = judge_given(peaks, stored, cost)
     origin = "refined" if candidate.predicted else "stored"
@@ -181,7 +183,7 @@ def _check(peaks: Witnesses, candidate: Candidate, cost: float) -> Decision:
 
 
 def _refine(
-    peaks: Witnesses, stored: PhaseFunction, cost: float, as_stored: Evidence
+    peaks: ReferencePeaks, stored: PhaseFunction, cost: float, as_stored: Evidence
 ) -> tuple[PhaseFunction, Evidence] | None:
     """Tune all terms if the peaks can fix them, or else follow a frequency shift."""
     if rules.is_too_unsure_to_refine(peaks) or rules.breaks_shown_slope(peaks, stored):
@@ -190,7 +192,7 @@ def _refine(
     if not too_few(peaks):
         fit = tune(peaks, stored, box)
         evidence = judge_search(peaks, fit, [])
-        if not (evidence.passed and as_stored.passed) or evidence.doubtful:
+        if not (evidence.passed and as_stored.passed) or evidence.improvable:
             found, other = search(peaks, [([box], QUICK_CELLS)])
             if found and other.passed and found.log_evidence > fit.log_evidence + REFINEMENT_GAIN:
                 fit, evidence = found, other

@@ -14,8 +14,8 @@ from ..fourier.turns import wrap
 from .function import PhaseFunction
 from .initial import SEARCH_SCATTER_TURNS, Guesses
 from .prior import HIGHER_TERM_TURNS, Box
+from .reference_peaks import ReferencePeaks
 from .tune import ARTEFACT_SHARE, polynomial_about
-from .witnesses import Witnesses
 
 BEAM = 1000  # guesses; bounds the time
 BEAM_DEPTH = 18.0  # a guess that is e^18 times less likely than the best is dropped
@@ -33,7 +33,7 @@ WRAP_SIGMAS = 2.5  # of a prediction's uncertainty, that the branches cover
 
 
 def extend(
-    peaks: Witnesses, region: slice, box: Box, guesses: Guesses, order: int
+    peaks: ReferencePeaks, region: slice, box: Box, guesses: Guesses, order: int
 ) -> list[PhaseFunction]:
     """Return the likeliest functions for the whole spectrum, the best first."""
     more = order - 2

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..blocks import BLOCK, in_blocks
 from ..fourier.turns import unit_phasors
-from ..room import empty
+from ..numerics.blocks import BLOCK, in_blocks
+from ..numerics.buffers import empty
 
 CACHE_UP_TO_POINTS = (1 << 23) + 1  # larger tables would cost more memory than they save time
 SIDE = math.isqrt(BLOCK)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import in_blocks
 from ..fourier.turns import unit_phasors, wrap
+from ..numerics.blocks import in_blocks
 from .prior import Box
+from .reference_peaks import ReferencePeaks
 from .tune import ARTEFACT_SHARE, CLUSTER_WORTH, ion_odds
-from .witnesses import Witnesses
 
 SEARCH_SCATTER_TURNS = 7 / 360  # of real ions about the true function
 MOST_PEAKS = 100  # in a region; bounds the time
@@ -42,7 +42,7 @@ class Guesses:
     score: np.ndarray
 
 
-def choose_regions(peaks: Witnesses, box: Box, cells: float) -> list[slice]:
+def choose_regions(peaks: ReferencePeaks, box: Box, cells: float) -> list[slice]:
     """Return up to three runs of peaks, each the richest that `cells` grid cells can cover."""
     widths = np.geomspace(1e-4, 1, 200)
     cost = (2 * box.slope * widths / SLOPE_STEP + 1) * (
@@ -72,7 +72,7 @@ def choose_regions(peaks: Witnesses, box: Box, cells: float) -> list[slice]:
     ]
 
 
-def fit_region(peaks: Witnesses, box: Box) -> Guesses:
+def fit_region(peaks: ReferencePeaks, box: Box) -> Guesses:
     centre, width = float(peaks.u[0] + peaks.u[-1]) / 2, max(float(np.ptp(peaks.u)), 1e-6)
     x, lever = peaks.u - centre, 2 * (centre - box.pivot)
     offset = wrap(peaks.turns - box.base.turns(peaks.u))
@@ -105,7 +105,7 @@ def fit_region(peaks: Witnesses, box: Box) -> Guesses:
     return tune_guesses(peaks, box, centre, terms)
 
 
-def tune_guesses(peaks: Witnesses, box: Box, centre: float, terms: np.ndarray) -> Guesses:
+def tune_guesses(peaks: ReferencePeaks, box: Box, centre: float, terms: np.ndarray) -> Guesses:
     """The iterative tune on all guesses at once. Those that meet are kept once."""
     design = np.vander(peaks.u - centre, 3, increasing=True)
     outer = (design[:, :, None] * design[:, None, :]).reshape(len(peaks), 9)
@@ -127,7 +127,7 @@ def tune_guesses(peaks: Witnesses, box: Box, centre: float, terms: np.ndarray) -
     return Guesses(centre, terms[distinct], covariance[distinct], score[distinct])
 
 
-def _quality(peaks: Witnesses) -> np.ndarray:
+def _quality(peaks: ReferencePeaks) -> np.ndarray:
     return peaks.share(CLUSTER_WORTH) * np.exp(-((2 * np.pi * peaks.sigma) ** 2))
 
 

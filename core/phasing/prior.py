@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..lines.ladder import rung_spacing
+from ..peaks.table import Delay
+from ..proteins.charge_states import charge_state_spacing
 from .function import PhaseFunction
+from .reference_peaks import ReferencePeaks
 
 FILTER_TURNS = 35.0  # the receiver's digital filter holds the signal back by about 70 samples
 LONGEST_DELAY_S = 0.02  # methods have 2 to 6 ms
@@ -140,18 +142,18 @@ def blind_boxes(bandwidth_hz: float, middle_u: float) -> list[Box]:
     return boxes
 
 
-def shown_boxes(u: np.ndarray, slope: np.ndarray, sigma: np.ndarray) -> list[Box]:
-    """Around the slopes that humps at sorted `u` show, which lie on one line. None if few do."""
-    shown = (sigma > 0) & np.isfinite(sigma)
-    if 2 * shown.sum() <= u.size:
+def shown_boxes(peaks: ReferencePeaks) -> list[Box]:
+    """Around the slopes that unresolved clusters show, which lie on one line. None if few do."""
+    shown = peaks[peaks.delay == Delay.MEASURED]
+    if 2 * len(shown) <= len(peaks):
         return []
-    u, slope, reach = u[shown], slope[shown], SHOWN_SIGMAS * sigma[shown]
+    u, slope, reach = shown.u, shown.slope, SHOWN_SIGMAS * shown.slope_sigma
     pivot = float(np.median(u))
     bend, middle = np.polyfit(u - pivot, slope, 1, w=1 / reach)
     curvature = (reach[0] + reach[-1]) / (2 * np.ptp(u))
     base = _parabola(pivot, middle, bend / 2)
     # Evenly spaced peaks fit a lattice of functions alike, so one cell of it is enough to search.
-    cell = CELL_REACH / (rung_spacing(u) or 1e-9)
+    cell = CELL_REACH / (charge_state_spacing(u) or 1e-9)
     slope_reach = min(float(np.median(reach)), cell)
     return [Box(base, pivot, slope_reach, min(curvature, cell**2), SHOWN_BELIEF)]
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..fourier.turns import wrap
-from ..lines.table import Lines
+from ..peaks.table import Lines
 from .autophaser import too_few
 from .complete import fit_spectrum
 from .function import PhaseFunction
 from .initial import tune_guesses
 from .prior import LONGEST_DELAY_S, SWEEP_TIMES_S, Box
+from .reference_peaks import ReferencePeaks
 from .tune import Fit
 from .verdict import Evidence
-from .witnesses import Witnesses
 
 RUN = 8  # peaks; the paper takes up to 20
 RUNS_TRIED = 12  # bounds the time
@@ -26,7 +26,7 @@ SHORTEST_TURNS = 0.5  # a run that spans less shows no slope
 
 
 def qi_phase(
-    lines: Lines, peaks: Witnesses, acquisition: Acquisition
+    lines: Lines, peaks: ReferencePeaks, acquisition: Acquisition
 ) -> tuple[Fit | None, Evidence]:
     if shortage := too_few(peaks):
         return None, shortage
@@ -39,7 +39,7 @@ def qi_phase(
     )
     for run, slope, intercept in _unwrapped_runs(lines[lines.sigma < CLEAR_TURNS]):
         centre = float(run.u.mean())
-        own = Witnesses.of(run, np.arange(RUN))
+        own = ReferencePeaks.of(run, np.arange(RUN))
         guesses = tune_guesses(own, box, centre, np.array([[intercept, slope, 0.0]]))
         at = min(int(np.searchsorted(peaks.u, centre)), len(peaks) - 1)
         fit, evidence = fit_spectrum(peaks, slice(at, at + 1), box, guesses)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ..fourier.turns import wrap
-from ..lines.bursts import LARGEST_DOUBT_TURNS, shared_doubt
-from ..lines.table import Lines
+from ..peaks.table import Delay, Lines
+from ..proteins.bursts import LARGEST_SYSTEMATIC_TURNS, systematic_error
 from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
 from .aliases import SLOPE_SIGMAS, Aliases
 from .function import PhaseFunction
-from .testimony import FAINT_SHARE, Testimony
+from .reference_peaks import LONE_SNR, ReferencePeaks
+from .selection import FAINT_SHARE, PhaseReadings
 from .tune import Fit
-from .witnesses import LONE_SNR, Witnesses
 
 FALSE_ALARM_SEARCHED = 1e-4  # one in years of work, of spectra that have no function at all
 CLUSTERS_TO_CONFIRM = 4  # one more than a parabola has terms
@@ -28,7 +28,7 @@ RIVAL_TURNS = 45 / 360  # functions that are this far apart phase a peak differe
 RIVAL_CLUSTERS, RIVAL_SHARE = 3, 0.07  # fewer disputed clusters, or peaks, may be artefacts
 
 ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method file predicts it
-MOST_COASTING_DECAY = 1.0  # e-foldings between excitation and detection
+MOST_DECAY_IN_DELAY = 1.0  # e-foldings between excitation and detection
 BROAD_DECAY = 4.5  # e-foldings in the transient; a narrower peak is as sure as it seems
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
 UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
@@ -40,9 +40,9 @@ FAINT = 0.01  # of the tallest cluster: mixing products of strong ions are found
 MINOR = 0.1  # of a typical strong cluster
 ALIKE_PEAKS, ALIKE_COHERENCE = 3, 0.85  # so many misfits at one angle, within 30°, are ions
 # The blame of a major and of a minor cluster that misfits, by how much it looks like ions.
-BLAME_ALIKE, BLAME_DECAYING, BLAME_OTHER = (4, 0.5), (1, 0.05), (0.25, 0.02)
-BLAME_AGREEING = -0.8  # so that misfits must outnumber their neighbours
-MOST_BLAME = 3.0  # of one run, among FEW_CLUSTERS; by chance it grows with ln of their number
+PENALTY_ALIKE, PENALTY_DECAYING, PENALTY_OTHER = (4, 0.5), (1, 0.05), (0.25, 0.02)
+PENALTY_AGREEING = -0.8  # so that misfits must outnumber their neighbours
+MOST_PENALTY = 3.0  # of one run, among FEW_CLUSTERS; by chance it grows with ln of their number
 
 
 def could_be_chance(found: Agreement) -> bool:
@@ -74,19 +74,19 @@ def fails_somewhere(found: Agreement) -> bool:
     """There is a run of misphased clusters that look like ions."""
     major = found.size > MINOR
     silent = np.bincount(found.peaks.members, found.weight) == 0
-    blame = np.select(
+    penalty = np.select(
         [
             found.good,
             silent | (found.size < FAINT * found.size.max()),
             _misfits_alike(found),
             found.most_of_cluster(decays(found.peaks)),
         ],
-        [BLAME_AGREEING, 0, np.where(major, *BLAME_ALIKE), np.where(major, *BLAME_DECAYING)],
-        np.where(major, *BLAME_OTHER),
+        [PENALTY_AGREEING, 0, np.where(major, *PENALTY_ALIKE), np.where(major, *PENALTY_DECAYING)],
+        np.where(major, *PENALTY_OTHER),
     )
-    running = np.r_[0, np.cumsum(blame)]
+    running = np.r_[0, np.cumsum(penalty)]
     worst = (running - np.minimum.accumulate(running)).max()
-    return bool(worst >= MOST_BLAME + math.log(max(major.size / FEW_CLUSTERS, 1)))
+    return bool(worst >= MOST_PENALTY + math.log(max(major.size / FEW_CLUSTERS, 1)))
 
 
 def _misfits_alike(found: Agreement) -> np.ndarray:
@@ -111,7 +111,7 @@ def is_stray_noise(found: Agreement) -> np.ndarray:
     return faint & (faint.sum() == 1)
 
 
-def has_close_rival(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> bool:
+def has_close_rival(peaks: ReferencePeaks, best: Fit, rivals: list[Fit]) -> bool:
     """A rival is nearly as likely, and would phase several clusters otherwise."""
     own = best.function.turns(peaks.u)
     for rival in rivals:
@@ -131,24 +131,24 @@ def fails_when_held_out(found: Agreement, best: Fit) -> bool:
     return found.confirmed_range(best.held_out_turns) is None
 
 
-def die_while_coasting(peaks: Witnesses, function: PhaseFunction) -> bool:
+def decay_before_detection(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
     """The phase turns so far across such a broad peak that its apex cannot count the turns."""
     lost = peaks.decay * abs(function.slope(peaks.u)) * 2 * peaks.point_u
-    return bool(np.median(lost) > MOST_COASTING_DECAY and np.median(peaks.decay) > BROAD_DECAY)
+    return bool(np.median(lost) > MOST_DECAY_IN_DELAY and np.median(peaks.decay) > BROAD_DECAY)
 
 
-def breaks_assumed_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
+def breaks_assumed_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
     """Peaks that were timed by an expected slope say nothing for a function with another."""
     if not peaks.are_timed:
         return False
-    timed = peaks[peaks.slope_sigma == 0]
+    timed = peaks[peaks.delay == Delay.ASSUMED]
     miss = np.median(abs(function.slope(timed.u) - timed.slope))
     return bool(miss > ASSUMED_SLOPE_TURNS + ASSUMED_SLOPE_SHARE * np.median(abs(timed.slope)))
 
 
-def breaks_shown_slope(peaks: Witnesses, function: PhaseFunction) -> bool:
+def breaks_shown_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
     """It is an alias: it may fit the humps' centres, but not the time that their ions coasted."""
-    shown = peaks[(peaks.slope_sigma > 0) & np.isfinite(peaks.slope_sigma)]
+    shown = peaks[peaks.delay == Delay.MEASURED]
     far = abs(function.slope(shown.u) - shown.slope) > SLOPE_SIGMAS * shown.slope_sigma
     return bool(2 * far.sum() > len(peaks))
 
@@ -157,30 +157,32 @@ def has_harmful_alias(aliases: Aliases) -> bool:
     return aliases.risk > LARGEST_ALIAS_RISK
 
 
-def leaves_ions_unsure(testimony: Testimony, fit: Fit) -> bool:
+def leaves_ions_unsure(readings: PhaseReadings, fit: Fit) -> bool:
     """The clearest peaks can agree on a function that fails the ions that overlap."""
-    peaks = testimony.peaks
-    scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, testimony.mute_u]) ** 2))
-    unsure = np.hypot(scatter, shared_doubt(peaks.doubt)) > LARGEST_DOUBT_TURNS
-    return bool(unsure and (peaks.is_ladder or testimony.mute_u.size > FEW_CLUSTERS))
+    peaks = readings.peaks
+    scatter = np.sqrt(np.mean(fit.sigma(np.r_[peaks.u, readings.unreadable_u]) ** 2))
+    unsure = np.hypot(scatter, systematic_error(peaks.systematic)) > LARGEST_SYSTEMATIC_TURNS
+    return bool(unsure and (peaks.are_one_protein or readings.unreadable_u.size > FEW_CLUSTERS))
 
 
-def leaves_signal_unconfirmed(testimony: Testimony, confirmed_u: tuple[float, float]) -> bool:
+def leaves_signal_unconfirmed(readings: PhaseReadings, confirmed_u: tuple[float, float]) -> bool:
     """Many of the tall peaks overlap, and lie beyond those that confirm the function."""
-    peaks, mute = testimony.peaks, testimony.mute_u
-    tall = mute.size + np.count_nonzero(peaks.height > FAINT_SHARE * peaks.height.max())
-    beyond = np.count_nonzero((mute < confirmed_u[0]) | (mute > confirmed_u[1]))
-    return bool(beyond > max(UNCONFIRMED_SHARE * tall, FEW_CLUSTERS) and not peaks.is_ladder)
+    peaks, unreadable = readings.peaks, readings.unreadable_u
+    tall = unreadable.size + np.count_nonzero(peaks.height > FAINT_SHARE * peaks.height.max())
+    beyond = np.count_nonzero((unreadable < confirmed_u[0]) | (unreadable > confirmed_u[1]))
+    return bool(beyond > max(UNCONFIRMED_SHARE * tall, FEW_CLUSTERS) and not peaks.are_one_protein)
 
 
-def is_too_unsure_to_refine(peaks: Witnesses) -> bool:
+def is_too_unsure_to_refine(peaks: ReferencePeaks) -> bool:
     """Many peaks that are too weak to show their drift are all turned by it alike."""
-    return len(peaks) > FEW_CLUSTERS and shared_doubt(peaks.doubt) > LARGEST_DOUBT_TURNS
+    return (
+        len(peaks) > FEW_CLUSTERS and systematic_error(peaks.systematic) > LARGEST_SYSTEMATIC_TURNS
+    )
 
 
-def is_far_from_humps(lines: Lines, function: PhaseFunction) -> bool:
+def is_far_from_clusters(lines: Lines, function: PhaseFunction) -> bool:
     """Much of the signal is further from the function than even an unsure phase can be."""
-    humps = lines[(lines.width_u > 0) & (lines.sigma < ROUGHEST_TURNS)]
-    miss = abs(wrap(humps.turns - function.turns(humps.u)))
-    far = miss > TOLERANCE_TURNS + ROUGH_SIGMAS * humps.sigma
-    return bool(humps.height @ far > FAR_SHARE * humps.height.sum())
+    unresolved = lines[lines.is_cluster & (lines.sigma < ROUGHEST_TURNS)]
+    miss = abs(wrap(unresolved.turns - function.turns(unresolved.u)))
+    far = miss > TOLERANCE_TURNS + ROUGH_SIGMAS * unresolved.sigma
+    return bool(unresolved.height @ far > FAR_SHARE * unresolved.height.sum())

@@ -14,7 +14,7 @@ from scipy.special import i0e
 from ..fourier.turns import wrap
 from .function import PhaseFunction
 from .prior import Box
-from .witnesses import Witnesses
+from .reference_peaks import ReferencePeaks
 
 ARTEFACT_SHARE = 0.2  # of the peaks, as a prior
 SCATTERS_TURNS = np.array([1.5, 3, 6, 12, 24]) / 360  # from the simulator to a drifting instrument
@@ -68,7 +68,7 @@ def polynomial_about(centre: float, terms: np.ndarray) -> np.ndarray:
     return shifted
 
 
-def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fit:
+def tune(peaks: ReferencePeaks, start: PhaseFunction, box: Box, order: int = 2) -> Fit:
     """Climb from `start` to the nearest best function."""
     order = max(order, start.order)
     centre = float(peaks.u.mean())
@@ -104,12 +104,12 @@ def tune(peaks: Witnesses, start: PhaseFunction, box: Box, order: int = 2) -> Fi
     leverage = np.minimum(np.bincount(members, weight * spread), 1 - 1e-6)
     pulled = np.bincount(members, weight * spread * residual) / (1 - leverage)
     held_out = residual + pulled[members]
-    doubt = peaks.sigma**2 + spread / (1 - leverage[members])
+    systematic = peaks.sigma**2 + spread / (1 - leverage[members])
     return Fit(
         start.plus(polynomial_about(centre, terms)),
         log_evidence + math.log(box.belief),
         held_out,
-        log_mean(scores(np.clip(held_out, -0.5, 0.5), doubt, peaks.share(1))),
+        log_mean(scores(np.clip(held_out, -0.5, 0.5), systematic, peaks.share(1))),
         centre,
         np.linalg.inv(information),
     )

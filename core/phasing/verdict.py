@@ -15,8 +15,8 @@ from ..fourier.turns import wrap
 from . import rules
 from .agreement import Agreement
 from .function import PhaseFunction
+from .reference_peaks import ReferencePeaks
 from .tune import Fit, log_mean, scores
-from .witnesses import Witnesses
 
 FALSE_ALARM_GIVEN = 1e-3  # one trial, of a function that was likely beforehand
 PEAKS_TO_CONFIRM = 5  # that agree with a given function; each does by chance one time in five
@@ -37,9 +37,11 @@ class Evidence:
     log_evidence: float = 0.0
     confirmed_u: tuple[float, float] | None = None
     objection: str | None = None  # why the function must not be applied
-    doubtful: bool = False  # it passes, but leaves room for a better function
+    improvable: bool = False  # it passes, but leaves room for a better function
     ambiguous: bool = False  # other functions fit as well, which no closer fit can mend
-    ladder: bool = False  # the peaks are one protein's charge states, and say little of other ions
+    one_protein: bool = (
+        False  # the peaks are one protein's charge states, and say little of other ions
+    )
 
     @property
     def passed(self) -> bool:
@@ -57,13 +59,15 @@ class Evidence:
         return replace(self, confirmed_u=None, objection=objection, ambiguous=ambiguous)
 
 
-def given_evidence(peaks: Witnesses, function: PhaseFunction) -> float:
+def given_evidence(peaks: ReferencePeaks, function: PhaseFunction) -> float:
     """ln of the likelihood ratio for one function that was fixed beforehand."""
     residual = peaks.turns - function.turns(peaks.u)
     return log_mean(scores(residual, peaks.sigma**2, peaks.share(1)))
 
 
-def judge_given(peaks: Witnesses, function: PhaseFunction, log_trials: float = 0.0) -> Evidence:
+def judge_given(
+    peaks: ReferencePeaks, function: PhaseFunction, log_trials: float = 0.0
+) -> Evidence:
     """Judge a stored or given function. It passes unconfirmed if too few peaks can testify."""
     if not len(peaks):
         return Evidence(objection=NO_PEAK)
@@ -80,7 +84,7 @@ def judge_given(peaks: Witnesses, function: PhaseFunction, log_trials: float = 0
     return replace(evidence, confirmed_u=None)
 
 
-def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
+def judge_search(peaks: ReferencePeaks, best: Fit, rivals: list[Fit]) -> Evidence:
     residual = wrap(peaks.turns - best.function.turns(peaks.u))
     found = Agreement.of(peaks, residual, best.log_evidence)
     evidence = _weigh(found, best.held_out_turns)
@@ -89,7 +93,7 @@ def judge_search(peaks: Witnesses, best: Fit, rivals: list[Fit]) -> Evidence:
         return evidence.refused(f"no function fits the {usable} better than chance would")
     if rules.breaks_assumed_slope(peaks, best.function):
         return evidence.refused(OTHER_DELAY)
-    if rules.die_while_coasting(peaks, best.function):
+    if rules.decay_before_detection(peaks, best.function):
         return evidence.refused("the ions decay in less time than lies before detection")
     if rules.has_close_rival(peaks, best, rivals):
         return evidence.refused("two different functions fit the peaks about equally well", True)
@@ -112,7 +116,7 @@ def _objection(found: Agreement) -> str | None:
     return None
 
 
-def _is_doubtful(found: Agreement) -> bool:
+def _is_improvable(found: Agreement) -> bool:
     if found.good.sum() >= AMPLE_CLUSTERS:
         return found.share < rules.CONTESTED_SHARE
     return found.share < FLAWLESS_SHARE or found.typical_turns > FLAWLESS_TURNS
@@ -128,6 +132,6 @@ def _weigh(found: Agreement, held_out: np.ndarray) -> Evidence:
         log_evidence=float(found.log_evidence),
         confirmed_u=None if objection else found.confirmed_range(held_out),
         objection=objection,
-        doubtful=_is_doubtful(found),
-        ladder=found.peaks[found.agree].is_ladder,
+        improvable=_is_improvable(found),
+        one_protein=found.peaks[found.agree].are_one_protein,
     )

@@ -13,8 +13,9 @@ from scipy import fft
 
 from ..bruker.folder import Source
 from ..fourier.turns import unit_phasors
+from ..numerics.tasks import split
 from ..phasing.function import PhaseFunction
-from ..tasks import split
+from ..transient.clipping import is_clipped
 
 SHAPE_POINTS = 513  # across the band; between them a turn of under one cycle is straight to 1e-4
 LEAST_SHAPE = 3e-4  # of the first one's weight; without the lesser ones, phases err by under 0.1°
@@ -32,23 +33,32 @@ class Share:
     turn: PhaseFunction | None = None  # at the frequencies that it has before the shift
 
 
-def add_up(shares: Sequence[Share]) -> np.ndarray:
-    size = shares[0].source.acquisition.samples
+def add_up(shares: Sequence[Share]) -> tuple[np.ndarray, bool]:
+    """Return the sum in counts, and whether any transient was clipped, which a sum cannot show."""
+    size, clipped = shares[0].source.acquisition.samples, list[bool]()
+
+    def read(share: Share) -> np.ndarray:
+        transient = share.source.read(share.scan)
+        clipped.append(is_clipped(transient))
+        return transient
+
     if not any(share.shift_hz or share.turn for share in shares):
         total = np.zeros(size, np.float32)
         for share in shares:
-            total += share.source.read(share.scan)
-        return total
+            total += read(share)
+        return total, any(clipped)
     weights, shapes = _shapes(shares)
     sums = np.zeros((2, len(shapes), size), np.float32)  # real and imaginary
     for held in split(0, len(shares), max(HELD_SAMPLES // size, 1)):
-        _add_shifted(sums, shares[held.start : held.stop], weights[:, held.start : held.stop])
+        part = slice(held.start, held.stop)
+        transients = np.array([read(share) for share in shares[part]], np.float32)
+        _add_shifted(sums, transients, shares[part], weights[:, part])
     spectrum = np.zeros(size // 2 + 1, np.complex64)
     place = np.arange(spectrum.size) * (2 * (SHAPE_POINTS - 1) / size)
     for real, imaginary, shape in zip(*sums, shapes, strict=True):
         factor = np.interp(place, np.arange(SHAPE_POINTS), shape).astype(np.complex64)
         spectrum += fft.fft(real + 1j * imaginary, overwrite_x=True)[: spectrum.size] * factor
-    return fft.irfft(spectrum, size)
+    return fft.irfft(spectrum, size), any(clipped)
 
 
 def _shapes(shares: Sequence[Share]) -> tuple[np.ndarray, np.ndarray]:
@@ -62,11 +72,11 @@ def _shapes(shares: Sequence[Share]) -> tuple[np.ndarray, np.ndarray]:
     return (weights * strength).T[needed].astype(np.complex64), shapes[needed]
 
 
-def _add_shifted(sums: np.ndarray, shares: Sequence[Share], weights: np.ndarray) -> None:
+def _add_shifted(
+    sums: np.ndarray, transients: np.ndarray, shares: Sequence[Share], weights: np.ndarray
+) -> None:
     size = sums.shape[-1]
-    transients = np.empty((len(shares), size), np.float32)
-    for row, share in zip(transients, shares, strict=True):
-        row[:] = share.source.read(share.scan)
+    for row in transients:
         row -= row.mean()  # shifted, the receiver's offset would become a tone
     step = -np.array([s.shift_hz * s.source.acquisition.duration_s for s in shares]) / size
     ramp = unit_phasors(np.outer(step, np.arange(STRETCH)))

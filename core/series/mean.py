@@ -8,9 +8,9 @@ from numpy.polynomial import Polynomial, polynomial
 
 from ..bruker.folder import Source
 from ..fourier.local import nearest
-from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction
-from ..phasing.testimony import hear
+from ..pipeline import analyse, read_phases
+from ..settings import Settings
 from .alignment import AGREEING_BINS, find_shifts
 
 NEGLIGIBLE_BINS = 0.06  # of 1/duration, RMS; such shifts cost under 1% of the height
@@ -36,11 +36,11 @@ def turn_between(own: PhaseFunction, common: PhaseFunction, shift_u: float) -> P
     return PhaseFunction.of(polynomial.polysub(own.coefficients, moved))
 
 
-def read_tones(source: Source, scan: int, drift_correction: bool) -> Tones:
+def read_tones(source: Source, scan: int, settings: Settings) -> Tones:
     acquisition = source.acquisition
-    voices = hear(survey_under(None, source.read(scan), acquisition, drift_correction)).voices
-    voices = voices[np.sort(np.argsort(-voices.height)[:COMPARED_LINES])]
-    return Tones(voices.u * acquisition.bandwidth_hz, voices.height, voices.turns)
+    readable = read_phases(analyse(source.read(scan), acquisition, settings)).readable
+    readable = readable[np.sort(np.argsort(-readable.height)[:COMPARED_LINES])]
+    return Tones(readable.u * acquisition.bandwidth_hz, readable.height, readable.turns)
 
 
 def compare(tones: Sequence[Tones], duration_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

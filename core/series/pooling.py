@@ -7,16 +7,16 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..bruker.folder import Source
-from ..lines.table import Lines
+from ..peaks.table import Delay, Kind, Lines
 from ..phasing.decide import Candidate, Decision, decide
-from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import drift_box
+from ..phasing.reference_peaks import ReferencePeaks
 from ..phasing.rules import FALSE_ALARM_SEARCHED
-from ..phasing.testimony import Testimony, choose_witnesses, hear
+from ..phasing.selection import PhaseReadings, select_reference_peaks
 from ..phasing.tune import tune
 from ..phasing.verdict import Evidence, given_evidence, judge_given, judge_search
-from ..phasing.witnesses import Witnesses
+from ..pipeline import analyse, read_phases
 from ..settings import Settings
 from .scans import corrected, for_each_scan
 
@@ -24,39 +24,55 @@ LINES_PER_SCAN = 150
 MOST_LINES = 6000
 SAME_ION_POINTS = 8
 GOOD_ENOUGH_FOM = 0.96
+STORED_AS = {"systematic": "doubt", "in_protein": "rung"}  # the names of columns in a journal
 
 
 @dataclass(frozen=True)
-class Pool(Lines):
+class PooledPeaks(Lines):
     scan: np.ndarray
 
     @classmethod
-    def stored(cls, columns: Mapping[str, np.ndarray]) -> "Pool":
-        """Read the columns of a journal. One that knows no humps holds only single lines."""
-        none = np.zeros(len(columns["u"]))
+    def from_stored(cls, stored: Mapping[str, np.ndarray]) -> "PooledPeaks":
+        """Read the columns of a journal. The earliest ones hold only single lines."""
+        none = np.zeros(len(stored["u"]))
         single: dict[str, np.ndarray] = dict.fromkeys(("doubt", "width_u", "slope"), none)
         single |= {"slope_sigma": none + np.inf, "blended": none > 0, "rung": none > 0}
-        return cls(**single | dict(columns))
+        columns = single | dict(stored)
+        columns |= {name: columns.pop(as_stored) for name, as_stored in STORED_AS.items()}
+        sigma = columns["slope_sigma"]
+        delay = np.select(
+            [sigma == 0, np.isfinite(sigma)], [Delay.ASSUMED, Delay.MEASURED], Delay.UNKNOWN
+        )
+        return cls(
+            kind=np.where(columns["width_u"] > 0, Kind.CLUSTER, Kind.LINE), delay=delay, **columns
+        )
+
+    def to_stored(self) -> dict[str, np.ndarray]:
+        """A journal has no column for `kind` or `delay`: `width_u` and `slope_sigma` imply them."""
+        columns = {STORED_AS.get(name, name): column for name, column in vars(self).items()}
+        del columns["kind"], columns["delay"]
+        kinds = [self.delay == Delay.MEASURED, self.delay == Delay.ASSUMED]
+        return columns | {"slope_sigma": np.select(kinds, [self.slope_sigma, 0], np.inf)}
 
 
 def gather(
-    source: Source, scans: Sequence[int], expected: PhaseFunction | None, drift_correction: bool
-) -> Pool:
+    source: Source, scans: Sequence[int], expected: PhaseFunction | None, settings: Settings
+) -> PooledPeaks:
     """Return the lines that can testify, from each of `scans`."""
 
-    def of_one(scan: int) -> Pool:
-        heard = hear(
-            survey_under(expected, source.read(scan), source.acquisition, drift_correction)
-        )
-        lines = heard.voices[np.isin(heard.voices.u, heard.peaks.strongest(LINES_PER_SCAN).u)]
-        return Pool(**vars(lines), scan=np.full(len(lines), scan))
+    def of_one(scan: int) -> PooledPeaks:
+        readings = read_phases(analyse(source.read(scan), source.acquisition, settings, expected))
+        lines = readings.readable[
+            np.isin(readings.readable.u, readings.peaks.strongest(LINES_PER_SCAN).u)
+        ]
+        return PooledPeaks(**vars(lines), scan=np.full(len(lines), scan))
 
-    return Pool.joined(for_each_scan(of_one, source, scans))
+    return PooledPeaks.joined(for_each_scan(of_one, source, scans))
 
 
-def merge(pools: Sequence[Pool]) -> Pool:
+def merge(pools: Sequence[PooledPeaks]) -> PooledPeaks:
     """An ion that is seen in many scans is one witness, not many. Its best sighting is kept."""
-    pool = Pool.joined(pools)
+    pool = PooledPeaks.joined(pools)
     pool = pool[np.argsort(pool.u, kind="stable")]
     ion = np.cumsum(np.diff(pool.u, prepend=-1) > SAME_ION_POINTS * pool.point_u)
     order = np.lexsort((pool.sigma, ion))
@@ -65,7 +81,7 @@ def merge(pools: Sequence[Pool]) -> Pool:
 
 
 def decide_run(
-    pool: Pool,
+    pool: PooledPeaks,
     acquisition: Acquisition,
     settings: Settings,
     candidates: Sequence[Candidate],
@@ -77,8 +93,8 @@ def decide_run(
         if evidence := review(pool, acquisition, stored.function):
             origin = "refined" if stored.predicted else "stored"
             return Decision(evidence, stored.function, origin, stored)
-    peaks, scan = _witnesses(pool, acquisition)
-    decision = decide(Testimony(pool, peaks), acquisition, settings, candidates, thorough)
+    peaks, scan = _reference_peaks(pool, acquisition)
+    decision = decide(PhaseReadings(pool, peaks), acquisition, settings, candidates, thorough)
     function = decision.fitted
     if function is None or decision.origin not in (None, "autophaser", "qi"):
         return decision
@@ -95,9 +111,9 @@ def decide_run(
     return Decision(evidence, function, settings.method, None, function, None, decision.refuted)
 
 
-def review(pool: Pool, acquisition: Acquisition, function: PhaseFunction) -> Evidence | None:
+def review(pool: PooledPeaks, acquisition: Acquisition, function: PhaseFunction) -> Evidence | None:
     """Return the evidence if the pool confirms a function, and leaves nothing to improve."""
-    peaks, scan = _witnesses(pool, acquisition)
+    peaks, scan = _reference_peaks(pool, acquisition)
     if not len(peaks):
         return None
     # The alignment can flatter a function, so the odds are those of the peaks as measured.
@@ -107,12 +123,14 @@ def review(pool: Pool, acquisition: Acquisition, function: PhaseFunction) -> Evi
     return evidence if evidence.confirmed and (evidence.fom or 0) > GOOD_ENOUGH_FOM else None
 
 
-def _witnesses(pool: Pool, acquisition: Acquisition) -> tuple[Witnesses, np.ndarray]:
-    peaks = choose_witnesses(pool, acquisition.bandwidth_hz)
+def _reference_peaks(
+    pool: PooledPeaks, acquisition: Acquisition
+) -> tuple[ReferencePeaks, np.ndarray]:
+    peaks = select_reference_peaks(pool, acquisition.bandwidth_hz)
     return peaks, pool.scan[np.searchsorted(pool.u, peaks.u)]
 
 
-def _aligned(peaks: Witnesses, scan: np.ndarray, function: PhaseFunction) -> Witnesses:
+def _aligned(peaks: ReferencePeaks, scan: np.ndarray, function: PhaseFunction) -> ReferencePeaks:
     """Take each scan's own small correction off its peaks."""
     turns = peaks.turns.copy()
     for number in np.unique(scan):

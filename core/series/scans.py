@@ -7,20 +7,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..acquisition import Acquisition
-from ..blocks import in_blocks
 from ..bruker.folder import Source
-from ..lines.survey import Survey
+from ..numerics.blocks import in_blocks
 from ..phasing.agreement import agreeing
 from ..phasing.conditions import follow_shift
-from ..phasing.examine import survey_under
 from ..phasing.function import PhaseFunction
-from ..phasing.testimony import hear
+from ..phasing.reference_peaks import ReferencePeaks
 from ..phasing.verdict import given_evidence, judge_given
-from ..phasing.witnesses import Witnesses
+from ..pipeline import analyse, list_peaks, make_spectrum, read_phases
 from ..settings import Settings
-from ..spectrum.auto import may_be_sharp
-from ..spectrum.render import Spectrum, list_peaks, render
+from ..spectrum.make import Spectrum
 
 CORRECTION_REACH_TURNS = 0.25
 CORRECTION_CLUSTERS = 3
@@ -51,7 +47,7 @@ class Block:
     crcs: list[int]  # of each scan as it stands in the file
 
 
-def corrected(peaks: Witnesses, function: PhaseFunction) -> PhaseFunction:
+def corrected(peaks: ReferencePeaks, function: PhaseFunction) -> PhaseFunction:
     """Apply the space-charge law, if the peaks support a correction."""
     if peaks.clusters < CORRECTION_CLUSTERS:
         return function
@@ -59,17 +55,6 @@ def corrected(peaks: Witnesses, function: PhaseFunction) -> PhaseFunction:
     gain = given_evidence(peaks, moved) - trials - given_evidence(peaks, function)
     supported = np.unique(peaks.cluster[agreeing(peaks, moved)]).size >= CORRECTION_CLUSTERS
     return moved if supported and gain > CORRECTION_GAIN else function
-
-
-def survey_as_set(
-    function: PhaseFunction | None,
-    transient: np.ndarray,
-    acquisition: Acquisition,
-    settings: Settings,
-) -> Survey:
-    """The survey of a scan or a mean that is to be rendered."""
-    correct, sharp = settings.drift_correction, may_be_sharp(settings)
-    return survey_under(function, transient, acquisition, correct, sharp)
 
 
 def for_each_scan(work: Callable[[int], T], source: Source, scans: Sequence[int]) -> list[T]:
@@ -89,9 +74,9 @@ def process_block(
         acquisition, transient = source.acquisition, source.read(scan)
         record = records[scan - scans.start]
         crc = zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
-        seen = survey_as_set(function, transient, acquisition, settings)
-        own = function and _checked(hear(seen).peaks, function, record)
-        peaks = list_peaks(seen, own, settings)
+        detected = analyse(transient, acquisition, settings, function)
+        own = function and _checked(read_phases(detected).peaks, function, record)
+        peaks = list_peaks(detected, own, settings)
         _enter(record, own, peaks)
         return peaks, crc
 
@@ -99,12 +84,14 @@ def process_block(
     return Block(records, np.concatenate(lists), list(crcs))
 
 
-def _checked(heard: Witnesses, function: PhaseFunction, record: np.void) -> PhaseFunction | None:
+def _checked(
+    readings: ReferencePeaks, function: PhaseFunction, record: np.void
+) -> PhaseFunction | None:
     """The scan's own function, or None if it refutes the run's. The evidence goes into `record`."""
-    if not len(heard):  # a blank scan refutes nothing
+    if not len(readings):  # a blank scan refutes nothing
         return function
-    own, middle = corrected(heard, function), np.median(heard.u)
-    evidence = judge_given(heard, own)
+    own, middle = corrected(readings, function), np.median(readings.u)
+    evidence = judge_given(readings, own)
     record["fom"], record["confirmed"] = evidence.fom or 0, evidence.confirmed
     record["correction_deg"] = 360 * ((own.turns(middle) - function.turns(middle) + 0.5) % 1 - 0.5)
     return own if evidence.passed else None
@@ -127,5 +114,5 @@ def scan_spectrum(source: Source, scan: int, record: np.void, settings: Settings
     """Make one scan's profile again, from what its record says was applied."""
     transient = source.read(scan)
     function = function_of(record)
-    seen = survey_as_set(function, transient, source.acquisition, settings)
-    return render(seen, function, replace(settings, phid=False), with_gains=False)
+    detected = analyse(transient, source.acquisition, settings, function)
+    return make_spectrum(detected, function, replace(settings, phid=False), with_gains=False)

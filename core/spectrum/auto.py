@@ -7,8 +7,8 @@ deep without, and takes a little of it away where the ions have decayed far.
 import numpy as np
 
 from ..fourier.windows import BARE, HALF_HANN, is_sharp
-from ..lines.steady import is_steadier_than_most
-from ..lines.table import Lines
+from ..peaks.steady import is_steadier_than_most
+from ..peaks.table import Lines
 from ..settings import AUTO, Settings, Window
 from .artefacts import ION
 from .phased import Phased
@@ -34,7 +34,7 @@ def chosen_window(settings: Settings, lines: Lines | None) -> Window:
         return Window.parse(settings.window)
     if lines is None:
         return HALF_HANN
-    lines = lines[~lines.blended & (lines.width_u == 0) & (lines.decay_sigma < SUREST_DECAY)]
+    lines = lines[~lines.blended & ~lines.is_cluster & (lines.decay_sigma < SUREST_DECAY)]
     lines = lines[~is_steadier_than_most(lines)]
     if not len(lines):
         return HALF_HANN
@@ -48,11 +48,11 @@ def may_be_sharp(settings: Settings) -> bool:
 
 def gentler_window(phased: Phased) -> Window | None:
     """Real ions can have deeper lobes than their decay says. Return a window that allows for it."""
-    lines, window = phased.seen.lines, phased.window
+    lines, window = phased.detected.lines, phased.window
     lines = lines[(phased.flags == ION) & ~lines.blended & (lines.snr > LOBES_SNR)]
     if not len(lines) or window == HALF_HANN:
         return None
-    position = lines.u[np.argsort(-lines.height)[:LOBES_OF]] * phased.seen.last
+    position = lines.u[np.argsort(-lines.height)[:LOBES_OF]] * phased.detected.last
     points = np.rint(position).astype(np.intp)
     fine = fine_profiles(phased.spectrum, points, phased.function, phased.flat)
     lobe = -np.median((fine.min(axis=1) + phased.noise.at(points)) / fine.max(axis=1))

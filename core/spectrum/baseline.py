@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import BLOCK, in_blocks
 from ..fourier.local import ranges
 from ..fourier.noise import Noise
-from ..lines.blends import Chains
-from ..lines.table import Lines
+from ..numerics.blocks import BLOCK, in_blocks
+from ..peaks.overlap import LineGroups
+from ..peaks.table import Lines
 
 BLOCKS_PER_RIPPLE = 12
 SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21], "f4") / 231  # nine points, cubic
@@ -59,7 +59,7 @@ def add_stretched(finer: np.ndarray, correction: np.ndarray) -> None:
 
 
 def estimate_baseline(
-    values: np.ndarray, lines: Lines, clusters: Chains, ripple_points: float, noise: Noise
+    values: np.ndarray, lines: Lines, clusters: LineGroups, ripple_points: float, noise: Noise
 ) -> Baseline:
     """`lines` and unresolved `clusters` are left out, and so are other peaks found here."""
     block = 1 << int(

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..fourier.windows import first_weight, starts_abruptly
-from ..lines.apex import onsets
-from ..lines.bursts import Humps, log_burst
-from ..lines.table import Lines
+from ..peaks.apex import onsets
+from ..peaks.table import Lines
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
+from ..proteins.bursts import Clusters, log_burst
 from ..settings import Window
 
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
@@ -28,13 +28,15 @@ DECAY_SPREAD, MOST_DECAY = (
     30,
 )  # e-foldings: how much ions differ, and the most that is modelled
 USUAL_DECAY = 1.5  # e-foldings; what overlapping isotopes show beyond this is their fanning out
-COMB = np.arange(-4, 3.6, 0.75)  # the places of the lines that stand for a hump, in its widths
+ISOTOPE_PLACES = np.arange(
+    -4, 3.6, 0.75
+)  # the places of the lines that stand for a hump, in its widths
 LATEST_START = 3.2  # burst widths; more of a burst than this is not made up from its remains
 LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is in more doubt than this
 
 
 def fill_dips(
-    values: np.ndarray, ions: Lines, humps: Humps, function: PhaseFunction, window: Window
+    values: np.ndarray, ions: Lines, unresolved: Clusters, function: PhaseFunction, window: Window
 ) -> None:
     """Add each ion's missing piece to an absorption spectrum with one zero fill."""
     if not starts_abruptly(window):
@@ -44,32 +46,42 @@ def fill_dips(
         # A poorly measured damping is drawn towards the usual one.
         trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
         decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
-        decay = np.where(ions.blended & ions.rung, np.minimum(decay, USUAL_DECAY), decay)
+        decay = np.where(ions.blended & ions.in_protein, np.minimum(decay, USUAL_DECAY), decay)
         # Noise can make several lines of the top of one broad peak, which then share its dip.
         near = (ions.u + side * decay / (np.pi * last) for side in (-1, 1))
         first, end = (np.searchsorted(ions.u, u) for u in near)
         onset = onsets(ions.height, decay) / np.maximum(end - first, 1)
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
-    humps = humps[~is_mostly_lost(humps, function, last)]
-    if len(humps):
+    unresolved = unresolved[~is_mostly_lost(unresolved, function, last)]
+    if len(unresolved):
         # A hump is filled as a comb of lines, with the height that it had when it was excited.
-        start = widths_missed(humps, function, last)
-        onset = humps.onset * np.exp(-log_burst(start, humps.skew).real)
-        teeth = np.exp(-(COMB**2) / 2) * (1 + humps.skew[:, None] / 6 * (COMB**3 - 3 * COMB))
+        start = widths_missed(unresolved, function, last)
+        onset = unresolved.onset * np.exp(-log_burst(start, unresolved.skew).real)
+        teeth = np.exp(-(ISOTOPE_PLACES**2) / 2) * (
+            1 + unresolved.skew[:, None] / 6 * (ISOTOPE_PLACES**3 - 3 * ISOTOPE_PLACES)
+        )
         teeth *= start_weight * (onset / teeth.sum(axis=1))[:, None]
-        u = (humps.position[:, None] + humps.width[:, None] * COMB).ravel() / last
-        _fill(values, u, teeth.ravel(), np.repeat(onset / humps.noise, COMB.size), function)
+        u = (
+            unresolved.position[:, None] + unresolved.width[:, None] * ISOTOPE_PLACES
+        ).ravel() / last
+        _fill(
+            values,
+            u,
+            teeth.ravel(),
+            np.repeat(onset / unresolved.noise, ISOTOPE_PLACES.size),
+            function,
+        )
 
 
-def widths_missed(humps: Humps, function: PhaseFunction, last: int) -> np.ndarray:
+def widths_missed(unresolved: Clusters, function: PhaseFunction, last: int) -> np.ndarray:
     """How much of each burst had passed at the first sample."""
-    return abs(2 * np.pi * humps.width * function.slope(humps.position / last) / last)
+    return abs(2 * np.pi * unresolved.width * function.slope(unresolved.position / last) / last)
 
 
-def is_mostly_lost(humps: Humps, function: PhaseFunction, last: int) -> np.ndarray:
+def is_mostly_lost(unresolved: Clusters, function: PhaseFunction, last: int) -> np.ndarray:
     """Too little of the burst was recorded to make up the rest. A guess would be a false peak."""
-    latest = np.where(humps.doubt < SURE_TURNS, LATEST_START, LATEST_UNSURE_START)
-    return widths_missed(humps, function, last) > latest
+    latest = np.where(unresolved.systematic < SURE_TURNS, LATEST_START, LATEST_UNSURE_START)
+    return widths_missed(unresolved, function, last) > latest
 
 
 def _fill(

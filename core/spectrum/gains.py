@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..detection import Detection
 from ..fourier.local import around, nearest
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import SINE_BELL, noise_gain
-from ..lines.survey import Survey
+from ..peaks.table import Delay
 from .artefacts import ION
 from .phased import Phased
 from .profiles import Profiles, measure
@@ -46,14 +47,16 @@ def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | 
     Widths are those of the spectrum less its `baseline`, if that is what is written.
     Heights never are: filling a dip makes a peak taller, and no more certain.
     """
-    seen, spectrum, function = phased.seen, phased.spectrum, phased.function
-    last, flat = seen.last, phased.flat if baseline else None
-    position = peaks["frequency_hz"] / seen.acquisition.bandwidth_hz * last
+    detected, spectrum, function = phased.detected, phased.spectrum, phased.function
+    last, flat = detected.last, phased.flat if baseline else None
+    position = peaks["frequency_hz"] / detected.acquisition.bandwidth_hz * last
     gaps = abs(np.diff(position, prepend=np.inf, append=-np.inf))
-    ions = (peaks["flag"] == ION) & (peaks["snr"] > LEAST_SNR) & ~cannot_show_gain(seen, position)
+    ions = (
+        (peaks["flag"] == ION) & (peaks["snr"] > LEAST_SNR) & ~cannot_show_gain(detected, position)
+    )
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
-    if not chosen.size or ions.sum() < len(seen.unresolved.clusters):  # strays among humps
+    if not chosen.size or ions.sum() < len(detected.proteins.regions):  # strays among humps
         return None
     chosen = chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]
     points = np.rint(position[chosen]).astype(np.intp)
@@ -83,7 +86,7 @@ def _over_vendor(
     phased: Phased, points: np.ndarray, height: np.ndarray, written: Profiles
 ) -> VendorGains | None:
     """`height` is in units that make the noise that of a magnitude spectrum."""
-    theirs = vendor_profiles(phased.seen.signal, points)
+    theirs = vendor_profiles(phased.detected.signal, points)
     if np.mean(np.isnan(theirs.width)) > 0.5:  # too broad to be measured
         return None
     noise = noise_gain(SINE_BELL) / noise_gain(phased.window)
@@ -94,10 +97,10 @@ def _over_vendor(
     )
 
 
-def cannot_show_gain(seen: Survey, position: np.ndarray) -> np.ndarray:
+def cannot_show_gain(detected: Detection, position: np.ndarray) -> np.ndarray:
     """The width of a peak that overlaps others is theirs as much as its own."""
-    if not len(lines := seen.lines):
+    if not len(lines := detected.lines):
         return np.ones(position.size, bool)
-    line = nearest(lines.u * seen.last, position)
-    single = ~lines.blended & (lines.slope_sigma > 0) & (seen.images == 0)
-    return ~single[line] | (abs(lines.u[line] * seen.last - position) >= SAME_POINTS)
+    line = nearest(lines.u * detected.last, position)
+    single = ~lines.blended & (lines.delay != Delay.ASSUMED) & (detected.images == 0)
+    return ~single[line] | (abs(lines.u[line] * detected.last - position) >= SAME_POINTS)

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..blocks import in_blocks
 from ..fourier.local import around, maxima, spill, within
 from ..fourier.windows import lobe_envelope, shape, starts_abruptly
-from ..lines.detection import MAX_PEAKS
+from ..numerics.blocks import in_blocks
+from ..peaks.picking import MAX_PEAKS
 from ..settings import Window
 from .artefacts import ION
 from .dips import widths_missed
@@ -28,7 +28,9 @@ LOBE_MARGIN = 2.2  # lobes of several peaks add up in phase, and are summed here
 LOBE_FLOOR_SIGMAS = 0.5  # a lobe is followed until it is this low
 FIRST_LOBE_POINTS = 2.6  # inside the main lobe there is no side lobe: a maximum is another ion
 RIPPLE_LEFT = 0.12  # the share of a dip's ripple that its correction may leave
-HUMP_RIPPLE_LEFT = 0.3  # likewise, of a hump's; it grows with the part of its burst that was missed
+CLUSTER_RIPPLE_LEFT = (
+    0.3  # likewise, of a hump's; it grows with the part of its burst that was missed
+)
 DIP_RIPPLES = 0.3  # a dip is level for this share of its ripple's period
 TROUGH_POINTS = 10  # likewise, the trough under a window that rises from zero
 
@@ -50,12 +52,12 @@ def find_maxima(phased: Phased, near: np.ndarray | None = None) -> Profiles:
         return maxima(flat[a - 1 : b + 1], least * noise.least(a, b)) + a - 1
 
     if near is None:
-        points = np.concatenate(in_blocks(candidates, phased.start, phased.seen.last))
+        points = np.concatenate(in_blocks(candidates, phased.start, phased.detected.last))
     else:
-        points = near[(near >= phased.start) & (near < phased.seen.last)]
+        points = near[(near >= phased.start) & (near < phased.detected.last)]
         points = points[(flat[points] >= flat[points - 1]) & (flat[points] > flat[points + 1])]
     points = points[flat[points] > least * noise.at(points)]
-    points = points[~within(points, *phased.seen.humps.extent)]
+    points = points[~within(points, *phased.detected.unresolved.extent)]
     points = points[~rides_on_a_flank(phased, points)]
     points = np.sort(points[np.argsort(-flat[points])[:MAX_PEAKS]])
     found = measure(phased.spectrum, points, phased.function, flat)
@@ -92,7 +94,7 @@ def is_twin(found: Profiles) -> np.ndarray:
 def is_made_by_neighbours(phased: Phased, found: Profiles, is_line: np.ndarray) -> np.ndarray:
     """Lobes and tails could reach its height. Only lobes count against a maximum that is a line."""
     lobes = LOBE_MARGIN * side_lobes(phased, found)
-    tails = TAIL_MARGIN * (dispersion_tails(phased, found) + hump_ripples(phased, found))
+    tails = TAIL_MARGIN * (dispersion_tails(phased, found) + cluster_ripples(phased, found))
     noise = NOISE_SHARE * phased.limit * phased.noise.at(found.position)
     return found.height <= lobes + ~is_line * (noise + tails)
 
@@ -105,10 +107,10 @@ def side_lobes(phased: Phased, found: Profiles) -> np.ndarray:
 
 def dispersion_tails(phased: Phased, found: Profiles) -> np.ndarray:
     """A line that is out of phase shows its dispersion, whose tails fall only as 1/distance."""
-    lines, is_ion = phased.seen.lines, phased.flags == ION
-    position = lines.u * phased.seen.last
+    lines, is_ion = phased.detected.lines, phased.flags == ION
+    position = lines.u * phased.detected.last
     turned = np.where(is_ion, (abs(phased.error) - TURNED_SIGMAS * lines.sigma).clip(0, 0.25), 0.25)
-    turned[within(position, *phased.seen.humps.extent)] = 0
+    turned[within(position, *phased.detected.unresolved.extent)] = 0
     amount = lines.height * np.sin(2 * np.pi * turned) + 1e-30
     amount *= np.where(
         is_ion, 1, ARTEFACT_TAILS + TAILS_PER_DECAY * lines.decay.clip(0, MOST_DECAY)
@@ -119,13 +121,13 @@ def dispersion_tails(phased: Phased, found: Profiles) -> np.ndarray:
     return spill(position, amount, (DISTANCES, level), phased.noise.at(position), found.position)
 
 
-def hump_ripples(phased: Phased, found: Profiles) -> np.ndarray:
-    humps = phased.seen.humps
-    missed = widths_missed(humps, phased.function, phased.seen.last)
-    share = np.minimum(HUMP_RIPPLE_LEFT * (1 + missed**2), 1)
-    left = np.where(phased.seen.hump_images > 0, 1, share) * humps.onset / np.pi
+def cluster_ripples(phased: Phased, found: Profiles) -> np.ndarray:
+    unresolved = phased.detected.unresolved
+    missed = widths_missed(unresolved, phased.function, phased.detected.last)
+    share = np.minimum(CLUSTER_RIPPLE_LEFT * (1 + missed**2), 1)
+    left = np.where(phased.detected.unresolved_images > 0, 1, share) * unresolved.onset / np.pi
     level = DISTANCES, 1 / np.maximum(DISTANCES, 1.0)
-    return spill(humps.position, left, level, humps.noise, found.position)
+    return spill(unresolved.position, left, level, unresolved.noise, found.position)
 
 
 def _lobes(window: Window, ripple_points: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from ..columns import Columns
 from ..fourier.local import THREE, around, kernel, vertex_at
 from ..fourier.turns import wrap
+from ..numerics.columns import Columns
 from ..phasing.function import PhaseFunction
 
 STEP = 0.25

@@ -90,10 +90,10 @@ def _shapes(window: Window) -> np.ndarray:
 
 
 def _decay_rows(sharp: Phased, position: np.ndarray) -> np.ndarray:
-    lines = sharp.seen.lines
+    lines = sharp.detected.lines
     if not len(lines):
         return np.zeros(position.size, np.intp)
-    line = nearest(lines.u * sharp.seen.last, position)
+    line = nearest(lines.u * sharp.detected.last, position)
     trust = ~lines.blended[line] / (1 + (lines.decay_sigma[line] / DECAY_SPREAD) ** 2)
     decay = trust * lines.decay[line] + (1 - trust) * np.median(lines.decay)
     return nearest(DECAYS, decay)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..detection import Detection
 from ..fourier.noise import Noise
-from ..lines.survey import Survey
 from .profiles import Profiles
 
 PEAK = np.dtype(
@@ -24,9 +24,12 @@ def rows(
     error_turns: np.ndarray | float,
     flags: np.ndarray | int,
     noise: Noise,
-    seen: Survey,
+    detected: Detection,
 ) -> np.ndarray:
-    point_hz, law = seen.acquisition.bandwidth_hz / seen.last, seen.acquisition.calibration
+    point_hz, law = (
+        detected.acquisition.bandwidth_hz / detected.last,
+        detected.acquisition.calibration,
+    )
     table = np.zeros(len(found), PEAK)
     table["frequency_hz"] = hz = found.position * point_hz
     table["mz"], table["intensity"] = law.mz(hz), found.height

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fourier.local import vertex_at, within
 from ..fourier.noise import Noise
-from ..lines.bursts import Humps
+from ..proteins.bursts import Clusters
 from .profiles import Profiles
 
 PROMINENCE = 1.25  # detection limits: noise also digs the valleys that a maximum is measured from
@@ -16,29 +16,31 @@ WHOLE_WIDTHS = 1.0  # a lone maximum this close to a hump's centre is that hump
 GAUSSIAN_WIDTH = 2.355  # at half height, in standard deviations
 
 
-def peaks_in_humps(
-    read: Callable[[int, int], np.ndarray], humps: Humps, noise: Noise, limit: float
+def peaks_in_clusters(
+    read: Callable[[int, int], np.ndarray], unresolved: Clusters, noise: Noise, limit: float
 ) -> tuple[Profiles, np.ndarray]:
     """Return the peaks, and which of them are whole clusters. `read` gives a range's values.
 
     A whole cluster stands at its centre of mass, which is its average m/z.
     """
-    low, high = humps.extent
+    low, high = unresolved.extent
     low, high = np.sort(low), np.sort(high)
     first = np.r_[True, low[1:] > high[:-1]][: low.size]
     parts, whole = [Profiles.empty()], [np.zeros(0, bool)]
     for start, stop in zip(low[first], high[np.roll(first, -1)], strict=True):
-        own = humps[within(humps.position, np.array([start]), np.array([stop]))]
+        own = unresolved[within(unresolved.position, np.array([start]), np.array([stop]))]
         start = max(int(start), 0)
         found = _maxima(read(start, int(stop) + 1), limit * noise.at(own.position[:1])[0])
         found = Profiles(found.position + start, found.height, found.width)
         away = abs(found.position - own.position[:, None]) / own.width[:, None]
         alone = (away < 2 * WHOLE_WIDTHS).sum(axis=1) == 1
-        hump, peak = np.nonzero((away < WHOLE_WIDTHS) & alone[:, None])
-        taller = np.argsort(own.height[hump])  # of two humps under one maximum, the taller counts
-        hump, peak = hump[taller], peak[taller]
-        found.position[peak] = own.position[hump]
-        found.width[peak] = np.maximum(found.width[peak], GAUSSIAN_WIDTH * own.width[hump])
+        cluster, peak = np.nonzero((away < WHOLE_WIDTHS) & alone[:, None])
+        taller = np.argsort(
+            own.height[cluster]
+        )  # of two humps under one maximum, the taller counts
+        cluster, peak = cluster[taller], peak[taller]
+        found.position[peak] = own.position[cluster]
+        found.width[peak] = np.maximum(found.width[peak], GAUSSIAN_WIDTH * own.width[cluster])
         parts.append(found)
         whole.append(np.isin(np.arange(len(found)), peak))
     return Profiles.joined(parts), np.concatenate(whole)

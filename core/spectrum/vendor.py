@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..fourier.windows import HALF_HANN, SINE_BELL, shape
-from ..lines.signal import Signal
+from ..transient.demodulation import Signal
 from .profiles import Profiles, width_at_half_height
 
 REACH = 80  # points on each side that are read

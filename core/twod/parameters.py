@@ -13,17 +13,18 @@ import numpy as np
 from scipy import fft
 
 from ..bruker.folder import Source
+from ..detection import Detection
 from ..errors import BadAcquisition
 from ..fourier.local import nearest
-from ..lines.signal import Signal
-from ..lines.survey import Survey, survey
+from ..numerics.tasks import Runner, split
 from ..phasing.decide import Candidate, Decision, decide
 from ..phasing.function import PhaseFunction
-from ..phasing.testimony import Testimony, choose_witnesses, hear
+from ..phasing.reference_peaks import ReferencePeaks
+from ..phasing.selection import PhaseReadings, select_reference_peaks
 from ..phasing.verdict import Evidence
-from ..phasing.witnesses import Witnesses
+from ..pipeline import analyse, read_phases
 from ..settings import Settings
-from ..tasks import Runner, split
+from ..transient.clipping import is_clipped
 from .axes import Modulation, count_folds
 from .traces import ROWS_PER_TASK, demodulated, find_demodulation, on_diagonal, read_traces
 from .vertical import fit_vertical
@@ -39,7 +40,7 @@ class Parameters:
     horizontal: Decision
     vertical: PhaseFunction | None
     vertical_evidence: Evidence
-    mean: Survey  # the fragments of all precursors together
+    mean: Detection  # the fragments of all precursors together
     reason: str | None  # why the spectrum is magnitude
 
 
@@ -74,17 +75,21 @@ def find_parameters(
     )
 
     tasks = [(source, rows, modulation) for rows in split(0, source.scans, ROWS_PER_TASK)]
-    transient = sum(run("averaging rows", _demodulated_sum, tasks)) / source.scans
-    assert isinstance(transient, np.ndarray)
-    mean = survey(Signal.of(transient, acquisition))
-    lines = hear(mean).voices
+    total, clipped = np.zeros(acquisition.samples, np.float32), False
+    for part, some_clipped in run("averaging rows", _demodulated_sum, tasks):
+        total += part
+        clipped |= some_clipped
+    # The rows of the 2D spectrum keep their drift, so the function must fit them with it.
+    as_recorded = replace(settings, drift_correction=False)
+    mean = analyse(total / source.scans, acquisition, as_recorded, clipped=clipped)
+    lines = read_phases(mean).readable
     if diagonal.any():  # precursors were excited by the encoding pulses too, and have another phase
         apart = abs(traces.u[diagonal][nearest(traces.u[diagonal], lines.u)] - lines.u)
         lines = lines[apart > SAME_COLUMN_POINTS * lines.point_u]
-    peaks = choose_witnesses(lines, acquisition.bandwidth_hz)
+    peaks = select_reference_peaks(lines, acquisition.bandwidth_hz, clipped)
     refitted = [_with_new_constant(candidate, peaks) for candidate in candidates]
     horizontal = decide(
-        Testimony(lines, peaks), acquisition, settings, refitted if peaks.clusters > 4 else []
+        PhaseReadings(lines, peaks), acquisition, settings, refitted if peaks.clusters > 4 else []
     )
 
     given = PhaseFunction(settings.vertical_phase) if settings.vertical_phase else None
@@ -102,15 +107,19 @@ def find_parameters(
     return Parameters(modulation, nominal_hz, horizontal, vertical, evidence, mean, reason)
 
 
-def _demodulated_sum(source: Source, rows: range, modulation: Modulation) -> np.ndarray:
-    total = np.zeros(source.acquisition.samples, np.complex64)
+def _demodulated_sum(
+    source: Source, rows: range, modulation: Modulation
+) -> tuple[np.ndarray, bool]:
+    """Also tell whether a row is clipped."""
+    total, clipped = np.zeros(source.acquisition.samples, np.complex64), False
     for row in rows:
         turns = row * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
-        total += source.read(row).astype(np.float32) * np.complex64(np.exp(-2j * np.pi * turns))
-    return fft.irfft(fft.fft(total)[: total.size // 2 + 1], total.size)
+        clipped |= is_clipped(transient := source.read(row))
+        total += transient.astype(np.float32) * np.complex64(np.exp(-2j * np.pi * turns))
+    return fft.irfft(fft.fft(total)[: total.size // 2 + 1], total.size), clipped
 
 
-def _with_new_constant(candidate: Candidate, peaks: Witnesses) -> Candidate:
+def _with_new_constant(candidate: Candidate, peaks: ReferencePeaks) -> Candidate:
     """The third pulse starts at the generator's running phase, so a 1D function's c0 is void."""
     residual = peaks.turns - candidate.function.turns(peaks.u)
     constant = np.angle(peaks.share(1) @ np.exp(2j * np.pi * residual)) / (2 * np.pi)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..bruker.folder import Source
-from ..columns import Columns
 from ..fourier.local import maxima, vertex
 from ..fourier.transform import transform
 from ..fourier.windows import HALF_HANN
-from ..lines.detection import first_point
-from ..tasks import Runner, split
+from ..numerics.columns import Columns
+from ..numerics.tasks import Runner, split
 from .axes import Modulation
 
 ROWS_PER_TASK = 32
@@ -56,7 +55,7 @@ def read_traces(source: Source, run: Runner) -> Traces:
         np.arange(power.size), stretch * (np.arange(floor.size) + 0.5), floor + 1e-9
     )
     points = maxima(excess, 1 + 7 / np.sqrt(len(rows)))
-    points = points[points > first_point(source.acquisition, power.size)]
+    points = points[points > source.acquisition.first_point(power.size)]
     points = points[excess[points] > 0.02 * ndimage.maximum_filter1d(excess, 81)[points]]
     points = np.sort(points[np.argsort(-excess[points])[:MOST_COLUMNS]])
     tasks = [(source, part, points) for part in split(0, source.scans, ROWS_PER_TASK)]

@@ -17,10 +17,9 @@ from ..bruker.folder import Source
 from ..errors import import_extra
 from ..fourier.transform import transform
 from ..fourier.windows import shape as window_shape
-from ..lines.detection import first_point
+from ..numerics.tasks import Runner, split
 from ..phasing.function import PhaseFunction, factors
 from ..settings import Settings, Window
-from ..tasks import Runner, split
 from .axes import Modulation
 from .overview import Overview
 from .peaks import MARGIN, finish_list, pick
@@ -50,7 +49,7 @@ class Recipe:
 
     @property
     def width(self) -> int:
-        return self.points - first_point(self.source.acquisition, self.points)
+        return self.points - self.source.acquisition.first_point(self.points)
 
     @property
     def height(self) -> int:

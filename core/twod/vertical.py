@@ -12,7 +12,7 @@ from scipy import fft
 from ..fourier.local import vertex
 from ..fourier.turns import wrap
 from ..fourier.windows import HALF_HANN, shape
-from ..lines.apex import gate
+from ..peaks.apex import gate
 from ..phasing.agreement import TOLERANCE_TURNS
 from ..phasing.function import PhaseFunction
 from ..phasing.tune import log_mean, scores

@@ -68,9 +68,9 @@ def process(
 
     from ..config import load_config
     from ..jobs.batch import Batch
-    from ..jobs.crew import ClusterCrew, Crew, LocalCrew
     from ..jobs.items import gather_items
     from ..jobs.job import Workplace
+    from ..jobs.pool import ClusterPool, LocalPool, WorkerPool
     from ..logs import set_up_logs
     from ..output.record import Record
     from ..store.database import Database
@@ -108,12 +108,12 @@ def process(
     set_up_logs(level=logging.INFO if as_json else logging.ERROR)
     items = gather_items(paths, config, settings, force, resume=bool(workers or scheduler))
     place = Workplace(config, Database(config.store_file), config.output, "process")
-    crew: Crew | None = None
+    pool: WorkerPool | None = None
     records = []
     with contextlib.ExitStack() as stack:
         if scheduler or (workers or 1) > 1:
-            crew = ClusterCrew(scheduler) if scheduler else LocalCrew(workers or 1, config)
-            stack.callback(crew.close)
+            pool = ClusterPool(scheduler) if scheduler else LocalPool(workers or 1, config)
+            stack.callback(pool.close)
         terminal = Console(stderr=True)
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         hidden = as_json or not terminal.is_terminal
@@ -135,7 +135,7 @@ def process(
                     visible=True,
                 )
 
-        batch = Batch(place, crew, show_stage, hire=workers is None)
+        batch = Batch(place, pool, show_stage, hire=workers is None)
         for record in map(Record.plain, batch.run(items)):
             bars.advance(whole)
             bars.update(part, visible=False)

@@ -74,7 +74,7 @@ def find_zipped(path: Path) -> list[Zipped]:
 @contextlib.contextmanager
 def unpacked(zipped: Zipped, root: Path, config: Config) -> Iterator[Path]:
     """Yield the folder. Files that are never read are left empty, for only their names count."""
-    staging.check_room(root, config)
+    staging.check_free_space(root, config)
     with staging.staged(root) as work:
         folder = work / zipped.name.name
         try:
@@ -117,4 +117,4 @@ def _check_size(zipped: Zipped, size: int, root: Path, config: Config) -> None:
             f"{zipped.archive}: {zipped.name} unpacks to {size >> 20} MB, and zip_limit_mb allows "
             f"{config.zip_limit_mb}. Raise it, or unpack the file first."
         )
-    staging.check_room(root, config, size)
+    staging.check_free_space(root, config, size)

@@ -22,7 +22,7 @@ from .execute import finished
 from .items import Item, opened
 from .job import Job, Workplace, do_job, plan
 from .order import Order, Product
-from .single import make_spectrum
+from .single import make_output
 
 _NO_NAME = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^[. ]*$')
 
@@ -73,9 +73,9 @@ def _differences(source: Source, usual: Source) -> str:
 
 
 def _make_mean(sources: Sequence[Source], order: Order) -> Product:
-    acquisition, correct = order.source.acquisition, order.settings.drift_correction
+    acquisition = order.source.acquisition
     each = [(source, scan) for source in sources for scan in range(source.scans)]
-    tones = [read_tones(source, scan, correct) for source, scan in each]
+    tones = [read_tones(source, scan, order.settings) for source, scan in each]
     shifts, turns, coherent = compare(tones, acquisition.duration_s)
     if strays := {
         str(s.folder): None for (s, _), fits in zip(each, coherent, strict=True) if not fits
@@ -90,7 +90,8 @@ def _make_mean(sources: Sequence[Source], order: Order) -> Product:
             each, np.nan_to_num(shifts), np.nan_to_num(turns), strict=True
         )
     ]
-    product = make_spectrum(order, add_up(shares) / np.float32(len(shares)))
+    total, clipped = add_up(shares)
+    product = make_output(order, total / np.float32(len(shares)), clipped)
     assert product.findings
     findings = describe_mean(
         product.findings, shifts, sources=[s.origin or s.folder for s in sources]

@@ -9,22 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.blocks import THREADS
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, IcrphaseError
 from ...core.masses.library import digest
+from ...core.numerics.blocks import THREADS
 from ...core.settings import Settings
 from ..logs import log
 from ..output.record import Record
 from ..paths import shown, usable
 from ..store import ledger
 from .contents import read_contents
-from .crew import Crew, LocalCrew, is_worth_a_crew, runner_on
 from .execute import execute
 from .failure import record_failure
 from .items import Item, opened
 from .job import Job, Plan, Workplace, do_job, enter_as_done, plan, take_up
 from .order import Emit, Order, Product, ignore
+from .pool import LocalPool, WorkerPool, is_worth_a_pool, runner_on
 from .tree import stamp
 
 HELD_FILE_WAITS_S = (0.2, 1.0)
@@ -33,10 +33,14 @@ LONE_TRIES = 3  # spectra of a new key that search one at a time before the rest
 
 class Batch:
     def __init__(
-        self, place: Workplace, crew: Crew | None = None, emit: Emit = ignore, hire: bool = False
+        self,
+        place: Workplace,
+        pool: WorkerPool | None = None,
+        emit: Emit = ignore,
+        hire: bool = False,
     ) -> None:
         """With `hire` and no crew, a long series gets one of its own."""
-        self._place, self._crew, self._emit, self._hire = place, crew, emit, hire
+        self._place, self._pool, self._emit, self._hire = place, pool, emit, hire
         self._gates: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._tries: Counter[str] = Counter()
         self._one_series = threading.Lock()  # a series keeps the whole crew busy by itself
@@ -51,8 +55,8 @@ class Batch:
         place = self._place
         take_up(place)
         held: dict[str, Record] = {}
-        with ThreadPoolExecutor(self._crew.size + 1 if self._crew else 1) as threads:
-            each = threads.map if self._crew else map
+        with ThreadPoolExecutor(self._pool.size + 1 if self._pool else 1) as threads:
+            each = threads.map if self._pool else map
             try:
                 for record in each(self._process, items, [None, *items]):
                     if record.status == "magnitude":
@@ -66,8 +70,8 @@ class Batch:
                             held[record.source] = record
             except BaseException:
                 threads.shutdown(wait=False, cancel_futures=True)
-                if self._crew:
-                    self._crew.close()
+                if self._pool:
+                    self._pool.close()
                 raise
         yield from held.values()
         if self._learned:
@@ -156,11 +160,11 @@ class Batch:
             yield
 
     def _carry_out(self, order: Order) -> Product:
-        if not self._crew and self._hire and is_worth_a_crew(order.source):
-            with contextlib.closing(LocalCrew(THREADS, self._place.config)) as crew:
-                return execute(order, self._emit, runner_on(crew))
-        if not self._crew:
+        if not self._pool and self._hire and is_worth_a_pool(order.source):
+            with contextlib.closing(LocalPool(THREADS, self._place.config)) as pool:
+                return execute(order, self._emit, runner_on(pool))
+        if not self._pool:
             return execute(order, self._emit)
         if order.source.kind == "spectrum":
-            return self._crew.submit(execute, order).result()
-        return execute(order, self._emit, runner_on(self._crew))
+            return self._pool.submit(execute, order).result()
+        return execute(order, self._emit, runner_on(self._pool))

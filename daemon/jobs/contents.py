@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from ...core.blocks import aside
 from ...core.bruker.folder import Source, list_folder, raster_file
+from ...core.numerics.blocks import aside
 from ..output.dataset import DATASET
 from ..output.record import Contents, Record
 from ..output.tables import PEAKS

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.errors import BadSettings
 from ...core.formats.mzml import require_writer
-from ...core.tasks import Runner, run_here
+from ...core.numerics.tasks import Runner, run_here
 from ..output.dataset import flush_all
 from .contents import other_files
 from .order import Emit, Order, Product, ignore

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...core.acquisition import Acquisition
 from ...core.formats.terms import Run
-from ...core.spectrum.render import Spectrum
+from ...core.spectrum.make import Spectrum
 from ..output.describe import Findings
 from ..output.exports import SUFFIXES, describe_run, export
 from .order import Order

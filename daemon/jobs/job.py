@@ -149,7 +149,9 @@ def do_job(
     acquisition = source.acquisition
     transient_bytes = 4 * acquisition.samples
     _check_memory(place.config, job, transient_bytes)
-    staging.check_room(place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill))
+    staging.check_free_space(
+        place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill)
+    )
     candidates = place.store.read(functions.candidates, acquisition, source.kind == "2d")
     journal, lists = place.journal(job.folder), place.library.lists(job.settings.calibrants)
     before = stamp(source.folder)

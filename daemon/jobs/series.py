@@ -12,12 +12,12 @@ import numpy as np
 
 from ...core.bruker.scanlist import read_scan_list
 from ...core.formats.mzml import require_writer
-from ...core.phasing.examine import expected_function
-from ...core.series.pooling import Pool, decide_run, gather, merge, review
+from ...core.numerics.tasks import Runner, split
+from ...core.phasing.find import expected_function
+from ...core.series.pooling import PooledPeaks, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
 from ...core.settings import Settings
 from ...core.spectrum.auto import chosen_window
-from ...core.tasks import Runner, split
 from ..output.describe import describe_decision, describe_evidence
 from ..output.integrity import faulty_files
 from ..output.journal import KEPT_AS, Journal
@@ -133,7 +133,7 @@ def _holds_for_whole_run(order: Order, journal: Journal, run: Runner) -> bool:
     return True
 
 
-def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
+def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> PooledPeaks:
     """Add the peaks of up to `count` scans: from all over a whole run, or else the newest."""
     source, pooled = order.source, journal.state["pooled"]
     start = 0 if order.complete else max(pooled, default=-1) + 1
@@ -143,7 +143,7 @@ def _pool_more(order: Order, journal: Journal, run: Runner, count: int) -> Pool:
         source.acquisition, order.settings, order.candidates
     )
     tasks = [
-        (source, fresh[p.start : p.stop], expected, order.settings.drift_correction)
+        (source, fresh[p.start : p.stop], expected, order.settings)
         for p in split(0, len(fresh), order.block_scans)
     ]
     earlier = [] if journal.pool is None else [journal.pool]
@@ -167,7 +167,7 @@ def _search(order: Order, journal: Journal, run: Runner) -> None:
         evidence = decision.evidence
         # A run that grows can wait for more peaks. Doing its scans twice would cost more.
         sure = evidence.confirmed and (
-            decision.candidate or evidence.clusters >= LIVE_CLUSTERS or not evidence.doubtful
+            decision.candidate or evidence.clusters >= LIVE_CLUSTERS or not evidence.improvable
         )
         if not order.complete and not sure:
             return

@@ -12,11 +12,10 @@ from ...core.formats import terms
 from ...core.formats.imzml import write_imzml
 from ...core.formats.mzml import write_mzml
 from ...core.masses.scale import on_scale, shifted
-from ...core.pipeline import calibrate
-from ...core.series.scans import scan_spectrum, survey_as_set
+from ...core.numerics.tasks import Runner
+from ...core.pipeline import analyse, calibrate, make_spectrum
+from ...core.series.scans import scan_spectrum
 from ...core.series.shifts import SHIFT, moved, scan_shifts
-from ...core.spectrum.render import render
-from ...core.tasks import Runner
 from ..output import exports
 from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import Findings, describe_mean, describe_spectrum, overruled
@@ -43,12 +42,12 @@ def finish_series(order: Order, journal: Journal, sha1: str, run: Runner, emit: 
             "scans are absorption. Check that the method did not change during the run."
         )
         verdict, function = overruled(verdict, reason), None
-    mean, scans, shifts_hz = mean_of_scans(order, journal, run)
+    mean, clipped, scans, shifts_hz = mean_of_scans(order, journal, run)
     settings = journal.settings_for_scans(order.settings) if function else order.settings
-    seen = survey_as_set(function, mean, acquisition, settings)
+    detected = analyse(mean, acquisition, settings, function, clipped)
     # An ion's height in the mean is not its height in any scan, so there is no abundance term.
     spectrum, scaled, masses = calibrate(
-        render(seen, function, settings),
+        make_spectrum(detected, function, settings),
         acquisition,
         settings,
         order.calibrants,

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from ...core.errors import BadSettings
+from ...core.numerics.tasks import Runner, split
 from ...core.series.adding import Share, add_up
 from ...core.series.alignment import find_shifts
 from ...core.series.mean import shifts_matter, turn_between
 from ...core.series.scans import function_of
 from ...core.spectrum.artefacts import ION
-from ...core.tasks import Runner, split
 from ..output.journal import Journal
 from .order import Order
 
@@ -19,8 +19,8 @@ BLOCKS_A_TASK = 8  # adding is quick, and each task ends with a few transforms
 
 def mean_of_scans(
     order: Order, journal: Journal, run: Runner
-) -> tuple[np.ndarray, range, np.ndarray]:
-    """Return the mean, its range of scans, and the shift of each scan that is in it.
+) -> tuple[np.ndarray, bool, range, np.ndarray]:
+    """Return the mean, whether a scan in it is clipped, its range of scans, and their shifts.
 
     Scans that refute the function are left out.
     """
@@ -45,7 +45,8 @@ def mean_of_scans(
     shares = list(map(share, taken.tolist(), (moving * np.nan_to_num(shifts_hz)).tolist()))
     parts = split(0, len(shares), BLOCKS_A_TASK * order.block_scans)
     tasks = [(shares[part.start : part.stop],) for part in parts]
-    total = np.zeros(source.acquisition.samples)
-    for part in run("aligning scans", add_up, tasks):
+    total, clipped = np.zeros(source.acquisition.samples), False
+    for part, some_clipped in run("aligning scans", add_up, tasks):
         total += part
-    return (total / max(len(shares), 1)).astype(np.float32), scans, shifts_hz
+        clipped |= some_clipped
+    return (total / max(len(shares), 1)).astype(np.float32), clipped, scans, shifts_hz

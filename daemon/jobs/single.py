@@ -17,10 +17,10 @@ from .order import Order, Product
 
 
 def make_single(order: Order) -> Product:
-    return make_spectrum(order, order.source.read())
+    return make_output(order, order.source.read())
 
 
-def make_spectrum(order: Order, transient: np.ndarray) -> Product:
+def make_output(order: Order, transient: np.ndarray, clipped: bool = False) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
     with ThreadPoolExecutor(2) as aside:
         copied = aside.submit(write_transient, order.folder, transient, acquisition)
@@ -32,7 +32,7 @@ def make_spectrum(order: Order, transient: np.ndarray) -> Product:
             late.append(aside.submit(_sha1, order, transient))
 
         spectrum, decision = process_transient(
-            transient, acquisition, settings, order.candidates, take
+            transient, acquisition, settings, order.candidates, take, clipped
         )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
         overview = write_lists(order.folder, spectrum, acquisition, masses, copied.result())

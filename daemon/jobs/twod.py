@@ -7,8 +7,8 @@ from dataclasses import replace
 from ...core import VERSION
 from ...core.errors import import_extra
 from ...core.masses.recalibrate import Recalibration
-from ...core.spectrum.render import render
-from ...core.tasks import Runner
+from ...core.numerics.tasks import Runner
+from ...core.pipeline import make_spectrum
 from ...core.twod.parameters import find_parameters
 from ...core.twod.reader import FILE_NAME
 from ...core.twod.transform import Recipe
@@ -40,7 +40,7 @@ def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     peaks = write_2d(order.folder / FILE_NAME, recipe, labels, run)
     write_peaks_2d(order.folder / PEAKS_2D, peaks)
     function = horizontal if phases else None
-    mean = render(found.mean, function, settings)
+    mean = make_spectrum(found.mean, function, settings)
     masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
     exponent = write_transient(order.folder, found.mean.signal.raw, acquisition)
     write_points(order.folder, mean.values, mean.absorption)

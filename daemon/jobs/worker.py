@@ -14,8 +14,8 @@ from typing import Any
 
 import psutil
 
-from ...core import blocks, room
 from ...core.errors import IcrphaseError
+from ...core.numerics import blocks, buffers
 from ...core.pipeline import warm_up
 from ..output.dataset import Arrays
 from .order import Emit, ignore
@@ -129,7 +129,7 @@ def _serve(pipe: Any, threads: int | None, memory_mb: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     blocks.THREADS = threads or blocks.THREADS
-    room.MOST_KEPT_BYTES = int(KEPT_SHARE * (memory_mb << 20))
+    buffers.MOST_KEPT_BYTES = int(KEPT_SHARE * (memory_mb << 20))
     importlib.import_module(".execute", __package__)  # now, and not in the first job
     warm_up()
 
@@ -140,7 +140,7 @@ def _serve(pipe: Any, threads: int | None, memory_mb: int) -> None:
         pipe.send(("warm", None))
         while True:
             if not pipe.poll(KEPT_S):
-                room.release()
+                buffers.release()
             work, arguments, emits = pipe.recv()
             try:
                 answer = "done", work(*arguments, *[emit] * emits)

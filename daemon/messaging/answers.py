@@ -21,7 +21,7 @@ from ..store.exchange import describe
 from . import files, series
 from . import requests as r
 from .by_hand import by_hand
-from .shelf import Shelf
+from .cache import Cache
 from .time_domain import time_domain
 from .wire import Fields, pack
 from .zoom import residuals, zoom
@@ -34,7 +34,7 @@ class Desk:
         self, place: Workplace, status: Callable[[], Fields], growing: Mapping[str, Record]
     ) -> None:
         self._place, self._status, self._growing = place, status, growing
-        self._shelf = Shelf()
+        self._cache = Cache()
 
     def answer(self, raw: bytes, local: bool) -> list[bytes]:
         try:
@@ -88,7 +88,7 @@ class Desk:
             raise
 
     def _about(self, request: r.AboutResult, record: Record) -> tuple[Fields, Arrays]:
-        shelf = self._shelf
+        cache = self._cache
         match request:
             case r.About(request="result"):
                 return {"result": with_presence(record.plain())}, {}
@@ -100,29 +100,29 @@ class Desk:
                 self._spare_a_writer(record)
                 journal = self._journal(record)
                 what = number, str(journal.state["decision"]), journal.state["digest"]
-                view = shelf.get(record, what, lambda: series.scan_view(record, journal, number))
-                return zoom(request, record, shelf, view)
+                view = cache.get(record, what, lambda: series.scan_view(record, journal, number))
+                return zoom(request, record, cache, view)
         if not record.output:
             raise BadSettings("This result has no spectrum.")
         match request:
             case r.Zoom():
-                return zoom(request, record, shelf, None)
+                return zoom(request, record, cache, None)
             case r.Transient():
-                return time_domain(request, record, shelf)
+                return time_domain(request, record, cache)
             case r.ByHand():
-                return by_hand(request, record, shelf, self._place.store)
+                return by_hand(request, record, cache, self._place.store)
             case r.About(request="residuals"):
-                return residuals(record, shelf)
+                return residuals(record, cache)
             case r.About(request="calibrants"):
                 return {}, files.calibrants(record)
             case r.Export():
                 return {}, {
-                    "file": np.frombuffer(files.exported(request.format, record, shelf), "u1")
+                    "file": np.frombuffer(files.exported(request.format, record, cache), "u1")
                 }
             case r.About():
                 name = PEAKS_2D if record.kind == "2d" else PEAKS
                 return {}, {"csv": np.fromfile(record.folder / name, np.uint8)}
-        return {}, _two_d(request, shelf.get(record, "2d", lambda: Spectrum2D(record.folder)))
+        return {}, _two_d(request, cache.get(record, "2d", lambda: Spectrum2D(record.folder)))
 
     def _record(self, job_id: str) -> Record:
         if growing := self._growing.get(job_id):

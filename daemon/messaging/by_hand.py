@@ -7,37 +7,40 @@ import sqlalchemy as sa
 
 from ...core.errors import BadSettings
 from ...core.fourier.turns import wrap
-from ...core.lines.survey import survey
 from ...core.phasing.autophaser import QUICK_CELLS, search, too_few
 from ...core.phasing.function import PhaseFunction
 from ...core.phasing.prior import drift_box
-from ...core.phasing.testimony import clearest
+from ...core.phasing.reference_peaks import ReferencePeaks
 from ...core.phasing.tune import tune
 from ...core.phasing.verdict import judge_given
-from ...core.phasing.witnesses import Witnesses
+from ...core.pipeline import analyse, read_phases
 from ..output.dataset import Arrays
 from ..output.record import Record
 from ..store import functions, ledger
 from ..store.database import Database
+from .cache import Cache, settings_as_processed, transient
 from .requests import ByHand
-from .shelf import Shelf, signal
 from .wire import Fields
 
 TUNE_REACH_TURNS = 30.0
 
 
 def by_hand(
-    request: ByHand, record: Record, shelf: Shelf, store: Database
+    request: ByHand, record: Record, cache: Cache, store: Database
 ) -> tuple[Fields, Arrays]:
     acquisition, about, phase = record.acquisition_again(), record.acquisition, record.phase
     assert about and phase
     known = phase.coefficients or about.predicted_phase
 
-    def witnesses() -> Witnesses:
-        slope = PhaseFunction.of(known).slope if known else None
-        return clearest(survey(signal(record), slope)).peaks
+    def reference_peaks() -> ReferencePeaks:
+        expected, settings = (
+            PhaseFunction.of(known) if known else None,
+            settings_as_processed(record),
+        )
+        detected = analyse(transient(record), acquisition, settings, expected, record.clipped)
+        return read_phases(detected).peaks
 
-    peaks = shelf.get(record, "witnesses", witnesses)
+    peaks = cache.get(record, "reference peaks", reference_peaks)
     function = PhaseFunction.of(request.coefficients)
     if request.request == "tune" and len(peaks):
         function = _tuned(peaks, function)
@@ -53,7 +56,7 @@ def by_hand(
             "origin": "manual",
             "coefficients": list(function.coefficients),
             "confirmed_u": evidence.confirmed_u,
-            "clusters": functions.worth(evidence.clusters, evidence.ladder),
+            "clusters": functions.worth(evidence.clusters, evidence.one_protein),
             "fom": evidence.fom,
             "source": record.source,
         }
@@ -72,7 +75,7 @@ def by_hand(
     }
 
 
-def _tuned(peaks: Witnesses, start: PhaseFunction) -> PhaseFunction:
+def _tuned(peaks: ReferencePeaks, start: PhaseFunction) -> PhaseFunction:
     box = drift_box(start, float(np.median(peaks.u)))
     wider = replace(box, slope=TUNE_REACH_TURNS, curvature=10 * TUNE_REACH_TURNS)
     if not too_few(peaks):

@@ -14,13 +14,13 @@ from ..output import tables
 from ..output.dataset import DATASET, Arrays
 from ..output.exports import SUFFIXES, describe_run, export
 from ..output.record import Record
-from .shelf import Shelf
+from .cache import Cache
 
 
-def exported(form: str, record: Record, shelf: Shelf) -> bytes:
+def exported(form: str, record: Record, cache: Cache) -> bytes:
     """The file that the output has, or else the one that `--export` would have written."""
     if form == "masslist":
-        return tables.mass_list(shelf.peaks(record)).encode()
+        return tables.mass_list(cache.peaks(record)).encode()
     if form == "calibrants":
         return _calibrant_file(record).read_bytes()
     assert record.phase
@@ -37,7 +37,7 @@ def exported(form: str, record: Record, shelf: Shelf) -> bytes:
         source, file_sha1(source.transient), settings, record.phase, record.calibration
     )
     values = xmass.read_spectrum(dataset)
-    export(file := io.BytesIO(), form, run, record.phase, values, shelf.peaks(record))
+    export(file := io.BytesIO(), form, run, record.phase, values, cache.peaks(record))
     return file.getvalue()
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core.acquisition import Calibration
-from ...core.blocks import aside
 from ...core.bruker.xmass import read_exponent
 from ...core.errors import IcrphaseError
+from ...core.numerics.blocks import aside
 from ...core.spectrum.decimate import axis_values, pixel_edges
 from ..output.dataset import DATASET, Arrays
 from ..output.record import Record

@@ -9,15 +9,15 @@ from ...core.bruker.scanlist import read_scan_list
 from ...core.errors import BadAcquisition, BadSettings
 from ...core.fourier.transform import transform
 from ...core.masses.scale import on_scale, shifted
+from ...core.numerics.tasks import split
 from ...core.series.scans import scan_spectrum
 from ...core.series.shifts import moved
-from ...core.tasks import split
 from ..output.dataset import Arrays
 from ..output.journal import Journal
 from ..output.record import Record
 from ..output.tables import SCANS, read_scans
 from ..paths import usable
-from .shelf import vendor_view
+from .cache import vendor_view
 
 PEAKS_AT_ONCE = 1 << 20
 MOST_PIXELS = 1 << 23

@@ -3,30 +3,32 @@
 import numpy as np
 
 from ...core.errors import BadSettings
-from ...core.lines.advice import advice, lasting_share
-from ...core.lines.brief import block_starts, brief_decay
-from ...core.lines.envelope import Envelope
-from ...core.lines.signal import steadied
-from ...core.lines.survey import is_clipped
+from ...core.pipeline import correct_transient
+from ...core.settings import Settings
 from ...core.spectrum.decimate import decimate
+from ...core.transient.advice import advice, lasting_share
+from ...core.transient.clipping import is_clipped
+from ...core.transient.decay import block_starts, brief_decay
+from ...core.transient.envelope import Envelope
 from ..output.dataset import Arrays
 from ..output.record import Record
+from .cache import Cache, transient
 from .requests import Transient
-from .shelf import Shelf, transient
 from .wire import Fields
 
 CURVE_POINTS = 201  # the curves are smooth, and so many draw them without corners
 
 
-def time_domain(request: Transient, record: Record, shelf: Shelf) -> tuple[Fields, Arrays]:
+def time_domain(request: Transient, record: Record, cache: Cache) -> tuple[Fields, Arrays]:
     acquisition = record.acquisition_again()
     samples, duration_s = (
-        shelf.get(record, "fid", lambda: transient(record)),
+        cache.get(record, "fid", lambda: transient(record)),
         acquisition.duration_s,
     )
     # The record has only the envelope's totals, so its course is measured again.
-    envelope = shelf.get(
-        record, "envelope", lambda: steadied(samples, acquisition, correct=False).envelope
+    as_recorded = Settings(drift_correction=False)
+    envelope = cache.get(
+        record, "envelope", lambda: correct_transient(samples, acquisition, as_recorded).envelope
     )
     low, high = request.low, duration_s if request.high is None else request.high
     if not low < min(high, duration_s):
@@ -34,7 +36,7 @@ def time_domain(request: Transient, record: Record, shelf: Shelf) -> tuple[Field
     last_s = duration_s * (1 - 1 / samples.size)
     arrays = decimate(samples, last_s, None, low, min(high, last_s), request.width)
     arrays |= {name: arrays[name].astype(np.float32) for name in ("min", "max")}
-    clipped = is_clipped(samples)
+    clipped = record.clipped or is_clipped(samples)
     brief = None
     if not (envelope or (record.phase and record.phase.one_protein)):
         starts, length = block_starts(samples.size)

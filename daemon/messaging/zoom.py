@@ -10,9 +10,9 @@ from ...core.spectrum.extent import ion_range
 from ..output.dataset import Arrays
 from ..output.record import Record
 from . import series
+from .cache import Cache
 from .points import decimate_written
 from .requests import Zoom
-from .shelf import Shelf
 from .wire import Fields
 
 PEAKS_IN_VIEW = 400
@@ -20,7 +20,7 @@ RESIDUALS = 3000
 
 
 def zoom(
-    request: Zoom, record: Record, shelf: Shelf, scan: series.ScanView | None
+    request: Zoom, record: Record, cache: Cache, scan: series.ScanView | None
 ) -> tuple[Fields, Arrays]:
     acquisition = record.acquisition_again()
     bandwidth, law = (
@@ -31,7 +31,7 @@ def zoom(
         law.mz([bandwidth, acquisition.lowest_hz]) if law else (acquisition.lowest_hz, bandwidth)
     )
     low, high = least, most
-    if request.fit and (ions := _ions_of_run(record, shelf, scan)):
+    if request.fit and (ions := _ions_of_run(record, cache, scan)):
         ends = np.clip(ions, 1, None)
         low, high = ends if law else acquisition.calibration.frequency_hz(ends[::-1])
     low = low if request.low is None else request.low
@@ -44,7 +44,7 @@ def zoom(
         return decimate(values, bandwidth, law, low, high, request.width)
 
     if request.coefficients and not scan:
-        spectrum = shelf.unphased(record)
+        spectrum = cache.unphased(record)
         first, last = pixel_edges(
             spectrum.size, bandwidth / (spectrum.size - 1), law, low, high, 1
         )[[0, -1]]
@@ -60,28 +60,28 @@ def zoom(
         if scan:
             other = scan.vendor if request.vendor else scan.magnitude
         elif request.vendor:
-            other = shelf.vendor(record)
+            other = cache.vendor(record)
         else:
-            other = shelf.get(record, "magnitude", lambda: np.abs(shelf.unphased(record)))
+            other = cache.get(record, "magnitude", lambda: np.abs(cache.unphased(record)))
         arrays |= {f"magnitude_{name}": a for name, a in reduced(other).items() if name != "x"}
-    peaks = scan.peaks if scan else shelf.peaks(record)
+    peaks = scan.peaks if scan else cache.peaks(record)
     place = peaks["mz" if law else "frequency_hz"]
     peaks = peaks[(place >= low) & (place <= high)]
     fields = {"flags": FLAGS, "low": low, "high": high, "peaks": peaks.size}
     return fields, arrays | _columns(_tallest(peaks, PEAKS_IN_VIEW), "peak_")
 
 
-def residuals(record: Record, shelf: Shelf) -> tuple[Fields, Arrays]:
-    return {"flags": FLAGS}, _columns(_tallest(shelf.peaks(record), RESIDUALS), "")
+def residuals(record: Record, cache: Cache) -> tuple[Fields, Arrays]:
+    return {"flags": FLAGS}, _columns(_tallest(cache.peaks(record), RESIDUALS), "")
 
 
 def _ions_of_run(
-    record: Record, shelf: Shelf, scan: series.ScanView | None
+    record: Record, cache: Cache, scan: series.ScanView | None
 ) -> tuple[float, float] | None:
     """A scan is shown in its run's range, so that the axis stands still from scan to scan."""
     if not record.output:
         return None
-    lists = [shelf.peaks(record), *([scan.peaks] if scan else [])]
+    lists = [cache.peaks(record), *([scan.peaks] if scan else [])]
     ends = [end for peaks in lists for end in ion_range(peaks) or ()]
     return (min(ends), max(ends)) if ends else None
 

@@ -12,7 +12,7 @@ from ...core.acquisition import Acquisition
 from ...core.bruker import xmass
 from ...core.masses.recalibrate import Recalibration
 from ...core.spectrum.decimate import decimate
-from ...core.spectrum.render import Spectrum
+from ...core.spectrum.make import Spectrum
 from .integrity import mark
 from .record import FileMark
 from .staging import flush

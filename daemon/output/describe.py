@@ -16,7 +16,7 @@ from ...core.phasing.prior import predicted_boxes
 from ...core.phasing.verdict import Evidence
 from ...core.settings import Settings
 from ...core.spectrum.artefacts import ION
-from ...core.spectrum.render import Spectrum
+from ...core.spectrum.make import Spectrum
 from ..paths import shown
 from .record import (
     RECORD_VERSION,
@@ -45,7 +45,7 @@ from .vitals import acquired, describe_vitals, with_brief_decay
 EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
 NOTED_SKEW_TURNS = 20 / 360  # likewise
-PROTEIN_HUMPS = 3  # fewer may be the broad peaks of ions that die early
+PROTEIN_CLUSTERS = 3  # fewer may be the broad peaks of ions that die early
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Findings:
     peaks: PeakCounts
     unresolved_peaks: int
     isotopes_resolved: bool
+    clipped: bool
     window: str
     gains: Gains | None
     vendor_gains: VendorGains | None
@@ -115,7 +116,7 @@ def finished_record(
 
 def _may_have_died_early(findings: Findings, source: Source) -> bool:
     """A protein's signal also ends early, when its isotopes run out of step."""
-    protein = findings.verdict.phase.one_protein or findings.unresolved_peaks >= PROTEIN_HUMPS
+    protein = findings.verdict.phase.one_protein or findings.unresolved_peaks >= PROTEIN_CLUSTERS
     return source.kind == "spectrum" and not (findings.envelope or protein)
 
 
@@ -141,6 +142,7 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
         "peaks": findings.peaks,
         "isotopes_resolved": findings.isotopes_resolved,
         "unresolved_peaks": findings.unresolved_peaks,
+        "clipped": findings.clipped,
         "window": findings.window,
         "gains": findings.gains,
         "vendor_gains": findings.vendor_gains,
@@ -226,7 +228,7 @@ def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Support:
         confirmed_u=list(span) if span else None,
         peaks_used=evidence.peaks,
         clusters=evidence.clusters,
-        one_protein=evidence.ladder,
+        one_protein=evidence.one_protein,
         residual_deg=evidence.residual_deg if evidence.passed else None,
         false_alarm=evidence.false_alarm,
     )
@@ -240,6 +242,7 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         peaks=PeakCounts(ions=ions, artefacts=spectrum.peaks.size - ions),
         unresolved_peaks=spectrum.unresolved,
         isotopes_resolved=not spectrum.overlapping,
+        clipped=spectrum.clipped,
         window=str(spectrum.window),
         gains=_describe_gains(spectrum),
         vendor_gains=VendorGains(**asdict(gains.vendor)) if gains and gains.vendor else None,

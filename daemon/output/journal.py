@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ...core.phasing.function import PhaseFunction
-from ...core.series.pooling import Pool
+from ...core.series.pooling import PooledPeaks
 from ...core.series.scans import RECORD, Block
 from ...core.settings import Settings
 from ...core.spectrum.table import PEAK
@@ -40,7 +40,7 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.state: dict[str, Any] = {}
-        self.pool: Pool | None = None
+        self.pool: PooledPeaks | None = None
         self.crcs: list[int] = []  # of each scan that is done; none from before they were kept
 
     @classmethod
@@ -64,7 +64,7 @@ class Journal:
     def _take_arrays(self, saved: Mapping[str, np.ndarray]) -> None:
         self.crcs = saved.get("crcs", np.zeros(0)).tolist()
         columns = {name[5:]: saved[name] for name in saved if name.startswith("pool_")}
-        self.pool = Pool.stored(columns) if columns else None
+        self.pool = PooledPeaks.from_stored(columns) if columns else None
 
     @property
     def done(self) -> int:
@@ -116,7 +116,7 @@ class Journal:
             "crcs": np.array(self.crcs, "u4"),
         }
         if self.pool is not None:
-            arrays |= {f"pool_{name}": column for name, column in vars(self.pool).items()}
+            arrays |= {f"pool_{name}": column for name, column in self.pool.to_stored().items()}
         np.savez(fresh := self.folder / "state-new.npz", **arrays)
         flush(fresh)
         patiently(os.replace, fresh, self.folder / _STATE)

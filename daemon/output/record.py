@@ -337,6 +337,8 @@ class Record(Part):
     isotopes_resolved: bool | None = None
     unresolved_peaks: int | None = None
     """Listed peaks that are whole isotope clusters."""
+    clipped: bool = False
+    """The receiver clipped the transient, or one of those in a mean."""
     window: str | None = None
     """The one that was used, also under `auto`. It can be given again."""
     gains: Gains | None = None

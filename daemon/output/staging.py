@@ -33,7 +33,7 @@ _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]
 _STAGE = re.compile(rf"{re.escape(PREFIX)}{_HOST}-(\d+)-\w+")
 
 
-def check_room(root: Path, config: Config, needed: int = 0) -> None:
+def check_free_space(root: Path, config: Config, needed: int = 0) -> None:
     """Make the output tree if need be, but never the watched folder along with it."""
     if not root.is_dir():
         config.keep_watch_missing(root)

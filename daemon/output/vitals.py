@@ -11,9 +11,9 @@ import numpy as np
 from ...core.acquisition import Acquisition
 from ...core.bruker.folder import SAMPLE_BYTES, Source, list_folder
 from ...core.fourier.windows import shape
-from ...core.lines.brief import block_starts, brief_decay
 from ...core.spectrum.artefacts import ION
-from ...core.spectrum.render import Spectrum
+from ...core.spectrum.make import Spectrum
+from ...core.transient.decay import block_starts, brief_decay
 from .record import Vitals
 
 REFERENCE_MZ = 400.0  # where resolving powers and mass errors are compared

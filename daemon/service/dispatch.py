@@ -122,7 +122,7 @@ class Dispatcher:
 
     def _output_is_usable(self) -> bool:
         try:
-            staging.check_room(self._place.root, self._place.config)
+            staging.check_free_space(self._place.root, self._place.config)
             with staging.staged(self._place.root):
                 self._health.clear("output")
                 return True

@@ -75,7 +75,7 @@ def _watched(config: Config) -> str:
 def _output(config: Config) -> str:
     if not config.output:
         return "not set; `icrphase run` needs it"
-    staging.check_room(config.output, config)
+    staging.check_free_space(config.output, config)
     with staging.staged(config.output) as folder:
         (folder / "probe").write_bytes(b"icrphase")
     return f"{config.output} can be written, and has room"

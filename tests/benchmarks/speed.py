@@ -19,18 +19,18 @@ from scipy import fft
 
 from icrphase.core.bruker import xmass
 from icrphase.core.bruker.folder import open_source
+from icrphase.core.detection import detect_peaks
 from icrphase.core.fourier.transform import transform
 from icrphase.core.fourier.windows import HALF_HANN
-from icrphase.core.lines.envelope import measure_envelope
-from icrphase.core.lines.signal import Signal
-from icrphase.core.lines.survey import survey
-from icrphase.core.lines.traces import follow_lines
 from icrphase.core.phasing.decide import Candidate, decide
 from icrphase.core.phasing.function import absorption
-from icrphase.core.phasing.testimony import hear
+from icrphase.core.phasing.selection import read_phases
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum.render import render
+from icrphase.core.spectrum.make import make_spectrum
+from icrphase.core.transient.demodulation import Signal
+from icrphase.core.transient.envelope import measure_envelope
+from icrphase.core.transient.traces import follow_lines
 from tests.benchmarks import peak_mb, scratch, seconds, show
 from tests.measures import TWELVE_TESLA
 from tests.world import ROOT, Lab, until
@@ -70,13 +70,13 @@ def stages(folder, repeats):
     source, settings = open_source(folder), Settings()
     acquisition, transient = source.acquisition, source.read()
     signal = Signal.of(transient, acquisition)
-    seen = survey(signal)
+    detected = detect_peaks(signal)
 
     def decided(*stored):
-        return decide(hear(seen), acquisition, settings, stored).function
+        return decide(read_phases(detected), acquisition, settings, stored).function
 
     function, floats = decided(), transient.astype(np.float32)
-    values = render(seen, function, settings).values
+    values = make_spectrum(detected, function, settings).values
     work = {
         "Floor: `scipy.fft.rfft`": lambda: fft.rfft(floats, 2 * floats.size),
         "Read": lambda: open_source(folder).read(),
@@ -86,10 +86,10 @@ def stages(folder, repeats):
         "Measure the shared envelope": lambda: measure_envelope(
             follow_lines(transient, signal.spectrum, acquisition)
         ),
-        "Find peaks and their phases": lambda: survey(signal),
+        "Find peaks and their phases": lambda: detect_peaks(signal),
         "Check a stored function": lambda: decided(Candidate(function)),
         "Search for a function": decided,
-        "Phase, baseline, peak list, gains": lambda: render(seen, function, settings),
+        "Phase, baseline, peak list, gains": lambda: make_spectrum(detected, function, settings),
         "Write `1r`": lambda: xmass.write_spectrum(folder.parent / "written", values, True),
     }
     return {name: seconds(call, repeats) for name, call in work.items()}

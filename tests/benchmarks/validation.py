@@ -13,12 +13,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import icrphase
-from icrphase.core import blocks
-from icrphase.core.lines.signal import Signal
-from icrphase.core.lines.survey import survey
+from icrphase.core.detection import detect_peaks
+from icrphase.core.numerics import blocks
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum.render import render
+from icrphase.core.spectrum.make import make_spectrum
+from icrphase.core.transient.demodulation import Signal
 from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
@@ -297,7 +297,9 @@ def picture():
     matplotlib.use("Agg")
     case, _ = measures.crude_oil()
     acquisition = case.acquisition
-    magnitude = render(survey(Signal.of(case.transient, acquisition)), None, Settings(zero_fill=3))
+    magnitude = make_spectrum(
+        detect_peaks(Signal.of(case.transient, acquisition)), None, Settings(zero_fill=3)
+    )
     figure, panels = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
     shown = (
         ("Magnitude", magnitude, "#d9822b"),

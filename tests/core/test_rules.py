@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from icrphase.core.lines.signal import steadied
 from icrphase.core.phasing import autophaser
-from icrphase.core.phasing.examine import survey_under
-from icrphase.core.phasing.testimony import hear
+from icrphase.core.phasing.selection import read_phases
 from tests import altered, drifts
 from tests.cases import true_function
 from tests.proteins import random_protein
@@ -31,17 +29,17 @@ def test_the_result_is_worse_without_each_rule(found_by):
 
 def test_the_beat_of_doublets_is_not_reported_as_a_drift():
     _, case = drifts.harmless_case(328)
-    assert steadied(case.transient, case.acquisition).envelope is None
+    assert case.correct().envelope is None
     with watched("is_no_decay", set(), off=True):
-        assert steadied(case.transient, case.acquisition).envelope.bend_turns > 0.05
+        assert case.correct().envelope.bend_turns > 0.05
 
 
 def test_an_adducts_hump_has_no_phase_of_its_own_to_testify_with():
     case = random_protein(11_026).case
-    seen = survey_under(true_function(case.instrument), case.transient, case.acquisition, False)
-    assert np.isfinite(hear(seen).peaks.sigma).all()
+    detected = case.analyse(true_function(case.instrument), drift_correction=False)
+    assert np.isfinite(read_phases(detected).peaks.sigma).all()
     with watched("is_unsure", set(), off=True):
-        assert not np.isfinite(hear(seen).peaks.sigma).all()
+        assert not np.isfinite(read_phases(detected).peaks.sigma).all()
 
 
 def test_a_real_function_is_not_carried_beyond_its_witnesses_to_ions_that_overlap(real_data):

@@ -18,11 +18,11 @@ TOP_DOWN = Instrument(tesla=12.0, bandwidth_hz=937_500.0, samples=1 << 19, sweep
 SHARED_TRUTH = PhaseFunction((0.872, 1183.08, 10547.93))
 
 
-def protein(mass, instrument=TOP_DOWN, adducts=(), rungs=14, snr=200.0, **flaws):
-    charges = np.ceil(mass / 1400) + np.arange(rungs)
-    ions = samples.charge_states(mass, charges, np.full(rungs, snr))
+def protein(mass, instrument=TOP_DOWN, adducts=(), states=14, snr=200.0, **flaws):
+    charges = np.ceil(mass / 1400) + np.arange(states)
+    ions = samples.charge_states(mass, charges, np.full(states, snr))
     for extra, share in adducts:
-        ions += samples.charge_states(mass + extra, charges, np.full(rungs, snr * share))
+        ions += samples.charge_states(mass + extra, charges, np.full(states, snr * share))
     return make(instrument, ions, **flaws)
 
 
@@ -70,7 +70,7 @@ def test_beats_give_the_phase_when_the_first_burst_is_over(drift_hz):
 
 def test_a_far_adduct_shows_the_delay_without_a_beat():
     short = replace(TOP_DOWN, samples=1 << 18, misreport=NO_SWEEP)
-    case = protein(120e3, short, adducts=[(80.0, 0.3)], rungs=24)
+    case = protein(120e3, short, adducts=[(80.0, 0.3)], states=24)
     assert case.error_deg(case.decide().function) < 5
 
 
@@ -116,7 +116,7 @@ def test_the_harmonics_of_unresolved_clusters_are_no_ions():
 
 @pytest.mark.parametrize("misreport", [NO_SWEEP, {"DE": 6500.0}, {"DE": 4.5}])
 def test_charge_states_alone_never_settle_on_a_wrong_delay(misreport):
-    case = protein(60e3, replace(TOP_DOWN, misreport=misreport), rungs=24, snr=500.0)
+    case = protein(60e3, replace(TOP_DOWN, misreport=misreport), states=24, snr=500.0)
     assert case.error_deg(case.decide().function) < 12
 
 
@@ -134,20 +134,20 @@ def test_a_protein_refutes_a_wrong_stored_function():
     case = protein(80e3)
     decision = case.decide([wrong])
     assert decision.refuted and case.error_deg(decision.function) < 6
-    one_charge_state = protein(80e3, rungs=1)
+    one_charge_state = protein(80e3, states=1)
     true = true_function(TOP_DOWN)
     assert one_charge_state.decide([true]).function == true
     assert one_charge_state.decide([true.plus([0.4])]).function is None
 
 
 def test_unrelated_ions_are_no_protein():
-    assert not make(TOP_DOWN, scattered(TOP_DOWN, 300)).decide().evidence.ladder
+    assert not make(TOP_DOWN, scattered(TOP_DOWN, 300)).decide().evidence.one_protein
 
 
 @pytest.mark.parametrize("taught", [False, True])
 @pytest.mark.parametrize(("name", "rungs"), [("protein-46k.d", 12), ("protein-79k.d", 14)])
 def test_the_shared_proteins_are_right_and_leave_the_store_alone(
-    lab, real_data, name, rungs, taught
+    lab, real_data, name, states, taught
 ):
     if taught:
         icrphase.process(real_data / "simulated/calibrant.d", lab.out, store=lab.store)
@@ -157,6 +157,6 @@ def test_the_shared_proteins_are_right_and_leave_the_store_alone(
     u = peaks["frequency_hz"] / record["acquisition"]["bandwidth_hz"]
     apart = wrap(PhaseFunction(record["phase"]["coefficients"]).turns(u) - SHARED_TRUTH.turns(u))
     assert 360 * abs(apart).max() < 5
-    assert len(peaks) >= rungs and record["peaks"]["artefacts"] == 0 and record["gains"] is None
+    assert len(peaks) >= states and record["peaks"]["artefacts"] == 0 and record["gains"] is None
     assert not record["isotopes_resolved"] and "not resolved" in record["notes"][0]
     assert not taught or lab.phases("list") == before

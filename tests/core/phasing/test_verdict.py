@@ -5,12 +5,13 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from icrphase.core.peaks.table import Delay
 from icrphase.core.phasing.decide import Candidate, recall
 from icrphase.core.phasing.function import PhaseFunction
-from icrphase.core.phasing.testimony import may_be_noise
+from icrphase.core.phasing.reference_peaks import ReferencePeaks
+from icrphase.core.phasing.selection import may_be_noise
 from icrphase.core.phasing.tune import Fit
 from icrphase.core.phasing.verdict import judge_given, judge_search
-from icrphase.core.phasing.witnesses import Witnesses
 from tests.rules import watched
 
 FLAT = PhaseFunction((0.0, 0.0, 0.0))
@@ -21,9 +22,9 @@ def off_by(degrees, **columns):
     count = len(degrees)
     usual = {"sigma": 0.01, "height": 1.0, "snr": 100.0, "decay": 2.0, "decay_sigma": 0.05}
     usual |= {"u": np.linspace(0.2, 0.8, count), "turns": np.array(degrees) / 360}
-    usual |= {"slope_sigma": np.inf, "cluster": np.arange(count), "rung": False} | columns
-    return Witnesses(
-        **{f.name: np.resize(usual.get(f.name, 0.0), count) for f in fields(Witnesses)}
+    usual |= {"cluster": np.arange(count), "in_protein": False} | columns
+    return ReferencePeaks(
+        **{f.name: np.resize(usual.get(f.name, 0.0), count) for f in fields(ReferencePeaks)}
     )
 
 
@@ -41,7 +42,7 @@ MISPHASED = {
     "has_too_few_clusters": lambda: searched(off_by([0] * 9, cluster=np.arange(9) // 3)),
     "has_close_rival": lambda: searched(off_by([0] * 12), rivals=[PhaseFunction((0, 0.4, 0))]),
     "fails_when_held_out": lambda: searched(off_by([0] * 6), held_out=np.full(6, 0.3)),
-    "breaks_assumed_slope": lambda: searched(off_by([0] * 12, slope=300.0, slope_sigma=0.0)),
+    "breaks_assumed_slope": lambda: searched(off_by([0] * 12, slope=300.0, delay=Delay.ASSUMED)),
 }
 
 
@@ -65,7 +66,7 @@ def test_a_lone_faint_line_may_be_noise_and_one_among_many_may_not():
 
 
 def test_an_error_that_all_peaks_may_share_does_not_refine_a_function():
-    peaks, stored = off_by([25] * 20, doubt=12 / 360), [Candidate(FLAT)]
+    peaks, stored = off_by([25] * 20, systematic=12 / 360), [Candidate(FLAT)]
     assert recall(peaks, stored).origin != "refined"
     with watched("is_too_unsure_to_refine", set(), off=True):
         assert recall(peaks, stored).origin == "refined"

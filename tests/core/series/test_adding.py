@@ -30,4 +30,4 @@ def test_tones_add_up_at_their_common_frequency_and_phase(monkeypatch, largest_h
         for _ in range(20)
     ]
     true = swell * np.cos(2 * np.pi * (hz * time_s + start)).sum(axis=0)
-    assert np.std(adding.add_up(shares) / len(shares) - true) < 1e-3 * np.std(true)
+    assert np.std(adding.add_up(shares)[0] / len(shares) - true) < 1e-3 * np.std(true)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from icrphase.core.series.scans import survey_as_set
+from icrphase.core.pipeline import analyse
 from icrphase.core.settings import Settings, Window
 from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.auto import window_for
-from icrphase.core.spectrum.render import list_peaks, render
+from icrphase.core.spectrum.make import list_peaks, make_spectrum
 from tests import drifts, measures
 from tests.cases import make, scattered, true_function
 
@@ -114,8 +114,11 @@ def test_the_peaks_alone_are_those_of_the_whole_spectrum(window, count):
     flaws = {"harmonics": (0, 0.1), "pickup": ((2.2e5, 80.0),)}
     case = make(MEDIUM, tall + close + cluster, decay=0.8, **flaws)
     function, settings = true_function(MEDIUM), Settings(window=window)
-    seen = survey_as_set(function, case.transient, case.acquisition, settings)
-    alone, whole = list_peaks(seen, function, settings), render(seen, function, settings).peaks
+    detected = analyse(case.transient, case.acquisition, settings, function)
+    alone, whole = (
+        list_peaks(detected, function, settings),
+        make_spectrum(detected, function, settings).peaks,
+    )
     assert len(whole) > count and np.array_equal(alone["flag"], whole["flag"])
     for name, most in (("mz", 1e-7), ("intensity", 0.03), ("resolving_power", 0.05)):
         miss = abs(alone[name] / whole[name] - 1)  # the noise decides which neighbours count

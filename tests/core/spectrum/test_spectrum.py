@@ -14,7 +14,7 @@ from icrphase.core.simulate import samples
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.spectrum.artefacts import FLAGS
 from icrphase.core.spectrum.decimate import decimate
-from icrphase.core.spectrum.render import phased_transient
+from icrphase.core.spectrum.make import phased_transient
 from tests import measures
 from tests.cases import SMALL, make, scattered, true_function
 

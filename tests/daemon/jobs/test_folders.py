@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import icrphase
 from icrphase.core.bruker.folder import open_source
 from icrphase.core.bruker.scanlist import blank_list, pixels, with_places
-from icrphase.core.gaps import find_gap
 from icrphase.core.simulate import series
 from icrphase.core.simulate.instrument import Instrument
+from icrphase.core.transient.gaps import find_gap
 from icrphase.daemon.cli.process import _numbers
 from icrphase.daemon.config import load_config
 from icrphase.daemon.jobs import contents

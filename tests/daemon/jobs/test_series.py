@@ -15,7 +15,7 @@ from pyimzml.ImzMLParser import ImzMLParser, getionimage
 import icrphase
 from icrphase.core.simulate import series
 from icrphase.core.simulate.signal import Imperfections, record
-from icrphase.daemon.jobs.crew import LONG_SERIES_SAMPLES
+from icrphase.daemon.jobs.pool import LONG_SERIES_SAMPLES
 from icrphase.daemon.output.journal import Journal
 from tests import measures
 from tests.cases import SMALL, scattered

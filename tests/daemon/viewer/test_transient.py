@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from icrphase.core.simulate.signal import Imperfections, decays
+from icrphase.daemon.messaging.cache import Cache
 from icrphase.daemon.messaging.requests import Transient
-from icrphase.daemon.messaging.shelf import Shelf
 from icrphase.daemon.messaging.time_domain import time_domain
 from icrphase.daemon.output.record import Record
 from tests.cases import SMALL
@@ -13,7 +13,7 @@ from tests.cases import SMALL
 
 def asked(lab, **fields):
     record = Record.model_validate(lab.process("a.d"))
-    return time_domain(Transient(request="transient", id=record.id, **fields), record, Shelf())
+    return time_domain(Transient(request="transient", id=record.id, **fields), record, Cache())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,49 @@
+"""The table of lines, which every later stage reads."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..numerics.columns import Columns
+
+
+class Kind(IntEnum):
+    LINE = 0  # one frequency
+    CLUSTER = 1  # a whole isotope cluster, which the transient does not resolve
+
+
+class Delay(IntEnum):
+    """What a peak knows of its excitation-to-detection delay, the slope of the phase function."""
+
+    UNKNOWN = 0
+    ASSUMED = 1  # it was taken from an expected function, and the phase holds only under that
+    MEASURED = 2  # by how far a protein's signal had faded at the first sample
+
+
+@dataclass(frozen=True)
+class Lines(Columns):
+    """Everything that oscillates in a transient, ions and artefacts alike, by rising frequency."""
+
+    kind: np.ndarray  # a Kind
+    u: np.ndarray  # frequency / SW_h
+    turns: np.ndarray  # phase at the start of the transient
+    sigma: np.ndarray  # its uncertainty from noise and from neighbours, in turns
+    height: np.ndarray
+    snr: np.ndarray
+    decay: np.ndarray  # e-foldings during the transient
+    decay_sigma: np.ndarray
+    skew: np.ndarray  # the turn that would make the absorption peak symmetric
+    skew_sigma: np.ndarray
+    point_u: np.ndarray  # the spacing of the spectrum that it was measured in
+    systematic: np.ndarray  # the error in turns that it may share with all lines like it
+    width_u: np.ndarray  # the RMS distance of a cluster's isotopes from `u`
+    delay: np.ndarray  # a Delay: where `slope` is from
+    slope: np.ndarray  # of the phase, in turns across the band
+    slope_sigma: np.ndarray  # of one that was measured
+    blended: np.ndarray  # it overlaps its neighbours too much for its apex to mean anything
+    in_protein: np.ndarray  # it belongs to one of a protein's charge states
+
+    @property
+    def is_cluster(self) -> np.ndarray:
+        return self.kind == Kind.CLUSTER

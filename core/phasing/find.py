@@ -1,0 +1,43 @@
+"""From a survey to a decision. Humps are timed by the store, or the method, or by themselves."""
+
+from collections.abc import Sequence
+
+from ..acquisition import Acquisition
+from ..detection import Detection, detect_peaks
+from ..proteins.bursts import Slope
+from ..settings import Settings
+from .decide import Candidate, Decision, decide
+from .function import PhaseFunction
+from .prior import predicted_function
+from .selection import read_phases
+
+
+def expected_function(
+    acquisition: Acquisition, settings: Settings, candidates: Sequence[Candidate]
+) -> PhaseFunction | None:
+    """The function that is likeliest before the spectrum is seen, but for its constant."""
+    if settings.phase:
+        return PhaseFunction(settings.phase)
+    return candidates[0].function if candidates else predicted_function(acquisition)
+
+
+def slope_of(function: PhaseFunction | None) -> Slope | None:
+    return function.slope if function else None
+
+
+def find_phase(
+    detected: Detection, settings: Settings, candidates: Sequence[Candidate]
+) -> tuple[Decision, Detection]:
+    """`seen` was timed by the expected function. The survey is returned as it was timed last."""
+    acquisition = detected.acquisition
+    expected = expected_function(acquisition, settings, candidates)
+    for attempt, timing in enumerate(
+        dict.fromkeys([expected, predicted_function(acquisition), None])
+    ):
+        if attempt:
+            detected = detect_peaks(detected.signal, slope_of(timing))
+        readings = read_phases(detected)
+        decision = decide(readings, acquisition, settings, candidates)
+        if decision.function or not readings.peaks.are_timed:
+            break
+    return decision, detected

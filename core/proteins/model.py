@@ -1,0 +1,155 @@
+"""The signal of a protein's charge states, as far as they have it in common.
+
+They share one isotope pattern and one set of adducts, and have coasted for a time that is linear in
+their frequency. Only the height and the phase of each burst is its own, and so are those of each
+beat: a drift or a poor calibration turns a beat by any angle. Units are those of bursts.py.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bursts import NODES, Stretch, log_burst
+from .first_beat import TIMES, Beats, passband
+
+# An adduct this many widths away hides in the burst, so these are always allowed for.
+CLOSE_ADDUCTS = np.array([-2.0, -3.5, -5.0])
+ADDUCT_PHASE_RAD = 0.1  # an adduct follows the same phase function
+
+# The shared terms: what is expected of each, and how far it may be from that. Each adduct that is
+# found adds three more: its distance in widths, ln of its share, and its phase.
+LOG_PACE, SKEW, LOG_START, START_SLOPE, DECAY, DECAY_SLOPE = range(6)
+PERIOD, DRIFT, DEFECT, PLACE, _, _, CLOSE = range(6, 13)
+EXPECTED, SPREADS = np.array(
+    [
+        (0, 0.07),  # against the pace of an average protein of that mass
+        (1.1, 0.07),  # likewise, the skew
+        (0, 3),  # burst widths between excitation and detection
+        (0.3, 0.8),  # how that time grows with the frequency, in proportion
+        (1.3, 1.2),  # e-foldings during the transient
+        (0.5, 0.7),  # how they grow with the logarithm of the frequency
+        (0, 5e-4),  # the beat's time, in proportion: isotopes are 1.0023 to 1.0034 Da apart
+        (0, 0.7),  # Hz that the ions drift during the transient
+        (0.003, 0.0015),  # the share by which an adduct is lighter than so many isotopes
+        (0, 5),  # the place of all rungs, in widths
+        (0, 0.12),  # its slope along the ladder, as if the calibration were off by a few hertz
+        (0, 0.06),  # its bend
+        *[(0, 0.05)] * CLOSE_ADDUCTS.size,  # their shares
+    ]
+).T
+SHARED = EXPECTED.size
+STIFFNESS = np.ones(SHARED)
+STIFFNESS[[SKEW, DECAY, DECAY_SLOPE, PLACE + 1, PLACE + 2, *range(CLOSE, SHARED)]] = 100
+STIFFNESS[LOG_PACE] = 10
+
+
+class Fitted(NamedTuple):
+    amplitude: np.ndarray  # burst or beat, rung
+    snr: np.ndarray
+    left: np.ndarray  # rung, sample
+
+
+@dataclass(frozen=True)
+class ChargeStates:
+    part: Stretch
+    samples: np.ndarray  # rung, sample; in units of their noise
+    sigma: np.ndarray
+    points: np.ndarray  # that the samples were taken around
+    offset: np.ndarray  # of the ladder's place from those, in radians per stretch
+    ratio: np.ndarray  # of each rung's frequency to the middle one's
+    pace: float  # as expected of the middle one
+    skew: float
+    seconds: float  # of a stretch
+    beats: Beats | None = None
+    stiff: bool = False  # holds the shape to that of an average protein
+    delay: np.ndarray | None = None  # stretches between excitation and detection, if known
+
+    def only(self, rows: np.ndarray) -> "ChargeStates":
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray | Beats)
+        }
+        return replace(self, **arrays)
+
+    @property
+    def observed(self) -> list[np.ndarray]:
+        return [self.samples] if self.beats is None else [self.samples, self.beats.samples]
+
+    @property
+    def count(self) -> int:
+        """Of the real numbers that were measured."""
+        return 2 * sum(map(np.count_nonzero, self.observed))
+
+    def paces(self, terms: np.ndarray) -> np.ndarray:
+        return self.pace * np.exp(np.clip(terms[LOG_PACE], -2, 2)) * self.ratio
+
+    def starts(self, terms: np.ndarray) -> np.ndarray:
+        if self.delay is not None:
+            return self.paces(terms) * self.delay
+        start = np.exp(min(terms[LOG_START], 2))
+        return start * (1 + terms[START_SLOPE] * (self.ratio - 1)) * self.ratio
+
+    def frequencies(self, terms: np.ndarray) -> np.ndarray:
+        along = (self.ratio - 1) / 0.3
+        place = terms[PLACE] + along * (terms[PLACE + 1] + along * terms[PLACE + 2])
+        return self.offset + self.pace * self.ratio * place
+
+    def bursts(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The widths since the adducts were in phase, and the signal without them.
+
+        The columns are the nodes of the stretch, and then the samples of the beat.
+        """
+        pace, start = self.paces(terms)[:, None], self.starts(terms)[:, None]
+        x, skew = start + pace * self.part.time, self.skew * terms[SKEW]
+        decay = self.part.share * (terms[DECAY] + terms[DECAY_SLOPE] * np.log(self.ratio))
+        rate = (1j * self.frequencies(terms) - decay)[:, None]
+        level = log_burst(x, skew) - log_burst(start, skew).real + rate * self.part.time
+        if self.beats is not None:
+            period, middle = self.beats.period[:, None], self.beats.middle[:, None]
+            later = start + pace * (middle + TIMES - period * (1 + terms[PERIOD]))
+            rate = rate + 2j * np.pi * terms[DRIFT] * self.seconds * self.part.share * middle
+            level = np.hstack([level, log_burst(later, skew) + rate * TIMES])
+            x = np.hstack([x, later - terms[DEFECT] * pace * period])
+        return x, np.exp(level.real.clip(-60, 20) + 1j * level.imag)
+
+    def adduct(self, terms: np.ndarray, x: np.ndarray, away: np.ndarray | float) -> np.ndarray:
+        """The factor that moves the signal by so many widths."""
+        factor = np.exp(1j * away * x)
+        if self.beats is not None:
+            # The isotopes of a heavier species stand closer, so that it beats later.
+            pace, points = self.paces(terms)[:, None], self.points[:, None]
+            period = pace * self.beats.period[:, None]
+            delay = (-2 * away * period * pace / (np.pi * self.part.share * points)).clip(-1, 1)
+            later = (x[:, NODES:] + terms[DEFECT] * period).clip(-9, 9)
+            moved = np.exp(delay * (later - delay / 2) - 0.5j * away * delay)
+            # On the edge of the band, one flank of a species is weakened more than the other.
+            centre = away * pace + self.frequencies(terms)[:, None]
+            low, high = passband(centre - pace), passband(centre + pace)
+            factor[..., NODES:] *= moved * (high + low + 1j * (high - low) * (later - delay)) / 2
+        return factor
+
+    def as_observed(self, signal: np.ndarray) -> list[np.ndarray]:
+        first = signal[..., :NODES] @ self.part.from_model
+        return [first] if self.beats is None else [first, signal[..., NODES:] * self.beats.weight]
+
+    def fit(self, terms: np.ndarray) -> Fitted:
+        x, bare = self.bursts(terms)
+        step = np.exp(-0.5j * x)
+        pattern = 1 + sum(
+            share * step ** int(-2 * away)
+            for away, share in zip(CLOSE_ADDUCTS, terms[CLOSE:SHARED], strict=True)
+        )
+        for away, log_share, phase in terms[SHARED:].reshape(-1, 3):
+            pattern += np.exp(min(log_share, 5) + 1j * phase) * self.adduct(terms, x, away)
+        amplitudes, snrs, left = [], [], []
+        for model, samples in zip(self.as_observed(bare * pattern), self.observed, strict=True):
+            power = (abs(model) ** 2).sum(axis=1) + 1e-30
+            amplitudes.append(amplitude := (model.conj() * samples).sum(axis=1) / power)
+            snrs.append(abs(amplitude) * np.sqrt(power))
+            left.append(samples - amplitude[:, None] * model)
+        return Fitted(np.array(amplitudes), np.array(snrs), np.hstack(left))
+
+    def residuals(self, terms: np.ndarray, adduct_rad: float = ADDUCT_PHASE_RAD) -> np.ndarray:
+        left = self.fit(terms).left.ravel()
+        prior = (terms[:SHARED] - EXPECTED) / SPREADS * (STIFFNESS if self.stiff else 1)
+        return np.concatenate([left.real, left.imag, prior, terms[SHARED + 2 :: 3] / adduct_rad])

@@ -1,0 +1,140 @@
+"""A transient with the drift and the modulation that its ions share taken out.
+
+This is demodulation, as by Guan, Wahl and Marshall (1993). The time axis is left alone.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..acquisition import Acquisition
+from ..fourier.analytic import modulated, tones
+from ..fourier.local import around
+from ..fourier.reweight import softened, times, windowed
+from ..fourier.transform import transform
+from ..fourier.windows import BARE, HALF_HANN
+from ..numerics.columns import Columns
+from ..settings import Window
+from .clipping import is_clipped
+from .envelope import Envelope
+
+RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been moved
+
+
+@dataclass(frozen=True)
+class Pickup(Columns):
+    """Tones that neither drift nor decay."""
+
+    amplitude: np.ndarray  # complex, in counts
+    u: np.ndarray  # frequency / SW_h
+    sure: np.ndarray  # no ion could look like it
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Pick-up shares nothing with the ions. It steps aside, or it would be given their drift."""
+
+    envelope: Envelope
+    pickup: Pickup
+
+    def of_samples(self, head: np.ndarray, share: float) -> np.ndarray:
+        """Correct the first `share` of the transient."""
+        if not len(self.pickup):
+            return modulated(head, lambda time: self._factor(share * time))
+        pickup = self._pickup(head.size)
+        ions = np.subtract(head, pickup, dtype=np.float32, casting="unsafe")
+        pickup += modulated(ions, lambda time: self._factor(share * time))
+        return pickup
+
+    def of_spectrum(self, spectrum: np.ndarray, window: Window) -> np.ndarray:
+        """The same, on a spectrum with one zero fill."""
+        if not len(self.pickup):
+            return times(spectrum, self._factor)
+        pickup = transform(self._pickup(spectrum.size - 1), window)
+        pickup += times(spectrum - pickup, self._factor)
+        return pickup
+
+    def _factor(self, time: np.ndarray) -> np.ndarray:
+        return 1 / self.envelope.disturbance(time)
+
+    def _pickup(self, samples: int) -> np.ndarray:
+        return tones(self.pickup.amplitude, self.pickup.u * samples / 2, samples)
+
+
+@dataclass(frozen=True)
+class Signal:
+    acquisition: Acquisition
+    raw: np.ndarray  # the transient as it was recorded
+    spectrum: np.ndarray  # complex, half-Hann, one zero fill
+    bare: np.ndarray | None = None  # the same without a window, if a sharp one is to follow
+    clipped: bool = False
+    envelope: Envelope | None = None
+    correction: Correction | None = None  # that the spectra have had
+
+    @classmethod
+    def of(
+        cls,
+        transient: np.ndarray,
+        acquisition: Acquisition,
+        sharp: bool = False,
+        clipped: bool = False,
+    ) -> "Signal":
+        """The transient as it is. If a `sharp` window is to follow, one transform serves it too."""
+        bare = transform(transient, BARE) if sharp else None
+        spectrum = transform(transient, HALF_HANN) if bare is None else softened(bare)
+        return cls(acquisition, transient, spectrum, bare, clipped or is_clipped(transient))
+
+    @property
+    def pickup_u(self) -> np.ndarray:
+        """The sorted places of tones that surely have no share in the drift."""
+        pickup = self.correction.pickup if self.correction else None
+        return np.zeros(0) if pickup is None else np.sort(pickup.u[pickup.sure])
+
+    @property
+    def corrected(self) -> bool:
+        return self.correction is not None
+
+    @cached_property
+    def transient(self) -> np.ndarray:
+        """The corrected samples. Most spectra are made without them."""
+        return self.correction.of_samples(self.raw, 1) if self.correction else self.raw
+
+    def head(self, samples: int) -> np.ndarray:
+        """The first of them."""
+        head = self.raw[:samples]
+        return (
+            self.correction.of_samples(head, samples / self.raw.size) if self.correction else head
+        )
+
+    def under(
+        self, window: Window, zero_fill: int = 1, only: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The complex spectrum, which must not be written to. `only` is as for `windowed`."""
+        if zero_fill == 1 and window == HALF_HANN:
+            return self.spectrum
+        found = None
+        if zero_fill == 1 and self.bare is not None:
+            found = windowed(self.bare, window, only)
+        return transform(self.transient, window, zero_fill) if found is None else found
+
+    def raw_around(self, points: np.ndarray, reach: int) -> np.ndarray:
+        """The ions near `points` as the recorded transient's spectrum has them."""
+        if not self.correction:
+            return around(self.spectrum, points, reach)
+        wide = reach + RESTORED_POINTS
+        time = np.r_[np.arange(wide + wide // 2), np.zeros(wide - wide // 2)].clip(0, wide) / wide
+        signal = fft.ifft(around(self.spectrum, points, wide)[:, :-1])
+        signal *= self.correction.envelope.disturbance(time)
+        return fft.fft(signal)[:, wide - reach : wide + reach + 1]
+
+
+def demodulate(signal: Signal, envelope: Envelope, pickup: Pickup) -> Signal:
+    """Divide the ions' signal by the drift and the modulation of `envelope`."""
+    correction = Correction(envelope, pickup)
+    if signal.bare is None:
+        spectrum, bare = correction.of_spectrum(signal.spectrum, HALF_HANN), None
+    else:
+        spectrum = softened(bare := correction.of_spectrum(signal.bare, BARE))
+    return replace(signal, spectrum=spectrum, bare=bare, envelope=envelope, correction=correction)
