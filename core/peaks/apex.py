@@ -34,15 +34,18 @@ _CURVATURE = np.linalg.pinv(np.vander(OFFSETS, 3))[0]  # of a parabola through v
 
 
 def gate(x: np.ndarray) -> np.ndarray:
+    """The quick rise of the apex window from 0 to 1, at shares `x` of the transient."""
     return 1 - np.exp(-((x / RISE) ** 2))
 
 
-GATED_WINDOW = shape(HALF_HANN, _TIME) * gate(_TIME)
-TIME_SPREAD = float(np.sqrt(np.cov(_TIME, aweights=GATED_WINDOW, ddof=0)))
+APEX_WINDOW = shape(HALF_HANN, _TIME) * gate(_TIME)
+TIME_SPREAD = float(np.sqrt(np.cov(_TIME, aweights=APEX_WINDOW, ddof=0)))
 
 
 @dataclass(frozen=True)
 class Apexes(Columns):
+    """What was measured at the top of each peak."""
+
     position: np.ndarray  # in points
     height: np.ndarray
     angle: np.ndarray  # rad
@@ -51,19 +54,19 @@ class Apexes(Columns):
 
 @cache
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The line shape at each damping; and the signal's mean time against the damping."""
-    damped = GATED_WINDOW * np.exp(-np.outer(TABLE_DECAYS, _TIME))
+    """The apodized Lorentzian at each damping; and the signal's mean time against the damping."""
+    damped = APEX_WINDOW * np.exp(-np.outer(TABLE_DECAYS, _TIME))
     shapes = fft.fft(
         (damped / damped.sum(axis=1, keepdims=True)).astype("f4"), 1024 * TABLE_PER_POINT
     )
     reach = (NEIGHBOUR_POINTS + 6) * TABLE_PER_POINT
     decays = np.arange(40, -8, -0.5)
-    weighted = GATED_WINDOW * np.exp(-np.outer(decays, _TIME))
+    weighted = APEX_WINDOW * np.exp(-np.outer(decays, _TIME))
     return shapes[:, np.arange(-reach, reach + 1)], weighted @ _TIME / weighted.sum(axis=1), decays
 
 
 def read_apexes(fine: np.ndarray, points: np.ndarray) -> Apexes:
-    """`fine` holds, for each of `points`, the gated spectrum at OFFSETS around it."""
+    """`fine` holds, for each of `points`, the spectrum under APEX_WINDOW at OFFSETS around it."""
     level, rows = np.abs(fine), np.arange(points.size)
     top = level[:, 1:-1].argmax(axis=1) + 1
     shift, height = vertex_at(level, top)
@@ -118,26 +121,29 @@ def _modelled(tones: Apexes, decay: np.ndarray, points: np.ndarray) -> np.ndarra
 
 
 def onsets(height: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    """The amplitude at the first sample of lines so tall. The gate hides most of a quick one."""
-    return 2 * height / np.interp(decay, *_gated_areas())
+    """The first sample's amplitude, in the unit of `height`, of lines with `decay` e-foldings.
+
+    The rise of the apex window hides most of a line that decays quickly.
+    """
+    return 2 * height / np.interp(decay, *_damped_heights())
 
 
 @cache
-def _gated_areas() -> tuple[np.ndarray, np.ndarray]:
+def _damped_heights() -> tuple[np.ndarray, np.ndarray]:
     """Decays, and the height that each leaves of a steady line's."""
     decays = np.linspace(0, 40, 161)
-    return decays, np.exp(-np.outer(decays, _TIME)) @ GATED_WINDOW / GATED_WINDOW.sum()
+    return decays, np.exp(-np.outer(decays, _TIME)) @ APEX_WINDOW / APEX_WINDOW.sum()
 
 
 def apex_lag(decay: float) -> float:
     """How far an apex's phase is behind the true one, for a bend that reaches 1 at the end."""
-    weight = GATED_WINDOW * np.exp(-decay * _TIME)
+    weight = APEX_WINDOW * np.exp(-decay * _TIME)
     return -float(fit(_LINE, _TIME**2, np.sqrt(weight))[1])
 
 
 def _skew_per_bend(decay: float) -> float:
     """A slow drift both turns the apex and bends the phase across the peak. This is the ratio."""
-    weight = GATED_WINDOW * np.exp(-decay * _TIME)
+    weight = APEX_WINDOW * np.exp(-decay * _TIME)
     line = fit(_LINE, _TIME**2, np.sqrt(weight))
     bend = (_WAVES @ (weight * (_TIME**2 - _LINE @ line)) / (_WAVES @ weight)).real
     return float(-line[1] / (bend @ _CURVATURE))

@@ -27,7 +27,7 @@ _TIME = np.arange(REACH) / REACH
 def with_cluster_skews(
     lines: Lines, groups: LineGroups, group: np.ndarray, spectrum: np.ndarray
 ) -> Lines:
-    """Give each resolved cluster one skew, in place of those of its lines."""
+    """Give each resolved cluster one skew, in turns. `group` numbers each line's group."""
     clusters = np.flatnonzero((groups.lines >= FEWEST_LINES) & ~groups.blended)
     if not clusters.size:
         return lines

@@ -22,19 +22,20 @@ TALLEST_IMAGE = 0.7  # of the cluster that it stems from
 
 @dataclass(frozen=True)
 class Harmonics:
+    """For each line, the stronger line of which it may be a harmonic."""
+
     parent: np.ndarray  # index of the line that it may stem from, or −1
-    multiple: np.ndarray
-    folded: np.ndarray
+    multiple: np.ndarray  # of the parent's frequency
+    folded: np.ndarray  # back into the band, from above the Nyquist frequency
     mirrored: np.ndarray  # folded an odd number of times, which reverses its phase
 
 
 def find_harmonics(lines: Lines, harmonic: int) -> Harmonics:
+    """Find each line's parent. `harmonic` is that of the detection: 1, or 2 under 2ω."""
     size = len(lines)
-    harmonics = Harmonics(
-        np.full(size, -1), np.zeros(size), np.zeros(size, bool), np.zeros(size, bool)
-    )
+    found = Harmonics(np.full(size, -1), np.zeros(size), np.zeros(size, bool), np.zeros(size, bool))
     if not size:
-        return harmonics
+        return found
     tallest = np.zeros(size)
     by_height = np.argsort(lines.height)  # where two parents fit, the taller is written last
     sources = lines[by_height]
@@ -54,12 +55,9 @@ def find_harmonics(lines: Lines, harmonic: int) -> Harmonics:
         fits &= child != by_height
         child = child[fits]
         tallest[child] = sources.height[fits]
-        harmonics.parent[child], harmonics.multiple[child] = by_height[fits], multiple
-        harmonics.folded[child], harmonics.mirrored[child] = (
-            unfolded[fits] > 1,
-            unfolded[fits] % 2 > 1,
-        )
-    return harmonics
+        found.parent[child], found.multiple[child] = by_height[fits], multiple
+        found.folded[child], found.mirrored[child] = unfolded[fits] > 1, unfolded[fits] % 2 > 1
+    return found
 
 
 def cluster_images(
@@ -69,9 +67,9 @@ def cluster_images(
     harmonic: int,
     strict: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """For each line, where it lies if it is in the harmonic of an unresolved cluster, or else 0.
+    """For each line, the u of the unresolved cluster's harmonic that it lies in, or else 0.
 
-    That place is above 1 if it is folded. The harmonic has its isotopes further apart, so it can
+    That u is above 1 if it is folded. The harmonic has its isotopes further apart, so it can
     be resolved where its parent is not. `centre_u` is the centre of each line's own cluster. Lines
     that are `strict` must also be lower than the parent, and centred on its image.
     """
@@ -94,7 +92,7 @@ def cluster_images(
 
 
 def images_at(u: np.ndarray, parents: LineGroups, last: int, harmonic: int) -> np.ndarray:
-    """Like cluster_images, for any places, and only for the two strongest harmonics."""
+    """Like cluster_images, for any u and the two strongest harmonics. Point `last` has u = 1."""
     found = np.zeros(u.size)
     for multiple in MULTIPLES[harmonic][1::-1] if len(parents) else ():
         source, width = multiple * parents.position / last, multiple * parents.width / last

@@ -1,4 +1,4 @@
-"""Lines that overlap too much for their apexes to mean anything, and the chains that they form."""
+"""Lines that overlap too much for their apexes to mean anything, and the groups that they form."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -13,22 +13,22 @@ from .table import Lines
 
 FLANK_POINTS = np.array([4.0, 5.0])  # a resolved line is down to a tenth here
 FLANK_LEVEL = 0.5  # of its height; isotopes that beat under 3.5 times in the transient reach it
-FLANK_SIGMAS = 1.0  # of noise, that a flank is forgiven
+FLANK_SIGMAS = 1.0  # of noise, by which a flank may be higher
 GROWING_DECAY = -0.8  # e-foldings; no ion's signal grows, but a cluster's comes back in beats
 GROUP_GAP_POINTS = 30.0  # isotopes further apart than this are measured as lone lines
-BLENDED_SHARE = 0.3  # of a chain's signal; its flanks and its weak lines overlap without showing it
+BLENDED_SHARE = 0.3  # of a group's signal; its flanks and its weak lines overlap without showing it
 NARROWEST_POINTS = 1.5
 
 
 @dataclass(frozen=True)
 class LineGroups(Columns):
-    """Runs of neighbouring lines. Places and widths are in points."""
+    """Runs of neighbouring lines. Positions and widths are in points."""
 
     position: np.ndarray  # of the centre of mass
     width: np.ndarray  # the standard deviation about it
     height: np.ndarray  # of the tallest line
     lines: np.ndarray  # how many
-    blended: np.ndarray
+    blended: np.ndarray  # its lines overlap too much to be measured one by one
 
 
 @cache
@@ -49,7 +49,7 @@ def is_growing(lines: Lines) -> np.ndarray:
 
 
 def find_groups(lines: Lines, spectrum: np.ndarray) -> tuple[LineGroups, np.ndarray]:
-    """Return the chains, and the number of each line's chain."""
+    """Return the groups of neighbouring lines, and the number of each line's group."""
     position = lines.u * (spectrum.size - 1)
     first = np.diff(position, prepend=-np.inf) > GROUP_GAP_POINTS
     group = np.cumsum(first) - 1

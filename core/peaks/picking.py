@@ -11,7 +11,7 @@ from ..fourier.noise import Noise, detection_limit, measure_noise
 from ..fourier.turns import wrap
 from ..fourier.windows import HALF_HANN, lobe_envelope, shape
 from ..numerics.blocks import in_blocks
-from .apex import GATED_WINDOW, OFFSETS, STEP, TIME_SPREAD, gate, read_apexes, without_neighbours
+from .apex import APEX_WINDOW, OFFSETS, STEP, TIME_SPREAD, gate, read_apexes, without_neighbours
 from .table import Delay, Kind, Lines
 
 REACH = 20  # points on each side that the local filters read
@@ -26,9 +26,9 @@ DYNAMIC_RANGE = 1e6  # single precision leaves spurs below this
 MAX_PEAKS = 100_000  # bounds the time and the memory
 CANDIDATE_SHARE = 0.8  # of the detection limit, that a line reaches in the differenced spectrum
 SAME_APEX_POINTS = 1.0  # two candidates that are this close have climbed to one apex
-LEAK_FLOOR_SIGMAS = 0.3  # a line's lobes are followed until they are this low
-LOBE_MARGIN = 1.2  # over what the lobes of other lines can reach
-WING_RANGE = 1e3  # a tail is followed down to this part of its line, at the least
+LEAK_FLOOR_SIGMAS = 0.3  # a line's side lobes are followed until they are this low
+LOBE_MARGIN = 1.2  # over what the side lobes of other lines can reach
+WING_RANGE = 1e3  # a tail is followed down to 1/this of its line, at the least
 DECAY_NOISE = 1.3  # a decay's error at a signal-to-noise of 1, times the spread of the times
 
 
@@ -36,15 +36,15 @@ DECAY_NOISE = 1.3  # a decay's error at a signal-to-noise of 1, times the spread
 class _Filters:
     apex: np.ndarray
     wings: np.ndarray
-    gain: float  # from the gated height to the half-Hann height
-    noise_gated: float  # from the noise of the differenced spectrum
+    gain: float  # from the height under the apex window to that under the half-Hann
+    noise_apex: float  # from the noise of the differenced spectrum
     noise_half_hann: float
-    envelope: tuple[np.ndarray, np.ndarray]
+    side_lobes: tuple[np.ndarray, np.ndarray]
 
 
 @cache
 def _filters() -> _Filters:
-    x = np.arange(GATED_WINDOW.size) / GATED_WINDOW.size
+    x = np.arange(APEX_WINDOW.size) / APEX_WINDOW.size
     plain = shape(HALF_HANN, x)
     differenced = plain * 2 * np.sin(np.pi * x)
     wings = kernel(REACH, (OFFSETS[:, None] + np.r_[WING_OFFSETS, -WING_OFFSETS]).ravel())
@@ -52,10 +52,10 @@ def _filters() -> _Filters:
     return _Filters(
         kernel(REACH, OFFSETS, gate),
         np.ascontiguousarray((upper - lower).T),
-        float(plain.sum() / GATED_WINDOW.sum()),
-        float(np.linalg.norm(GATED_WINDOW) / np.linalg.norm(differenced)),
+        float(plain.sum() / APEX_WINDOW.sum()),
+        float(np.linalg.norm(APEX_WINDOW) / np.linalg.norm(differenced)),
         float(np.linalg.norm(plain) / np.linalg.norm(differenced)),
-        lobe_envelope(GATED_WINDOW),
+        lobe_envelope(APEX_WINDOW),
     )
 
 
@@ -83,7 +83,7 @@ def pick_lines(
     points, level = points[tall], level[tall]
     if points.size > MAX_PEAKS:
         points = np.sort(points[np.argpartition(level, -MAX_PEAKS)[-MAX_PEAKS:]])
-    lines = _measure(spectrum, points, noise.at(points) * filters.noise_gated, limit)
+    lines = _measure(spectrum, points, noise.at(points) * filters.noise_apex, limit)
     return lines, noise.scaled(filters.noise_half_hann)
 
 
@@ -98,7 +98,10 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     rows = rows[np.argsort(first.position[rows])]
     rows = rows[np.diff(first.position[rows], prepend=-np.inf) > SAME_APEX_POINTS]
     leak = spill(
-        first.position[rows], first.height[rows], filters.envelope, LEAK_FLOOR_SIGMAS * noise[rows]
+        first.position[rows],
+        first.height[rows],
+        filters.side_lobes,
+        LEAK_FLOOR_SIGMAS * noise[rows],
     )
     is_own = first.height[rows] > np.hypot(limit * noise[rows], LOBE_MARGIN * leak)
     rows, leak = rows[is_own], leak[is_own]
@@ -106,7 +109,7 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     found, bend = without_neighbours(fine[rows], points[rows], first[rows])
     order = np.argsort(found.position)
     found, rows, leak, noise = found[order], rows[order], leak[order], noise[rows[order]]
-    systematic = np.hypot(noise, LEAK_LEFT * leak) / found.height
+    relative_noise = np.hypot(noise, LEAK_LEFT * leak) / found.height
     odd = nearby[rows] @ filters.wings
     column = ((found.position - points[rows] - OFFSETS[0]) / STEP).clip(0, OFFSETS.size - 1.001)
     left, at = column.astype(np.intp), np.arange(rows.size)
@@ -123,11 +126,11 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
         kind=np.full(rows.size, Kind.LINE),
         u=found.position / (spectrum.size - 1),
         turns=found.angle / (2 * np.pi),
-        sigma=PHASE_NOISE * systematic / (2 * np.pi),
+        sigma=PHASE_NOISE * relative_noise / (2 * np.pi),
         height=found.height * filters.gain,
         snr=found.height / noise,
         decay=found.decay,
-        decay_sigma=DECAY_NOISE * systematic / TIME_SPREAD,
+        decay_sigma=DECAY_NOISE * relative_noise / TIME_SPREAD,
         skew=wrap(np.where(buried, bend[order], skew) / (2 * np.pi)),
         skew_sigma=np.where(buried, bend_sigma, skew_sigma) / (2 * np.pi),
         point_u=np.full(rows.size, 1 / (spectrum.size - 1)),

@@ -60,7 +60,7 @@ def _are_multiplets(
 def _without_ions(
     values: np.ndarray, time: np.ndarray, ion: np.ndarray, count: int, beyond_points: float = 0.0
 ) -> np.ndarray:
-    """Take the tallest ions from each trace. The orthonormal columns of `ion` span one at rest."""
+    """Take the tallest ions from each trace. The orthonormal columns of `ion` span one at 0 Hz."""
     size = fft.next_fast_len(3 * time.size)
     cycles = fft.fftfreq(size, time[1] - time[0])
     for _ in range(count):

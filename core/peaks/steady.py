@@ -1,4 +1,4 @@
-"""Radio pick-up, which gives itself away by not decaying."""
+"""Radio pick-up, which is recognised by not decaying."""
 
 from typing import Protocol
 
@@ -10,6 +10,8 @@ FEWEST_TO_COMPARE = 7  # lines, whose median decay is then the ions'
 
 
 class Decaying(Protocol):
+    """Any table of peaks with decays, in e-foldings during the transient."""
+
     @property
     def decay(self) -> np.ndarray: ...
     @property
@@ -19,13 +21,14 @@ class Decaying(Protocol):
 
 
 def is_steady(lines: Decaying, usual_decay: float) -> np.ndarray:
-    """Lines that do not decay while the ions clearly do are radio pick-up."""
-    systematic = STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
-    steady = (abs(lines.decay) < systematic) & ~lines.is_cluster
-    return steady & (lines.decay < SLOWEST_ION * usual_decay - systematic)
+    """Mark lines that do not decay while the ions clearly do, by `usual_decay` e-foldings."""
+    tolerance = STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
+    steady = (abs(lines.decay) < tolerance) & ~lines.is_cluster
+    return steady & (lines.decay < SLOWEST_ION * usual_decay - tolerance)
 
 
 def is_steadier_than_most(lines: Decaying) -> np.ndarray:
+    """Mark the lines that are steady against the median decay. None, if there are too few."""
     if lines.decay.size < FEWEST_TO_COMPARE:
         return np.zeros(lines.decay.size, bool)
     return is_steady(lines, float(np.median(lines.decay)))

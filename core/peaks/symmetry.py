@@ -1,7 +1,7 @@
 """Autophaser step 5: peak-symmetry adjustment.
 
 An ion that drifts has one phase at its apex and another in its wings, and only the second leaves
-no negative lobe beside the absorption peak. Step 1 measures the difference for each peak. Here a
+no negative side lobe in absorption. Step 1 measures the difference, the skew, for each peak. Here a
 smooth curve is fitted through those, and added to the measured phases.
 
 The curve does not depend on the phase function. So it is applied first, and a stored function is
@@ -45,19 +45,17 @@ def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
             weighted = design.T / (sigma**2 * (1 + (miss / OUTLIER_SIGMAS) ** 2))
             solved = np.linalg.solve(weighted @ design + np.eye(terms), weighted @ clear.skew)
             miss = (clear.skew - design @ solved) / sigma
-        if (
-            cost := np.sum(np.log1p((miss / OUTLIER_SIGMAS) ** 2)) + terms**2
-        ) < least_cost:  # each term must pay
+        cost = np.sum(np.log1p((miss / OUTLIER_SIGMAS) ** 2)) + terms**2  # a penalty for each term
+        if cost < least_cost:
             best, least_cost = solved, cost
     adjustment = _design(lines.u, low, high, best.size) @ best
     systematic = np.hypot(ADJUSTMENT_ERROR * adjustment, np.sum(sigma**-2.0) ** -0.5)
-    return replace(lines, turns=lines.turns + adjustment, systematic=systematic), float(
-        np.median(adjustment)
-    )
+    adjusted = replace(lines, turns=lines.turns + adjustment, systematic=systematic)
+    return adjusted, float(np.median(adjustment))
 
 
 def typical_skew(lines: Lines) -> float:
-    """How lopsided the clear peaks are, whichever way, in turns beyond their noise."""
+    """How asymmetric the clear peaks are, whichever way, in turns beyond their noise."""
     clear = lines[(lines.skew_sigma < CLEAR_TURNS) & ~lines.blended & ~is_steadier_than_most(lines)]
     return (
         float(np.median(abs(clear.skew) - clear.skew_sigma)) if len(clear) >= FEWEST_CLEAR else 0.0

@@ -7,8 +7,12 @@ import numpy as np
 
 from ..numerics.columns import Columns
 
+LARGEST_SYSTEMATIC_TURNS = 9 / 360  # an error that all peaks share is no smaller for their number
+
 
 class Kind(IntEnum):
+    """What a row of the table stands for."""
+
     LINE = 0  # one frequency
     CLUSTER = 1  # a whole isotope cluster, which the transient does not resolve
 
@@ -29,14 +33,14 @@ class Lines(Columns):
     u: np.ndarray  # frequency / SW_h
     turns: np.ndarray  # phase at the start of the transient
     sigma: np.ndarray  # its uncertainty from noise and from neighbours, in turns
-    height: np.ndarray
+    height: np.ndarray  # of its magnitude under the half-Hann window
     snr: np.ndarray
     decay: np.ndarray  # e-foldings during the transient
     decay_sigma: np.ndarray
     skew: np.ndarray  # the turn that would make the absorption peak symmetric
     skew_sigma: np.ndarray
     point_u: np.ndarray  # the spacing of the spectrum that it was measured in
-    systematic: np.ndarray  # the error in turns that it may share with all lines like it
+    systematic: np.ndarray  # the systematic error in turns, which all lines like it may share
     width_u: np.ndarray  # the RMS distance of a cluster's isotopes from `u`
     delay: np.ndarray  # a Delay: where `slope` is from
     slope: np.ndarray  # of the phase, in turns across the band
@@ -47,3 +51,8 @@ class Lines(Columns):
     @property
     def is_cluster(self) -> np.ndarray:
         return self.kind == Kind.CLUSTER
+
+
+def systematic_error(systematic: np.ndarray) -> float:
+    """The RMS, in turns, of the peaks' systematic errors. 0 if there are no peaks."""
+    return float(np.sqrt(np.mean(systematic**2))) if systematic.size else 0.0

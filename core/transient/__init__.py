@@ -1,1 +1,11 @@
-"""To be told."""
+"""The time domain: what is wrong with a transient, and what can be corrected before phasing.
+
+The ions of one transient drift, are modulated and decay much alike. `traces` follows the strongest
+lines through time, `envelope` splits what they share into drift, sidebands and damping, and
+`demodulation` divides the first two out. Its `Signal`, a transient with its complex spectrum, is
+what the later steps read. `clipping`, `gaps` and `decay` notice a saturated receiver, an unfinished
+copy and ions that die early, and `advice` tells the operator what to change.
+
+Times are shares of the transient, and decays are e-foldings during it. A point is a point of the
+spectrum with one zero fill, and u is a frequency over the bandwidth, SW_h.
+"""

@@ -7,7 +7,7 @@ from .envelope import Envelope
 GONE_DECAY = 3.0  # e-foldings: a twentieth is left, and what follows adds noise and no resolution
 WASTED_SHARE = 0.55  # of the transient; if the signal ends by then, the next shorter size holds it
 LASTING_DECAY = 0.7  # e-foldings: half is left, so twice the length still narrows peaks 1.7 times
-CROWDED_BEND_TURNS = 0.02  # RMS; from here on, a drift costs over 1% of the resolving power
+SPACE_CHARGE_BEND_TURNS = 0.02  # RMS; from here on, a drift costs over 1% of the resolving power
 SHARES = {
     1 / 2: "half",
     1 / 3: "a third",
@@ -29,7 +29,7 @@ def _in_words(share: float) -> str:
 def advice(envelope: Envelope | None, clipped: bool, brief: float | None = None) -> str | None:
     """One sentence, on the gravest finding. None if nothing follows from the transient.
 
-    `brief` is the decay of ions that die too early for an envelope.
+    `brief` is the decay, in e-foldings, of ions that die too early for an envelope.
     """
     if clipped:
         return "The receiver clips, so weak peaks may be mixing products: lower its gain."
@@ -46,7 +46,7 @@ def advice(envelope: Envelope | None, clipped: bool, brief: float | None = None)
             f"The signal is gone after about {_in_words(share)} of the transient: check the vacuum "
             "and the ion load, or save time with a shorter one."
         )
-    if envelope.bend_turns > CROWDED_BEND_TURNS:
+    if envelope.bend_turns > SPACE_CHARGE_BEND_TURNS:
         return "The frequencies drift, which points to too many ions: try a shorter accumulation."
     if envelope.decay < LASTING_DECAY:
         return (

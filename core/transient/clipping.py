@@ -2,14 +2,14 @@
 
 import numpy as np
 
-LOUD_SAMPLES = 1 << 16  # if a transient clips, it does so within these
+FIRST_SAMPLES = 1 << 16  # if a transient clips, it does so within these
 CLIPPED_HITS = 20  # samples at the two extremes; noise reaches each of its own once
 LEAST_SWING_STEPS = 200  # of the converter; with fewer, rounding alone makes samples equal
 
 
 def is_clipped(transient: np.ndarray) -> bool:
-    """Tell whether the loud start keeps hitting one and the same extreme, in whatever unit."""
-    start = transient[:LOUD_SAMPLES]
+    """Tell whether the strong start keeps hitting one and the same extreme, in whatever unit."""
+    start = transient[:FIRST_SAMPLES]
     hits = np.count_nonzero(start == start.max()) + np.count_nonzero(start == start.min())
     if hits <= CLIPPED_HITS:
         return False

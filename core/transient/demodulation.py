@@ -25,7 +25,7 @@ RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been mo
 
 @dataclass(frozen=True)
 class Pickup(Columns):
-    """Tones that neither drift nor decay."""
+    """Electronic pick-up: tones that neither drift nor decay."""
 
     amplitude: np.ndarray  # complex, in counts
     u: np.ndarray  # frequency / SW_h
@@ -34,7 +34,10 @@ class Pickup(Columns):
 
 @dataclass(frozen=True)
 class Correction:
-    """Pick-up shares nothing with the ions. It steps aside, or it would be given their drift."""
+    """The division by the envelope's drift and modulation.
+
+    Pick-up is subtracted before it and added back after it, or it would be given the ions' drift.
+    """
 
     envelope: Envelope
     pickup: Pickup
@@ -65,10 +68,12 @@ class Correction:
 
 @dataclass(frozen=True)
 class Signal:
+    """A transient, in counts, with its complex spectrum and the correction that this has had."""
+
     acquisition: Acquisition
     raw: np.ndarray  # the transient as it was recorded
     spectrum: np.ndarray  # complex, half-Hann, one zero fill
-    bare: np.ndarray | None = None  # the same without a window, if a sharp one is to follow
+    bare: np.ndarray | None = None  # the same without apodization, if a sharp window follows
     clipped: bool = False
     envelope: Envelope | None = None
     correction: Correction | None = None  # that the spectra have had
@@ -88,7 +93,7 @@ class Signal:
 
     @property
     def pickup_u(self) -> np.ndarray:
-        """The sorted places of tones that surely have no share in the drift."""
+        """The sorted frequencies, over SW_h, of tones that surely have no share in the drift."""
         pickup = self.correction.pickup if self.correction else None
         return np.zeros(0) if pickup is None else np.sort(pickup.u[pickup.sure])
 
@@ -102,7 +107,7 @@ class Signal:
         return self.correction.of_samples(self.raw, 1) if self.correction else self.raw
 
     def head(self, samples: int) -> np.ndarray:
-        """The first of them."""
+        """The first `samples` of the corrected transient."""
         head = self.raw[:samples]
         return (
             self.correction.of_samples(head, samples / self.raw.size) if self.correction else head
@@ -120,7 +125,7 @@ class Signal:
         return transform(self.transient, window, zero_fill) if found is None else found
 
     def raw_around(self, points: np.ndarray, reach: int) -> np.ndarray:
-        """The ions near `points` as the recorded transient's spectrum has them."""
+        """The uncorrected spectrum of the ions, one row for each of `points`, ± `reach` points."""
         if not self.correction:
             return around(self.spectrum, points, reach)
         wide = reach + RESTORED_POINTS

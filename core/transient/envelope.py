@@ -1,7 +1,7 @@
 """The drift, the modulation and the damping that the ions of a transient share.
 
 The mean of the traces is split into a smooth phase, a smooth amplitude and periodic terms. Each
-part is only called for removal if lines that were held out of its estimate get better by it.
+part is only marked for removal if lines that were held out of its estimate get better by it.
 """
 
 from collections.abc import Sequence
@@ -19,25 +19,25 @@ from .traces import TRIALS, Traces, best_tones
 FEWEST_LINES = 4  # two to estimate from, and two to hold out
 HALVES = (slice(0, None, 2), slice(1, None, 2))
 
-BUMPS = np.linspace(0.3, 1.05, 10)  # the centres of the smooth phase's terms, in the root of time
-STIFFNESSES = np.geomspace(1e-2, 1e4, 7)  # 1/rad² of those terms; cross-validation chooses
+GAUSSIAN_CENTRES = np.linspace(0.3, 1.05, 10)  # of the smooth phase's terms, in the root of time
+PENALTIES = np.geomspace(1e-2, 1e4, 7)  # 1/rad² of those terms; cross-validation chooses
 TRACKED_SIGMAS = 3.0  # the phase is unwrapped for as long as the envelope stands above this
-TRACKED_SAMPLES = 5  # that are averaged for it, so that a drift of up to a fifth of the reach holds
+TRACKED_SAMPLES = 5  # that are averaged for it, so that a drift of up to a fifth of the band holds
 PASSES = 3
-LARGEST_EXCESS = 3.0  # of the smooth amplitude, over all that the envelope still reaches
-SINGULAR_SHARE = 1e-13  # of a term's information; without noise, rounding swallows the stiffness
+LARGEST_EXCESS = 3.0  # of the smooth amplitude, over all that the envelope flattening reaches
+SINGULAR_SHARE = 1e-13  # of a term's information; without noise, rounding swallows the penalty
 NEAR_CYCLES = np.arange(3, 12, 0.5)  # a neighbour's beat is slow enough to leak into the phase
 TALL_NEIGHBOUR = 0.45  # of the line; its own tail is lower there, up to 8 e-foldings of decay
-LARGEST_WOBBLE = 0.2  # RMS, of the amplitude about a steady decay; more is the beat of a cluster
-FADED_POWER = 0.05  # of the first; from here on, the amplitude has no say in its curve
-WOBBLE_PER_BEND = 0.5  # a second ion moves the amplitude as much as the phase, and a drift does not
+LARGEST_RIPPLE = 0.2  # RMS, of the amplitude about a steady decay; more is the beat of a cluster
+FADED_POWER = 0.05  # of the first; from here on, the amplitude does not shape its curve
+RIPPLE_PER_BEND = 0.5  # a second ion moves the amplitude as much as the phase, and a drift does not
 LEAST_BEND_TURNS = 0.012  # RMS; less costs under 1% of the resolving power
 LEAST_GAIN = 1.002  # in height with no window, of the median line that was held out
 HARMED_GAIN, HARMED_SHARE = 0.99, 0.15  # so many lines may lose so much: not every cloud follows
 
 SLOWEST_CYCLES = 3.5  # while the signal lasts; a slower term is a part of the smooth ones
 LASTING_HEIGHT = 0.1  # of its greatest; the signal lasts while its amplitude is above this
-SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is stiffer
+SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is smoother
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
 SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
@@ -48,6 +48,8 @@ LEAST_SUPPORT = 0.4  # of what the other half predicts, that the median line mus
 
 @dataclass(frozen=True)
 class Modulation:
+    """A periodic term of the envelope, which gives every line a pair of sidebands."""
+
     cycles: float  # during the transient
     upper: complex  # the sidebands, against their line
     lower: complex
@@ -63,20 +65,24 @@ class Modulation:
 
 @dataclass(frozen=True)
 class Envelope:
-    lines: int
+    """What the ions of a transient share: a drift, periodic modulations and a decay."""
+
+    lines: int  # how many it was measured on
     decay: float  # e-foldings during the transient
     terms: np.ndarray  # of the smooth phase, which starts at 0 and leaves the mean frequency alone
     drift_cycles: float  # from the first frequency to the last, in cycles per transient
     bend_turns: float  # the RMS of the smooth phase about a straight line
     gain: float  # in height, of held-out lines whose drift was taken out
     removes_drift: bool
-    modulations: tuple[Modulation, ...]  # those that held-out lines bear out
+    modulations: tuple[Modulation, ...]  # those that held-out lines confirm
 
     @property
     def is_removable(self) -> bool:
+        """It has a drift or a modulation whose removal held-out lines confirm."""
         return self.removes_drift or bool(self.modulations)
 
     def phase(self, time: np.ndarray) -> np.ndarray:
+        """The drift's phase in rad, at shares of the transient."""
         return _design(time) @ self.terms
 
     def disturbance(self, time: np.ndarray) -> np.ndarray:
@@ -100,7 +106,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     halves = [traces.mean(half) for half in HALVES]
     sigma = float(median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
     smooth = _smooth(mean, time, sigma, _tracked(mean, time, sigma))
-    # A partner ion beats in the amplitude, and its wobble of the phase must not pass for a drift.
+    # A partner ion beats in the amplitude, and its swing of the phase must not pass for a drift.
     beats = _periodic_terms(abs(mean) / smooth.amplitude - 1, time, smooth, SLOWEST_BEAT_CYCLES)
     if beats:
         smooth = _smooth(mean, time, sigma, smooth.phase, [beat.cycles for beat in beats])
@@ -110,24 +116,24 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         return None
     slowest = SLOWEST_CYCLES / np.mean(smooth.amplitude > LASTING_HEIGHT * smooth.amplitude.max())
     found = _periodic_terms(mean * turn / smooth.amplitude - 1, time, smooth, float(slowest))
-    borne_out = [
+    confirmed = [
         term
         for term in found
         if not (is_a_partner(term) or is_not_in_single_lines(term, steady, traces, smooth))
     ]
-    periodic = 1 + _periodic(borne_out, time)
+    periodic = 1 + _periodic(confirmed, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
 
     weight = smooth.amplitude**2
     bend = _rms(smooth.phase - _line(time, smooth.phase, weight), weight)
-    still = np.exp(-1j * smooth.phase) / periodic
-    wobble = _rms(_wobbles(mean * still, time, weight), weight)
-    if is_no_decay(wobble, sigma / smooth.amplitude[0]):
+    flattening = np.exp(-1j * smooth.phase) / periodic
+    ripple = _rms(_ripples(mean * flattening, time, weight), weight)
+    if is_no_decay(ripple, sigma / smooth.amplitude[0]):
         return None
-    borne_out = [term for term in borne_out if not is_lost_in_beats(term, wobble)]
+    confirmed = [term for term in confirmed if not is_lost_in_beats(term, ripple)]
     gains = np.ones(1)
     worthwhile = bend > 2 * np.pi * LEAST_BEND_TURNS
-    if worthwhile and not is_a_beat([half * still for half in halves], time, weight, bend):
+    if worthwhile and not is_a_beat([half * flattening for half in halves], time, weight, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
     return Envelope(
@@ -138,7 +144,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         bend_turns=bend / (2 * np.pi),
         gain=float(np.median(gains)),
         removes_drift=not (gains_too_little(gains) or harms_too_many(gains)),
-        modulations=tuple(borne_out),
+        modulations=tuple(confirmed),
     )
 
 
@@ -150,16 +156,20 @@ def are_clusters(steady: np.ndarray, traces: Traces) -> bool:
     return bool(np.average(crowded, weights=traces.weight) > 0.5)
 
 
-def is_no_decay(wobble: float, noise: float) -> bool:
-    return wobble > LARGEST_WOBBLE + noise
+def is_no_decay(ripple: float, noise: float) -> bool:
+    """The amplitude strays too far from a smooth decay. Both are RMS, as shares of it."""
+    return ripple > LARGEST_RIPPLE + noise
 
 
 def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, bend: float) -> bool:
-    """Only a wobble that is slow, and that both halves show, can come with a shared bend."""
+    """The bend of the phase comes with a ripple of the amplitude, as when two ions beat.
+
+    Only a ripple that is slow, and that both halves show, can come with a shared bend.
+    """
     design, root = _design(time), np.sqrt(weight)[:, None]
-    wobbles = np.stack([_wobbles(half, time, weight) for half in halves], axis=1)
-    one, other = (design @ np.linalg.lstsq(design * root, wobbles * root, rcond=1e-3)[0]).T
-    return bool(np.average(one * other, weights=weight) > (WOBBLE_PER_BEND * bend) ** 2)
+    ripples = np.stack([_ripples(half, time, weight) for half in halves], axis=1)
+    one, other = (design @ np.linalg.lstsq(design * root, ripples * root, rcond=1e-3)[0]).T
+    return bool(np.average(one * other, weights=weight) > (RIPPLE_PER_BEND * bend) ** 2)
 
 
 def gains_too_little(gains: np.ndarray) -> bool:
@@ -171,6 +181,7 @@ def harms_too_many(gains: np.ndarray) -> bool:
 
 
 def is_a_partner(term: Modulation) -> bool:
+    """It is one-sided or tall, and so a second ion, not a pair of sidebands."""
     lower = min(abs(term.upper), abs(term.lower))
     return lower <= LEAST_SYMMETRY * term.height or term.height >= SIDEBAND_HEIGHTS[1]
 
@@ -192,16 +203,19 @@ def is_not_in_single_lines(
     return not np.median(np.concatenate(support)) > LEAST_SUPPORT
 
 
-def is_lost_in_beats(term: Modulation, wobble: float) -> bool:
+def is_lost_in_beats(term: Modulation, ripple: float) -> bool:
     """Slow beats leak into faster terms."""
-    return term.height < wobble
+    return term.height < ripple
 
 
 def _design(time: np.ndarray) -> np.ndarray:
-    """A parabola, and bumps that are narrower early on, where the ion cloud settles."""
-    root, spacing = np.sqrt(time + BUMPS[0] ** 2), BUMPS[1] - BUMPS[0]
-    bumps = np.exp(-0.5 * ((root[:, None] - BUMPS) / (1.5 * spacing)) ** 2)
-    return np.hstack([np.vander(time, 3, increasing=True), bumps])
+    """A parabola, and Gaussians that are narrower early on, where the ion cloud settles."""
+    root, spacing = (
+        np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2),
+        GAUSSIAN_CENTRES[1] - GAUSSIAN_CENTRES[0],
+    )
+    gaussians = np.exp(-0.5 * ((root[:, None] - GAUSSIAN_CENTRES) / (1.5 * spacing)) ** 2)
+    return np.hstack([np.vander(time, 3, increasing=True), gaussians])
 
 
 def _averaged(values: np.ndarray) -> np.ndarray:
@@ -226,9 +240,9 @@ def _smooth(
     """Waves of so many cycles as `beats` are fitted beside the smooth phase, and left out of it."""
     own, angle = _design(time), 2 * np.pi * np.outer(time, beats)
     design, cubic = np.hstack([own, np.cos(angle), np.sin(angle)]), np.vander(time, 4)
-    penalty = np.diag([0, 0, 1e-3] + [1] * BUMPS.size + [1e-3] * (2 * len(beats)))
+    penalty = np.diag([0, 0, 1e-3] + [1] * GAUSSIAN_CENTRES.size + [1e-3] * (2 * len(beats)))
     penalties, ridge = (
-        STIFFNESSES[:, None, None] * penalty,
+        PENALTIES[:, None, None] * penalty,
         1 + SINGULAR_SHARE * np.eye(len(penalty)),
     )
     for _ in range(PASSES):
@@ -302,7 +316,7 @@ def _keeping_mean_frequency(smooth: _Smooth, time: np.ndarray) -> np.ndarray:
     return terms
 
 
-def _wobbles(mean: np.ndarray, time: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _ripples(mean: np.ndarray, time: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """How far the amplitude is from a smooth decay, which never turns to rise."""
     logarithm = np.log(abs(_averaged(mean)) + 1e-30)
     curve = np.polyfit(time, logarithm, 2, w=np.sqrt(weight))

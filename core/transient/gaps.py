@@ -7,7 +7,7 @@ LONGEST_LEAD = 1000  # the receiver's filter starts a transient with up to about
 
 
 def find_gap(samples: np.ndarray) -> range | None:
-    """Return the first run of zeros that is too long to be a signal."""
+    """Return the sample numbers of the first run of zeros that is too long to be a signal."""
     step = SHORTEST_GAP // 2
     probed = samples[::step] == 0
     for start in np.flatnonzero(probed[:-1] & probed[1:]) * step:

@@ -1,4 +1,4 @@
-"""The strongest lines along the transient, each brought to rest, and what they have in common.
+"""The strongest lines along the transient, each shifted to 0 Hz, and what they have in common.
 
 A transient is close to e(t)·Σ aⱼ·exp(2πi·fⱼ·t), with one complex envelope e(t). The lines are
 fitted under the envelope, and the envelope is taken from the lines, in turn and ever further out.
@@ -20,12 +20,12 @@ from ..fourier.windows import HALF_HANN, shape
 from ..numerics.averages import median, quantile
 from ..numerics.columns import Columns
 
-REACH_HZ = 85.0  # around a line: magnetron and mains sidebands lie within the level part of this
+REACH_HZ = 85.0  # around a line: magnetron and mains sidebands lie within the flat part of this
 LEVEL_SHARE = 0.75  # of the reach; the rest tapers off, so that the cut does not ring
 REACH_POINTS = (64, 4096)
 LAST_TIME = 0.95  # later, the window has left too little to divide by
 BLURRED_SAMPLES = 2  # at the start, where the tails of all other lines fall
-HEAD = 8  # lines are sought in this part of the transient, in which they have not drifted far
+HEAD = 8  # lines are sought in the first 1/HEAD of the transient, where they have not drifted far
 SHORTEST_HEAD = 1024  # samples
 LEAST_SNR = 7.0  # in the head
 DOMINANT_POINTS = 6  # of the head's spectrum, within which a line must be the tallest
@@ -34,12 +34,10 @@ MOST_LINES = 160  # more do not improve the envelope of real ions
 MOST_CANDIDATES = 4 * MOST_LINES  # of which three in four may be harmonics
 SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in turn
 TRIALS = np.linspace(-2, 2, 17)  # points, over the span
-CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the tallest clouds go their own way
+CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the largest clouds drift differently
 FINE_TRIALS = np.linspace(-0.5, 0.5, 11)  # points
-LEVEL_THIRDS, LEVEL_SIGMAS = (
-    0.15,
-    4.0,
-)  # by which a third of a steady tone may differ from the whole
+# By this share, and so many times its noise, a third of a steady tone may differ from the whole.
+LEVEL_THIRDS, LEVEL_SIGMAS = 0.15, 4.0
 STEADY_GAIN = 16.0  # of χ², by which a tone must fit better than an ion, to be surely none
 RAYLEIGH_MEDIAN = 1.177
 STRAY_COHERENCE = 0.5  # of the usual one; a line that follows the envelope less has no weight
@@ -49,9 +47,11 @@ _NEAR_PARENT = np.arange(-PARENT_POINTS, PARENT_POINTS + 1)
 
 @dataclass(frozen=True)
 class Traces:
+    """The complex signal of each strong line, at times that are shares of the transient."""
+
     time: np.ndarray
-    values: np.ndarray  # line, time; at rest, and scaled to be the envelope
-    weight: np.ndarray
+    values: np.ndarray  # line, time; shifted to 0 Hz, and scaled to be the envelope
+    weight: np.ndarray  # of each line in the mean
 
     def mean(self, rows: slice = slice(None)) -> np.ndarray:
         return self.weight[rows] @ self.values[rows] / (self.weight[rows].sum() + 1e-30)
@@ -71,8 +71,8 @@ class Tones(Columns):
     def of(cls, values: np.ndarray, time: np.ndarray, trials: np.ndarray) -> "Tones":
         flat = np.ones(time.size)
         rough = best_tones(values, time, flat, np.arange(trials[0], trials[-1] + 0.1, 0.5))[0]
-        fine = best_tones(values := at_rest(values, time, rough), time, flat, FINE_TRIALS)[0]
-        values = at_rest(values, time, fine)
+        fine = best_tones(values := to_baseband(values, time, rough), time, flat, FINE_TRIALS)[0]
+        values = to_baseband(values, time, fine)
         mean, spectra = values.mean(axis=1), fft.fft(values, fft.next_fast_len(time.size))
         noise = median(abs(spectra)) / (RAYLEIGH_MEDIAN * np.sqrt(time.size))
         thirds = np.stack([part.mean(axis=1) for part in np.array_split(values, 3, axis=1)])
@@ -92,7 +92,10 @@ class Tones(Columns):
 def cut(
     spectrum: np.ndarray, points: np.ndarray, acquisition: Acquisition
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and the signal without its window around `points` of a half-Hann spectrum."""
+    """The times, as shares of the transient, and the signal around each of `points`.
+
+    `spectrum` is a half-Hann spectrum. The window is divided out of the signal.
+    """
     wanted = np.clip(2 * REACH_HZ * acquisition.duration_s, *REACH_POINTS)
     reach = fft.next_fast_len(int(wanted))
     edge = (abs(np.arange(-reach, reach)) / reach - LEVEL_SHARE).clip(0) / (1 - LEVEL_SHARE)
@@ -105,7 +108,7 @@ def cut(
 def best_tones(
     values: np.ndarray, time: np.ndarray, envelope: np.ndarray, trials: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's frequency among evenly spaced `trials`, and its sum under `envelope` there."""
+    """Each row's frequency in points, among equidistant `trials`, and its sum under `envelope`."""
     waves = envelope.conj()[:, None] * unit_phasors(-np.outer(time, trials) / 2)
     level = abs(values @ waves.astype(np.complex64))
     top = level[:, 1:-1].argmax(axis=1) + 1
@@ -113,25 +116,27 @@ def best_tones(
     return trials[top] + shift * (trials[1] - trials[0]), height
 
 
-def at_rest(values: np.ndarray, time: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+def to_baseband(values: np.ndarray, time: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """Shift each row down by its `frequency`, in points."""
     return values * unit_phasors(np.outer(-frequency / 2, time))
 
 
 def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acquisition) -> Traces:
+    """Return the traces of the strongest ions. `spectrum` is half-Hann, with one zero fill."""
     time, values = cut(spectrum, _strong_lines(transient, acquisition), acquisition)
     traces = Traces(time, values, np.zeros(len(values), np.float32))
     tones = Tones.of(values, time, TRIALS * HEAD)
     envelope = np.ones(time.size, np.complex64)
     for span in SPANS if len(values) else ():
         fitted = envelope * (time < span)
-        values = at_rest(values, time, best_tones(values, time, fitted, TRIALS / span)[0])
+        values = to_baseband(values, time, best_tones(values, time, fitted, TRIALS / span)[0])
         power = float((abs(fitted) ** 2).sum())
         amplitude = values @ fitted.conj() / power + 1e-30
         coherence = abs(amplitude) ** 2 * power / (abs(values[:, time < span]) ** 2).sum(axis=1)
         weight = np.minimum(abs(amplitude), quantile(abs(amplitude), CAPPING_QUANTILE)) ** 2
         weight *= coherence * (coherence > STRAY_COHERENCE * median(coherence))
         if span == 1 and np.mean(steady := tones.are_steady(abs(amplitude) * power**0.5)) < 0.5:
-            weight *= ~steady  # pick-up, which would dilute the drift and speak against it
+            weight *= ~steady  # pick-up, which would dilute the drift and count against it
         traces = Traces(
             time, values * (1 / amplitude)[:, None], (weight / weight.max()).astype("f4")
         )
@@ -160,9 +165,9 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     if head.size < SHORTEST_HEAD:
         return np.zeros(0, np.intp)
     spectrum = transform(head, HALF_HANN)
-    sharp = spectrum[2:] - spectrum[:-2]  # as in detection.py, this has no long tails
-    level, start = abs(sharp), acquisition.first_point(spectrum.size)
-    noise = measure_noise(sharp.__getitem__, start, sharp.size)
+    differenced = spectrum[2:] - spectrum[:-2]  # as in peaks/picking.py, this has no long tails
+    level, start = abs(differenced), acquisition.first_point(spectrum.size)
+    noise = measure_noise(differenced.__getitem__, start, differenced.size)
     found = maxima(level, LEAST_SNR * noise.sigma.min())
     found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]

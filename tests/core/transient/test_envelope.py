@@ -133,7 +133,7 @@ def test_a_burst_that_leaves_only_noise_is_not_taken_to_grow(noise):
 def test_the_corrected_spectra_are_those_of_the_corrected_samples(pickup):
     case = sample(settling_hz=8.0, ripple=(50.0, 0.01), pickup=pickup)
     signal = case.correct(window="auto")
-    assert signal.correction.u.size == len(pickup) and signal.envelope.modulations
+    assert len(signal.correction.pickup) == len(pickup) and signal.envelope.modulations
     for name in ("half-hann", "none", "exponential:0.4", "kilgour:0.05"):
         plain = plain_transform(signal.transient, Window.parse(name))
         miss = abs(signal.under(Window.parse(name)) - plain)[5000:-5000]
