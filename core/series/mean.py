@@ -21,12 +21,15 @@ LEAST_COHERENCE = 0.8  # of their phases; with less, the mean would lose ions
 
 @dataclass(frozen=True)
 class Tones:
+    """The tallest lines of one transient, with their phases at its start."""
+
     hz: np.ndarray  # rising
     height: np.ndarray
     turns: np.ndarray
 
 
 def shifts_matter(shifts_hz: np.ndarray, duration_s: float) -> bool:
+    """Tell whether scans that are so far apart must be aligned before they are added."""
     return bool(np.sqrt(np.mean(np.nan_to_num(shifts_hz) ** 2)) * duration_s > NEGLIGIBLE_BINS)
 
 
@@ -37,6 +40,7 @@ def turn_between(own: PhaseFunction, common: PhaseFunction, shift_u: float) -> P
 
 
 def read_tones(source: Source, scan: int, settings: Settings) -> Tones:
+    """Measure the lines by which one scan, counted from 0, is compared with the others."""
     acquisition = source.acquisition
     readable = read_phases(analyse(source.read(scan), acquisition, settings)).readable
     readable = readable[np.sort(np.argsort(-readable.height)[:COMPARED_LINES])]

@@ -29,6 +29,8 @@ STORED_AS = {"systematic": "doubt", "in_protein": "rung"}  # the names of column
 
 @dataclass(frozen=True)
 class PooledPeaks(Lines):
+    """Reference peaks from many scans, each with the number of its scan."""
+
     scan: np.ndarray
 
     @classmethod
@@ -58,7 +60,7 @@ class PooledPeaks(Lines):
 def gather(
     source: Source, scans: Sequence[int], expected: PhaseFunction | None, settings: Settings
 ) -> PooledPeaks:
-    """Return the lines that can testify, from each of `scans`."""
+    """Return the reference peaks, from each of `scans`."""
 
     def of_one(scan: int) -> PooledPeaks:
         readings = read_phases(analyse(source.read(scan), source.acquisition, settings, expected))
@@ -71,7 +73,7 @@ def gather(
 
 
 def merge(pools: Sequence[PooledPeaks]) -> PooledPeaks:
-    """An ion that is seen in many scans is one witness, not many. Its best sighting is kept."""
+    """An ion that is seen in many scans is one reference peak, from its best scan."""
     pool = PooledPeaks.joined(pools)
     pool = pool[np.argsort(pool.u, kind="stable")]
     ion = np.cumsum(np.diff(pool.u, prepend=-1) > SAME_ION_POINTS * pool.point_u)

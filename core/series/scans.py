@@ -42,6 +42,8 @@ RECORD = np.dtype(
 
 @dataclass(frozen=True)
 class Block:
+    """The results of consecutive scans."""
+
     records: np.ndarray  # of RECORD
     peaks: np.ndarray  # of PEAK, scan after scan
     crcs: list[int]  # of each scan as it stands in the file
@@ -67,6 +69,7 @@ def for_each_scan(work: Callable[[int], T], source: Source, scans: Sequence[int]
 def process_block(
     source: Source, scans: range, function: PhaseFunction | None, settings: Settings
 ) -> Block:
+    """Check the run's `function` on each of `scans`, counted from 0, and list its peaks."""
     records = np.zeros(len(scans), RECORD)
     records["fom"] = np.nan
 

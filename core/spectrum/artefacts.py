@@ -9,7 +9,7 @@ from ..detection import Detection
 from ..fourier.local import spill, within
 from ..fourier.turns import wrap
 from ..peaks.table import Lines
-from ..proteins.search import is_a_third_harmonic
+from ..proteins import is_a_third_harmonic
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))

@@ -14,7 +14,7 @@ from ..peaks.apex import onsets
 from ..peaks.table import Lines
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
-from ..proteins.bursts import Clusters, log_burst
+from ..proteins import Clusters, log_burst
 from ..settings import Window
 
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
@@ -30,9 +30,9 @@ DECAY_SPREAD, MOST_DECAY = (
 USUAL_DECAY = 1.5  # e-foldings; what overlapping isotopes show beyond this is their fanning out
 ISOTOPE_PLACES = np.arange(
     -4, 3.6, 0.75
-)  # the places of the lines that stand for a hump, in its widths
+)  # the places of the lines that stand for a cluster, in its widths
 LATEST_START = 3.2  # burst widths; more of a burst than this is not made up from its remains
-LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is in more doubt than this
+LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is less sure than this
 
 
 def fill_dips(
@@ -54,7 +54,7 @@ def fill_dips(
         _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
     unresolved = unresolved[~is_mostly_lost(unresolved, function, last)]
     if len(unresolved):
-        # A hump is filled as a comb of lines, with the height that it had when it was excited.
+        # A cluster is filled as a row of lines, with the height that it had when it was excited.
         start = widths_missed(unresolved, function, last)
         onset = unresolved.onset * np.exp(-log_burst(start, unresolved.skew).real)
         teeth = np.exp(-(ISOTOPE_PLACES**2) / 2) * (

@@ -56,7 +56,7 @@ def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | 
     )
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
-    if not chosen.size or ions.sum() < len(detected.proteins.regions):  # strays among humps
+    if not chosen.size or ions.sum() < len(detected.proteins.regions):  # strays among clusters
         return None
     chosen = chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]
     points = np.rint(position[chosen]).astype(np.intp)

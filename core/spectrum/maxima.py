@@ -29,7 +29,7 @@ LOBE_FLOOR_SIGMAS = 0.5  # a lobe is followed until it is this low
 FIRST_LOBE_POINTS = 2.6  # inside the main lobe there is no side lobe: a maximum is another ion
 RIPPLE_LEFT = 0.12  # the share of a dip's ripple that its correction may leave
 CLUSTER_RIPPLE_LEFT = (
-    0.3  # likewise, of a hump's; it grows with the part of its burst that was missed
+    0.3  # likewise, of a cluster's; it grows with the part of its burst that was missed
 )
 DIP_RIPPLES = 0.3  # a dip is level for this share of its ripple's period
 TROUGH_POINTS = 10  # likewise, the trough under a window that rises from zero
@@ -45,7 +45,7 @@ DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
 
 
 def find_maxima(phased: Phased, near: np.ndarray | None = None) -> Profiles:
-    """The maxima above the noise, outside humps, by rising frequency; or only those in `near`."""
+    """The maxima above the noise, outside clusters, by rising frequency; or only those in `near`."""
     flat, noise, least = phased.flat, phased.noise, BETWEEN_POINTS * phased.limit
 
     def candidates(a: int, b: int) -> np.ndarray:

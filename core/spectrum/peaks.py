@@ -39,7 +39,7 @@ class Found(NamedTuple):
 
 
 def absorption_peaks(phased: Phased, peaks: Found) -> PeakList:
-    """List the peaks, the artefacts and the humps.
+    """List the peaks, the artefacts and the clusters.
 
     If the window is sharp, `peaks` are those of the half-Hann spectrum, and are measured again.
     """
@@ -91,7 +91,7 @@ def is_an_artefacts_maximum(phased: Phased, line: np.ndarray) -> np.ndarray:
 
 
 def is_in_an_image(phased: Phased, found: Profiles) -> np.ndarray:
-    """As by cluster_images: the harmonic of a hump has maxima that are no lines."""
+    """As by cluster_images: the harmonic of a cluster has maxima that are no lines."""
     detected = phased.detected
     u, harmonic = found.position / detected.last, detected.acquisition.harmonic
     images = images_at(u, detected.proteins.regions, detected.last, harmonic)
@@ -159,7 +159,7 @@ def _of_clusters(
 
 
 def _local_error(phased: Phased, position: np.ndarray) -> np.ndarray:
-    """The phase at a peak that the survey did not resolve, with its neighbours' tails taken off."""
+    """The phase at a peak that peak detection did not resolve, with its neighbours' tails taken off."""
     points = np.rint(position).astype(np.intp)
     near, middle = around(phased.spectrum, points, TAIL_POINTS), TAIL_POINTS
     share = (position - points).astype(np.float32)

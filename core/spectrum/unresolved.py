@@ -7,12 +7,12 @@ import numpy as np
 
 from ..fourier.local import vertex_at, within
 from ..fourier.noise import Noise
-from ..proteins.bursts import Clusters
+from ..proteins import Clusters
 from .profiles import Profiles
 
 PROMINENCE = 1.25  # detection limits: noise also digs the valleys that a maximum is measured from
 LEAST_SHARE = 0.04  # of the cluster's top: the filling of its dip is not truer than this
-WHOLE_WIDTHS = 1.0  # a lone maximum this close to a hump's centre is that hump
+WHOLE_WIDTHS = 1.0  # a lone maximum this close to a cluster's centre is that cluster
 GAUSSIAN_WIDTH = 2.355  # at half height, in standard deviations
 
 
@@ -37,7 +37,7 @@ def peaks_in_clusters(
         cluster, peak = np.nonzero((away < WHOLE_WIDTHS) & alone[:, None])
         taller = np.argsort(
             own.height[cluster]
-        )  # of two humps under one maximum, the taller counts
+        )  # of two clusters under one maximum, the taller counts
         cluster, peak = cluster[taller], peak[taller]
         found.position[peak] = own.position[cluster]
         found.width[peak] = np.maximum(found.width[peak], GAUSSIAN_WIDTH * own.width[cluster])

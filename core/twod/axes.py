@@ -12,6 +12,8 @@ BROADBAND_FROM_HZ = 100_000.0
 
 @dataclass(frozen=True)
 class Modulation:
+    """How a precursor's frequency appears along the encoding delay."""
+
     demodulation_hz: float
     nyquist_hz: float
     folds: int

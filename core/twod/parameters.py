@@ -35,6 +35,8 @@ SAME_COLUMN_POINTS = 6
 
 @dataclass(frozen=True)
 class Parameters:
+    """What the 2D transform needs, and the evidence for it."""
+
     modulation: Modulation
     nominal_hz: float | None
     horizontal: Decision
@@ -47,6 +49,7 @@ class Parameters:
 def find_parameters(
     source: Source, settings: Settings, candidates: Sequence[Candidate], run: Runner
 ) -> Parameters:
+    """Find what `settings` do not give. `candidates` are stored horizontal functions."""
     acquisition = source.acquisition
     assert acquisition.encoding
     if source.scans < FEWEST_ROWS:

@@ -32,6 +32,8 @@ CHUNK = (64, 512)
 
 @dataclass(frozen=True)
 class Recipe:
+    """All that a worker needs to transform its rows or columns."""
+
     source: Source
     settings: Settings
     modulation: Modulation
