@@ -1,4 +1,4 @@
-"""From a transient to all that oscillates in it: lines, humps, and their harmonics."""
+"""From a transient to all that oscillates in it: lines, unresolved clusters and harmonics."""
 
 from dataclasses import dataclass, replace
 
@@ -12,25 +12,26 @@ from .peaks.overlap import LineGroups, find_groups
 from .peaks.picking import pick_lines
 from .peaks.symmetry import adjust_symmetry
 from .peaks.table import Delay, Lines
-from .proteins.bursts import Clusters, Slope
-from .proteins.search import Proteins, as_lines, find_proteins, in_charge_series
+from .proteins import Clusters, Proteins, Slope, as_lines, find_proteins, in_charge_series
 from .transient.demodulation import Signal
 
 TIMED_ERROR_TURNS = 6 / 360  # of the phases of isotopes that are barely resolved
-CLUSTER_LINES = 3  # a chain of fewer is no isotope cluster, and has no centre to speak of
+CLUSTER_LINES = 3  # a group of fewer is no isotope cluster, and has no centre to speak of
 
 
 @dataclass(frozen=True)
 class Detection:
+    """All that is known of a transient before its phase function is."""
+
     signal: Signal
     noise: Noise
     lines: Lines
     harmonics: Harmonics
     images: np.ndarray  # of each line, as by cluster_images
     proteins: Proteins
-    unresolved_images: np.ndarray
-    blends: int  # chains of blended lines that belong to no unresolved cluster
-    skew_turns: float
+    unresolved_images: np.ndarray  # likewise, of each unresolved cluster
+    blends: int  # groups of blended lines that belong to no unresolved cluster
+    skew_turns: float  # the typical symmetry adjustment
 
     @property
     def acquisition(self) -> Acquisition:
@@ -51,7 +52,11 @@ class Detection:
 
 
 def detect_peaks(signal: Signal, slope: Slope | None = None) -> Detection:
-    """The expected `slope` times the bursts of humps."""
+    """Find the lines and the unresolved clusters of a signal, with their starting phases.
+
+    `slope` is that of the expected phase function, in turns across the band. It gives a protein's
+    excitation-to-detection delay, which is otherwise fitted.
+    """
     spectrum, acquisition = signal.spectrum, signal.acquisition
     lines, noise = pick_lines(spectrum, acquisition)
     groups, group = find_groups(lines, spectrum)
@@ -59,13 +64,13 @@ def detect_peaks(signal: Signal, slope: Slope | None = None) -> Detection:
     proteins = find_proteins(signal, noise, lines, groups, slope)
 
     last, harmonic = spectrum.size - 1, acquisition.harmonic
-    held = proteins.holds(lines.u * last)
+    in_cluster = proteins.holds(lines.u * last)
     groups = replace(groups, blended=groups.blended | proteins.holds(groups.position))
     in_protein = in_charge_series(proteins.all_series, lines.u * last)
-    lines = replace(lines, blended=groups.blended[group] | held, in_protein=in_protein)
+    lines = replace(lines, blended=groups.blended[group] | in_cluster, in_protein=in_protein)
     lines, skew = adjust_symmetry(with_cluster_skews(lines, groups, group, spectrum))
     if slope and proteins.timed:
-        lines = _timed(lines, in_charge_series(proteins.timed, lines.u * last), slope)
+        lines = _with_assumed_delay(lines, in_charge_series(proteins.timed, lines.u * last), slope)
 
     blends, broad = _blends(groups, proteins), as_lines(proteins.unresolved, last)
     clustered = groups.lines[group] >= CLUSTER_LINES
@@ -75,9 +80,10 @@ def detect_peaks(signal: Signal, slope: Slope | None = None) -> Detection:
         noise,
         lines,
         find_harmonics(lines, harmonic),
-        # A harmonic beats sooner than its parent, and can be the taller. Only a rung cannot.
+        # A harmonic beats sooner than its parent, and can be the taller. So only the lines of a
+        # protein's own charge states must be lower than a parent to count as its harmonic.
         np.maximum(
-            cluster_images(lines, centre_u, proteins.regions, harmonic, strict=held),
+            cluster_images(lines, centre_u, proteins.regions, harmonic, strict=in_cluster),
             cluster_images(lines, centre_u, blends, harmonic),
         ),
         proteins,
@@ -91,7 +97,7 @@ def _blends(groups: LineGroups, proteins: Proteins) -> LineGroups:
     return groups[groups.blended & ~proteins.holds(groups.position)]
 
 
-def _timed(lines: Lines, timed: np.ndarray, slope: Slope) -> Lines:
+def _with_assumed_delay(lines: Lines, timed: np.ndarray, slope: Slope) -> Lines:
     return replace(
         lines,
         systematic=np.hypot(lines.systematic, TIMED_ERROR_TURNS * timed),

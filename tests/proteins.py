@@ -35,7 +35,7 @@ class Protein:
         return make(instrument, ions, 1, **self.flaws)
 
     def listable(self):
-        """The case, with the truth of those ions that rise above the noise, alone or in a hump."""
+        """The case, with the truth of the ions that rise above the noise, alone or as a cluster."""
         truth = self.case.truth
         shown = truth.snr * max(1, 4 / self.beats) > 6
         return replace(self.case, truth=Truth(*(column[shown] for column in vars(truth).values())))

@@ -150,7 +150,7 @@ def misleads_the_store(case, function):
     return np.std(wrap(function.turns(u) - cases.true_function(case.instrument).turns(u))) > 0.1
 
 
-def examined(kind, case, stored):
+def phased(kind, case, stored):
     candidates, settings = [Candidate(function) for function in stored], Settings()
     expected = expected_function(case.acquisition, settings, candidates)
     detected = case.analyse(expected, drift_correction=kind in CORRECTED)
@@ -162,7 +162,7 @@ def cost(kind, case, stored, is_ion, known=None):
 
     A rule of the peak list cannot change the decision, so that may be `known` already.
     """
-    decision, detected = known or examined(kind, case, stored)
+    decision, detected = known or phased(kind, case, stored)
     spectrum = make_spectrum(detected, decision.function, Settings())
     found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, case.instrument.duration_s)
     listed, ions = spectrum.peaks, case.truth.mz.size

@@ -13,10 +13,12 @@ from .terms import Run, Scan, Term
 
 
 def require_writer() -> None:
+    """Fail before any work is done if psims, of the extra `series`, is not installed."""
     import_extra("psims", "series")
 
 
 def write_mzml(file: IO[bytes], run: Run, scans: Iterable[Scan], count: int) -> None:
+    """Write `count` scans as indexed mzML, one at a time. The file is left open."""
     writers = import_extra("psims.mzml.writer", "series")
     with writers.MzMLWriter(file, close=False, vocabulary_resolver=_vocabularies()) as out:
         out.controlled_vocabularies()

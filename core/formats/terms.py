@@ -61,6 +61,8 @@ class Scan:
 
 @dataclass(frozen=True)
 class Run:
+    """What a file says of all its scans: their source, the instrument and the processing."""
+
     acquisition: Acquisition  # with the calibration that the masses have
     source_name: str  # fid or ser
     location: str  # the URI of its folder
@@ -140,6 +142,7 @@ class Run:
 
 
 def marks(absorption: bool, fom: float | None) -> dict[str, str]:
+    """The user parameters that give a scan's mode and its figure of merit."""
     found = {"icrphase mode": "absorption" if absorption else "magnitude"}
     if fom is not None and np.isfinite(fom):
         found["icrphase figure of merit"] = f"{fom:.4f}"

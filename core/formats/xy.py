@@ -10,6 +10,7 @@ HEIGHT_DIGITS = 8  # of the tallest point, as many as its 32 bits hold
 
 
 def write_xy(file: IO[bytes], mz: np.ndarray, intensity: np.ndarray) -> None:
+    """Write one line for each point: its m/z, a space and its intensity."""
     largest = max(float(intensity.max(initial=0)), -float(intensity.min(initial=0)), 1e-9)
     decimals = max(HEIGHT_DIGITS - 1 - int(np.floor(np.log10(largest))), 1)
     for start in range(0, mz.size, ROWS_AT_ONCE):

@@ -9,19 +9,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-Gate = Callable[[np.ndarray], np.ndarray]
+Taper = Callable[[np.ndarray], np.ndarray]
 
 THREE = np.arange(-1, 2)[:, None]  # a point and its two neighbours, as rows
 
 
-def kernel(reach: int, offsets: np.ndarray, gate: Gate = np.ones_like) -> np.ndarray:
+def kernel(reach: int, offsets: np.ndarray, taper: Taper = np.ones_like) -> np.ndarray:
     """Return the matrix that takes points −reach..reach to the spectrum at `offsets`.
 
-    `gate` is a further weight on the transient, as a function of the fraction of its length.
+    `taper` is a further weight on the transient, as a function of the fraction of its length.
     """
     x = np.linspace(0, 1, 8 * reach)
     have = np.exp(-1j * np.pi * np.outer(x, np.arange(-reach, reach + 1)))
-    want = gate(x)[:, None] * np.exp(-1j * np.pi * np.outer(x, offsets))
+    want = taper(x)[:, None] * np.exp(-1j * np.pi * np.outer(x, offsets))
     return np.linalg.lstsq(have, want, rcond=1e-5)[0].astype(np.complex64)
 
 
@@ -71,7 +71,7 @@ def spill(
     floor: np.ndarray,
     onto: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Add up, in quadrature, what the lobes of other peaks can reach at each peak.
+    """Add up, in quadrature, what the side lobes of other peaks can reach at each peak.
 
     Positions are sorted. A peak is followed until it falls below its `floor`. With `onto`, the
     sum is taken at those positions instead.

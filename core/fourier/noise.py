@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-SAMPLES_PER_STRETCH = 512
-MAX_STRETCHES = 256
+SAMPLES_PER_SECTION = 512
+MAX_SECTIONS = 256
 # The lower third of the values stays clear of the peaks even in a crowded spectrum.
 THIRD_OF_RAYLEIGH = 0.9005
 THIRD_OF_HALF_NORMAL = 0.4307
@@ -16,7 +16,7 @@ THIRD_OF_HALF_NORMAL = 0.4307
 
 @dataclass(frozen=True)
 class Noise:
-    """The standard deviation of the real part, in equal stretches of the spectrum."""
+    """The standard deviation of the real part, in equal sections of the spectrum."""
 
     points: np.ndarray
     sigma: np.ndarray
@@ -36,7 +36,7 @@ class Noise:
 def measure_noise(read: Callable[[np.ndarray], np.ndarray], start: int, stop: int) -> Noise:
     """`read` returns the values, real or complex, at the points that it is given."""
     points, middles, neighbours = _samples(start, stop)
-    values, third = read(points), SAMPLES_PER_STRETCH // 3
+    values, third = read(points), SAMPLES_PER_SECTION // 3
     sizes = np.abs(values).reshape(middles.size, -1)
     sizes.partition(third)
     level = sizes[:, third].astype(float)
@@ -47,11 +47,11 @@ def measure_noise(read: Callable[[np.ndarray], np.ndarray], start: int, stop: in
 
 @lru_cache(maxsize=4)
 def _samples(start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points that are read; the middle of each stretch, and the seven stretches around it."""
-    stretches = int(np.clip((stop - start) // (4 * SAMPLES_PER_STRETCH), 1, MAX_STRETCHES))
-    points = np.linspace(start, stop - 1, stretches * SAMPLES_PER_STRETCH).astype(np.intp)
-    neighbours = (np.arange(stretches)[:, None] + np.arange(-3, 4)).clip(0, stretches - 1)
-    return points, points.reshape(stretches, -1).mean(axis=1), neighbours
+    """The points that are read; the middle of each section, and the seven sections around it."""
+    sections = int(np.clip((stop - start) // (4 * SAMPLES_PER_SECTION), 1, MAX_SECTIONS))
+    points = np.linspace(start, stop - 1, sections * SAMPLES_PER_SECTION).astype(np.intp)
+    neighbours = (np.arange(sections)[:, None] + np.arange(-3, 4)).clip(0, sections - 1)
+    return points, points.reshape(sections, -1).mean(axis=1), neighbours
 
 
 def detection_limit(points: int) -> float:

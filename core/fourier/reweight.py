@@ -37,7 +37,7 @@ def softened(bare: np.ndarray) -> np.ndarray:
     result = empty(bare.size, bare.dtype)
 
     def work(a: int, b: int) -> None:
-        part = _stretch(bare, a - 1, b + 1).view(np.float32)
+        part = _mirrored_range(bare, a - 1, b + 1).view(np.float32)
         pairs, out = part[:-2] + part[2:], result[a:b].view(np.float32)
         np.add(pairs[:-2], pairs[2:], out=out)
         out *= 0.25
@@ -74,7 +74,7 @@ def _by_products(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
     result = empty(-(-spectrum.size // ROW) * ROW, np.complex64)
 
     def work(a: int, b: int) -> None:
-        rows = overlapping(_stretch(spectrum, a - reach, b + reach), len(band), ROW)
+        rows = overlapping(_mirrored_range(spectrum, a - reach, b + reach), len(band), ROW)
         np.matmul(rows.copy(), band, out=result[a:b].reshape(-1, ROW))
 
     in_blocks(work, 0, result.size, BLOCK // 4)
@@ -95,7 +95,7 @@ def _by_transforms(spectrum: np.ndarray, taps: np.ndarray) -> np.ndarray:
     result = empty(-(-spectrum.size // step) * step, np.complex64)
 
     def work(a: int, b: int) -> None:
-        rows = fft.fft(overlapping(_stretch(spectrum, a - reach, b + reach), piece, step))
+        rows = fft.fft(overlapping(_mirrored_range(spectrum, a - reach, b + reach), piece, step))
         rows *= response
         result[a:b].reshape(-1, step)[:] = fft.ifft(rows, overwrite_x=True)[:, 2 * reach :]
 
@@ -138,7 +138,7 @@ def _waves(reach: int) -> tuple[np.ndarray, np.ndarray]:
     return waves, np.linalg.pinv(waves, 1e-6)
 
 
-def _stretch(spectrum: np.ndarray, start: int, stop: int) -> np.ndarray:
+def _mirrored_range(spectrum: np.ndarray, start: int, stop: int) -> np.ndarray:
     """A range of points. Beyond its ends, the spectrum of a real signal is its own mirror image."""
     last = spectrum.size - 1
     if start >= 0 and stop <= spectrum.size:

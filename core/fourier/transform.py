@@ -1,8 +1,8 @@
 """Window, zero fill and Fourier transform.
 
 `plain_transform` is the definition. `transform` gives the same by a four-step split, whose short
-transforms stay in cache, use the vector units and run on two threads. It needs no room but that of
-its result.
+transforms stay in cache, use the vector units and run on two threads. It needs no memory but that
+of its result.
 """
 
 from functools import lru_cache
@@ -26,6 +26,7 @@ def plain_transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -
 
 
 def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.ndarray:
+    """Return the complex spectrum from 0 Hz to the bandwidth. `zero_fill` counts doublings."""
     length = transient.size << zero_fill
     width = 1 << (length.bit_length() // 2)
     if length < SPLIT_FROM_POINTS or transient.size % width or length // width % 2:
@@ -49,8 +50,8 @@ def transform(transient: np.ndarray, window: Window, zero_fill: int = 1) -> np.n
         done *= within
         done *= between[a // COLUMNS]
         ends[a:b] = done[:, ::half]
-        room = grid[a:b, 1:half] if a < middle else grid[a - middle : b - middle, :half:-1]
-        room[:] = done[:, 1:half]
+        slot = grid[a:b, 1:half] if a < middle else grid[a - middle : b - middle, :half:-1]
+        slot[:] = done[:, 1:half]
 
     def along(a: int, b: int) -> None:
         # The transient is real, so the upper half of each transform mirrors points that have none.

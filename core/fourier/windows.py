@@ -1,4 +1,4 @@
-"""Apodisation windows, and how far each one spreads a peak."""
+"""Apodization windows, and how far each one spreads a peak."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -34,6 +34,7 @@ def shape(window: Window, x: np.ndarray) -> np.ndarray:
 
 
 def weights(window: Window, samples: int) -> np.ndarray:
+    """The window's weight for each sample, in single precision."""
     x = np.arange(samples, dtype=np.float32)
     x /= np.float32(samples)
     return shape(window, x)
@@ -54,15 +55,17 @@ def weight_columns(window: Window, rows: int, width: int) -> Callable[[int, int]
 
 
 def first_weight(window: Window) -> float:
+    """The weight of the first sample, from 0 to 1."""
     return float(shape(window, np.zeros(1))[0])
 
 
 def starts_abruptly(window: Window) -> bool:
+    """The first sample has weight, so that a peak has a Lorentzian's long dispersion tails."""
     return first_weight(window) > 1e-6
 
 
 def is_sharp(window: Window) -> bool:
-    """It keeps more of the late transient than the half-Hann does, and so has more lobes."""
+    """It keeps more of the late transient than the half-Hann: a lower FWHM, larger side lobes."""
     return starts_abruptly(window) and bool(shape(window, np.array([0.9]))[0] > 0.05)
 
 

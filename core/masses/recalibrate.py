@@ -41,6 +41,8 @@ MATCHED = np.dtype(
 
 @dataclass(frozen=True)
 class Recalibration:
+    """The mass scale that the calibrants gave, or the reason why they gave none."""
+
     scale: Scale | None = None  # None if the instrument's own calibration stands
     reason: str | None = None  # why, if calibrants were given
     list: CalibrantList | None = None  # the one that was found in the spectrum
@@ -64,6 +66,7 @@ def recalibrate(
     reach_ppm: float,
     by_abundance: bool = True,
 ) -> Recalibration:
+    """Match calibrants to the peaks, within `reach_ppm` of the instrument's scale, and fit one."""
     if not calibrants:
         return Recalibration()
     ions, found, objections = Ions.of(peaks), [], []
@@ -147,6 +150,7 @@ def are_at_odds(held_out_ppm: np.ndarray, pairs: Pairs) -> bool:
 
 
 def rms(values: np.ndarray) -> float:
+    """The root of the mean square, in the unit of `values`."""
     return float(np.sqrt(np.mean(np.square(values))))
 
 

@@ -15,11 +15,11 @@ MEDIAN_SIGMAS = 0.67  # the median of a Gaussian error's size
 CAPPING_CLUSTER = 10  # no peak weighs more than the tallest of the cluster of this rank
 CLUSTER_WEIGHT = 2  # peaks that one cluster weighs as, at the most
 DECAY_SIGMAS, LEAST_DECAY = 3.0, 0.15  # in e-foldings: what is needed to say that a line decays
-SAY_IF_STEADY = 0.4  # a misfit that may be pick-up counts for this much of one that decays
+WEIGHT_IF_STEADY = 0.4  # a misfit that may be pick-up counts for this much of one that decays
 SHARP_TURNS = 0.03  # a peak with this uncertainty can mark the end of the confirmed range
 FEWEST_HELD = 3  # clusters that must follow the function although they were held out of its fit
-COMPANY_CLUSTERS = 6  # agreeing ones, from which on their company is looked at
-COMPANY_RATIO = 1.5  # how much nearer the misfits may be to an ion than other ions are
+NEIGHBOUR_CLUSTERS = 6  # agreeing ones, from which on their neighbours are looked at
+NEIGHBOUR_RATIO = 1.5  # how much nearer the misfits may be to an ion than other ions are
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Agreement:
 
     @property
     def influence(self) -> np.ndarray:
-        return self.weight * np.where(self.agree | decays(self.peaks), 1, SAY_IF_STEADY)
+        return self.weight * np.where(self.agree | decays(self.peaks), 1, WEIGHT_IF_STEADY)
 
     @property
     def share(self) -> float:
@@ -93,6 +93,7 @@ def agrees(peaks: ReferencePeaks, residual: np.ndarray) -> np.ndarray:
 
 
 def agreeing(peaks: ReferencePeaks, function: PhaseFunction) -> np.ndarray:
+    """Mark the peaks whose phase is within the tolerance of the function, or within their noise."""
     return agrees(peaks, wrap(peaks.turns - function.turns(peaks.u)))
 
 
@@ -108,8 +109,8 @@ def is_pickup(peaks: ReferencePeaks, agree: np.ndarray) -> np.ndarray:
 
 
 def _is_among_misfits(agreeing: np.ndarray, misfits: np.ndarray) -> np.ndarray:
-    """One artefact in five agrees by chance. It gives itself away by the company it keeps."""
-    if misfits.size <= 2 or agreeing.size <= COMPANY_CLUSTERS:
+    """One artefact in five agrees by chance. It is recognised by the misfits around it."""
+    if misfits.size <= 2 or agreeing.size <= NEIGHBOUR_CLUSTERS:
         return np.zeros(agreeing.size, bool)
 
     def second_nearest(to: np.ndarray, skip: int) -> np.ndarray:
@@ -117,4 +118,4 @@ def _is_among_misfits(agreeing: np.ndarray, misfits: np.ndarray) -> np.ndarray:
         gaps = abs(np.pad(to, 3, constant_values=np.inf)[near + 3] - agreeing[:, None])
         return np.sort(gaps, axis=1)[:, 1 + skip]
 
-    return second_nearest(agreeing, 1) >= COMPANY_RATIO * second_nearest(misfits, 0)
+    return second_nearest(agreeing, 1) >= NEIGHBOUR_RATIO * second_nearest(misfits, 0)

@@ -1,8 +1,8 @@
 """Functions that one protein's charge states cannot tell apart by their phases.
 
 Charge states are evenly spaced, so a function that gains a whole turn from each to the next fits
-their centres just as well, and misphases their flanks. Resolved isotopes show that. Humps do
-not, but each shows how long its ions had coasted before the first sample, which is the slope.
+their centres just as well, and misphases their flanks. Resolved isotopes show that. Unresolved
+clusters do not, but each shows its excitation-to-detection delay, which is the slope.
 """
 
 import math
@@ -13,9 +13,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..fourier.turns import wrap
-from ..peaks.table import Delay
-from ..proteins.bursts import systematic_error
-from ..proteins.charge_states import charge_state_spacing
+from ..peaks.table import Delay, systematic_error
+from ..proteins import charge_state_spacing
 from .agreement import agreeing
 from .function import PhaseFunction
 from .prior import FILTER_TURNS, LONGEST_DELAY_S, SWEEP_TIMES_S, Box
@@ -23,15 +22,15 @@ from .reference_peaks import ReferencePeaks
 from .selection import PhaseReadings, with_faint_isotopes
 from .tune import scores
 
-WRONG_TURNS = 15 / 360  # RMS over the isotopes, with the error that the peaks may share
-LINES_ERROR_TURNS = 7.5 / 360  # that error, where they are not humps
-MOST_BENDS = 12  # whole turns by which each step of the ladder may exceed the one before
+WRONG_TURNS = 15 / 360  # RMS over the isotopes, with the peaks' systematic error
+LINES_ERROR_TURNS = 7.5 / 360  # that error, where the isotopes are resolved
+MOST_BENDS = 12  # whole turns by which each step of the series may exceed the one before
 BEND_STEPS = 4  # a bend turns the flanks as much as so many steps
 MOST_ALIASES = 2000  # bounds the time
 SLOPE_WORTH = 12  # peaks that a cluster counts for: each has its own noise, and shows the slope
 FLANK_REACH = 2.0  # the isotopes too weak to be measured lie so many times further out
-ADDUCT_HEIGHT = 0.4  # of the tallest; a lower cluster may be an adduct between the rungs
-SLOPE_SIGMAS = 5.0  # a function that is further from the slope that humps show is wrong
+ADDUCT_HEIGHT = 0.4  # of the tallest; a lower cluster may be an adduct between the charge states
+SLOPE_SIGMAS = 5.0  # a function that is further from the slope that clusters show is wrong
 ROUNDING = 2.0  # ln of the likelihood ratio by which true aliases differ
 
 
@@ -44,7 +43,7 @@ class Aliases:
 def weigh_aliases(
     readings: PhaseReadings, function: PhaseFunction, boxes: Sequence[Box], bandwidth_hz: float
 ) -> Aliases | None:
-    """Return None if the peaks are no ladder. `boxes` are the prior."""
+    """Return None if the peaks are no charge-state series. `boxes` are the prior."""
     peaks = readings.peaks
     states = _charge_states(peaks[agreeing(peaks, function)])
     if not (spacing := charge_state_spacing(states.u)):
@@ -59,7 +58,7 @@ def weigh_aliases(
     likelihood = scores(residual, variance, peaks.share(SLOPE_WORTH)).max(axis=0)
     if peaks.are_unresolved:  # their phases are the same under all of them, but for rounding
         likelihood = np.minimum(likelihood - likelihood.max() + ROUNDING, 0)
-    # The measured slopes lie on one straight line, so the worst of them speaks for all.
+    # The measured slopes lie on one straight line, so the worst of them stands for all.
     miss = (function.slope(states.u) + slopes - states.slope) / states.slope_sigma
     likelihood = likelihood - 0.5 * (miss := (miss**2).max(axis=1))
     likelihood += np.log(_prior(function, changes, boxes) + 1e-30)
@@ -90,7 +89,7 @@ def _charge_states(peaks: ReferencePeaks) -> ReferencePeaks:
 def _changes(
     states: ReferencePeaks, function: PhaseFunction, spacing: float, bandwidth_hz: float
 ) -> np.ndarray:
-    """The parabolas that are a whole number of turns at every rung. The first is zero."""
+    """The parabolas that are a whole number of turns at every charge state. The first is zero."""
     state = np.r_[0, np.cumsum(np.rint(np.diff(states.u) / spacing))]
     state -= np.rint(state.mean())
     step, bend = (
@@ -117,7 +116,7 @@ def _changes(
 def _nearest_to_slopes(
     states: ReferencePeaks, function: PhaseFunction, units: np.ndarray
 ) -> np.ndarray:
-    """How many of each of the changes `units` bring the function to the slopes that humps show.
+    """How many of each of the changes `units` bring the function to the slopes that clusters show.
 
     The search knows nothing of slopes, and can end hundreds of steps from them.
     """

@@ -1,11 +1,11 @@
 """The Autophaser algorithm of Kilgour, Wills, Qi and O'Connor (2013).
 
-1. Peak detection                        ../lines/detection.py
+1. Peak detection                        ../peaks/picking.py
 2. Initial fit to a narrow region        initial.py    ┐
 3. Extension of the initial fit          extension.py  ├ each with the iterative tune, tune.py
 4. Fit of the complete spectrum          complete.py   ┘
-5. Peak-symmetry adjustment              ../lines/symmetry.py
-6. Baseline correction                   ../spectrum/baseline.py
+5. Peak-symmetry adjustment              ../peaks/symmetry.py
+6. Baseline correction                   ../spectrum/dips.py, ../spectrum/baseline.py
 
 This module runs steps 2 to 4, first where the method file says that the function is, and then in
 ever wider ranges. docs/phasing.md says where the numerics differ from the paper's, and why.
@@ -43,7 +43,7 @@ def autophase(
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
-    if peaks.are_timed:  # their phases hold only near the slope that they were timed by
+    if peaks.are_timed:  # their phases hold only near the delay that was assumed for them
         return search(peaks, [(predicted[:1], QUICK_CELLS)])
     boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
     searched = shown_boxes(peaks) + boxes
@@ -53,7 +53,7 @@ def autophase(
         return fit, evidence
     prior = boxes + half_true_boxes(acquisition)
     aliases = weigh_aliases(readings, fit.function, prior, acquisition.bandwidth_hz)
-    if not aliases:  # humps that are too few to be weighed have their aliases all the same
+    if not aliases:  # unresolved clusters that are too few to be weighed still have aliases
         return fit, evidence.refused(AMBIGUOUS_PROTEIN, True) if peaks.are_unresolved else evidence
     if rules.has_harmful_alias(aliases):
         return fit, evidence.refused(AMBIGUOUS_PROTEIN, ambiguous=True)
@@ -66,6 +66,7 @@ def autophase(
 
 
 def too_few(peaks: ReferencePeaks) -> Evidence | None:
+    """The objection, if the peaks are too few for a search. Otherwise None."""
     if not len(peaks):
         return Evidence(objection=NO_PEAK)
     if len(peaks) < FEWEST_PEAKS or peaks.clusters < rules.CLUSTERS_TO_CONFIRM:
@@ -77,7 +78,7 @@ def too_few(peaks: ReferencePeaks) -> Evidence | None:
 def search(
     peaks: ReferencePeaks, rounds: list[tuple[list[Box], float]]
 ) -> tuple[Fit | None, Evidence]:
-    """Try the boxes of each round with that many grid cells, until a function is beyond doubt."""
+    """Try the boxes of each round with that many grid cells, until a function clearly passes."""
     best: Fit | None = None
     verdict = Evidence(
         log_evidence=-np.inf,

@@ -72,9 +72,9 @@ def predict(observations: Sequence[Observation], conditions: Conditions) -> Phas
     lever = float(reference.function.slope(middle))
     curvature = reference.function.coefficients[2]
     changes = []
-    for detected in observations:
-        u = np.linspace(*detected.confirmed_u, 16)
-        change = detected.function.turns(u) - reference.function.turns(u)
+    for observed in observations:
+        u = np.linspace(*observed.confirmed_u, 16)
+        change = observed.function.turns(u) - reference.function.turns(u)
         constant, slope = polynomial.polyfit(u - middle, change, 1)
         # The constant is only known within a turn; the law says which turn.
         expected = slope * lever / (2 * curvature) if math.fabs(curvature) > 1 else 0.0

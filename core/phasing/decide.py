@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..peaks.table import Lines
-from ..proteins.bursts import systematic_error
+from ..peaks.table import Lines, systematic_error
 from ..settings import Settings
 from . import rules
 from .autophaser import QUICK_CELLS, autophase, search, too_few
@@ -32,7 +31,7 @@ from .verdict import (
 
 UNCHANGED_TURNS = 3 / 360  # RMS; a stored function that is this close is applied as it is
 PROTEIN_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all be this far off
-SYSTEMATIC_SIGMAS = 3.0  # times the error that peaks may share, is no sign of a change
+SYSTEMATIC_SIGMAS = 3.0  # times the peaks' systematic error, is no sign of a change
 REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
 SHIFT_REACH_TURNS = 0.5  # a shift of more than this needs a search
 
@@ -48,6 +47,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Decision:
+    """The function that a spectrum gets, where it is from, and the evidence for it."""
+
     evidence: Evidence
     function: PhaseFunction | None = None  # None means magnitude
     origin: str | None = None
@@ -80,6 +81,10 @@ def decide(
     candidates: Sequence[Candidate],
     thorough: bool = True,
 ) -> Decision:
+    """Take a given function, or a stored one that holds, or else search for one.
+
+    `candidates` come most trusted first. Unless `thorough`, the slowest search is left out.
+    """
     lines, peaks = readings.readable, readings.peaks
     if readings.unreadable_u.size and not len(peaks):
         return _without_reference_peaks(lines, settings, candidates)
@@ -132,7 +137,7 @@ def _without_reference_peaks(
 
 
 def _least_change(peaks: ReferencePeaks) -> float:
-    """Peaks cannot show a change that is smaller than the error that they may share."""
+    """Peaks cannot show a change that is smaller than their systematic error."""
     least = PROTEIN_UNCHANGED_TURNS if peaks.are_one_protein else UNCHANGED_TURNS
     return max(least, SYSTEMATIC_SIGMAS * systematic_error(peaks.systematic))
 

@@ -1,10 +1,14 @@
-"""From a survey to a decision. Humps are timed by the store, or the method, or by themselves."""
+"""From the detected peaks to a decision.
+
+A protein's phases depend on the excitation-to-detection delay that was assumed for it. That is
+taken from the stored function, then from the method file, and last from the signal itself.
+"""
 
 from collections.abc import Sequence
 
 from ..acquisition import Acquisition
 from ..detection import Detection, detect_peaks
-from ..proteins.bursts import Slope
+from ..proteins import Slope
 from ..settings import Settings
 from .decide import Candidate, Decision, decide
 from .function import PhaseFunction
@@ -22,13 +26,17 @@ def expected_function(
 
 
 def slope_of(function: PhaseFunction | None) -> Slope | None:
+    """The function's slope against u, in turns across the band."""
     return function.slope if function else None
 
 
 def find_phase(
     detected: Detection, settings: Settings, candidates: Sequence[Candidate]
 ) -> tuple[Decision, Detection]:
-    """`seen` was timed by the expected function. The survey is returned as it was timed last."""
+    """Decide on a function. `detected` must have assumed the delay of `expected_function`.
+
+    The peaks are detected again if that delay fails, and the last detection is returned.
+    """
     acquisition = detected.acquisition
     expected = expected_function(acquisition, settings, candidates)
     for attempt, timing in enumerate(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..peaks.table import Delay
-from ..proteins.charge_states import charge_state_spacing
+from ..proteins import charge_state_spacing
 from .function import PhaseFunction
 from .reference_peaks import ReferencePeaks
 
@@ -41,7 +41,7 @@ NEAR_PREDICTED = Reach(60.0, 0.01, 10, 0.2)  # another filter, or a few more ste
 ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the longest delay
 HALF_TRUE_BELIEF = 0.1  # that only the delay is stale; and likewise, only the sweep's rate
 DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
-SHOWN_SIGMAS, SHOWN_BELIEF = 3.0, 0.5  # of the slopes that humps show, whatever their phases
+SHOWN_SIGMAS, SHOWN_BELIEF = 3.0, 0.5  # of the slopes that clusters show, whatever their phases
 CELL_REACH = 0.55  # turns from one charge state to the next; a little more than half of one
 BLIND_BELIEF = 0.03  # of each of the six shells
 

@@ -65,7 +65,7 @@ class ReferencePeaks(Columns):
 
     @property
     def are_timed(self) -> bool:
-        """Their phases hold only under an expected slope."""
+        """Their phases hold only under an assumed excitation-to-detection delay."""
         return bool(2 * np.count_nonzero(self.delay == Delay.ASSUMED) > len(self))
 
     def share(self, worth: float) -> np.ndarray:

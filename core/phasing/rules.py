@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ..fourier.turns import wrap
-from ..peaks.table import Delay, Lines
-from ..proteins.bursts import LARGEST_SYSTEMATIC_TURNS, systematic_error
+from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Delay, Lines, systematic_error
 from .agreement import TOLERANCE_TURNS, Agreement, agreeing, decays, is_pickup
 from .aliases import SLOPE_SIGMAS, Aliases
 from .function import PhaseFunction
@@ -31,15 +30,15 @@ ASSUMED_SLOPE_TURNS, ASSUMED_SLOPE_SHARE = 7.0, 0.004  # as well as a method fil
 MOST_DECAY_IN_DELAY = 1.0  # e-foldings between excitation and detection
 BROAD_DECAY = 4.5  # e-foldings in the transient; a narrower peak is as sure as it seems
 LARGEST_ALIAS_RISK = 0.01  # under priors that are wider than instruments are
-UNCONFIRMED_SHARE = 0.2  # of the tall peaks: a parabola is soon far off beyond its witnesses
-ROUGHEST_TURNS = 0.1  # a hump with a larger uncertainty says nothing at all
+UNCONFIRMED_SHARE = 0.2  # of the tall peaks: beyond its reference peaks, a parabola soon errs
+ROUGHEST_TURNS = 0.1  # an unresolved cluster with a larger uncertainty says nothing at all
 ROUGH_SIGMAS = 1.5  # beyond the tolerance; its uncertainty is a worst case already
-FAR_SHARE = 0.4  # of the humps' height; the rest may agree by chance
+FAR_SHARE = 0.4  # of the clusters' height; the rest may agree by chance
 
 FAINT = 0.01  # of the tallest cluster: mixing products of strong ions are found down here
 MINOR = 0.1  # of a typical strong cluster
 ALIKE_PEAKS, ALIKE_COHERENCE = 3, 0.85  # so many misfits at one angle, within 30°, are ions
-# The blame of a major and of a minor cluster that misfits, by how much it looks like ions.
+# The penalty for a major and of a minor cluster that misfits, by how much it looks like ions.
 PENALTY_ALIKE, PENALTY_DECAYING, PENALTY_OTHER = (4, 0.5), (1, 0.05), (0.25, 0.02)
 PENALTY_AGREEING = -0.8  # so that misfits must outnumber their neighbours
 MOST_PENALTY = 3.0  # of one run, among FEW_CLUSTERS; by chance it grows with ln of their number
@@ -73,11 +72,11 @@ def is_typically_far(found: Agreement) -> bool:
 def fails_somewhere(found: Agreement) -> bool:
     """There is a run of misphased clusters that look like ions."""
     major = found.size > MINOR
-    silent = np.bincount(found.peaks.members, found.weight) == 0
+    weightless = np.bincount(found.peaks.members, found.weight) == 0
     penalty = np.select(
         [
             found.good,
-            silent | (found.size < FAINT * found.size.max()),
+            weightless | (found.size < FAINT * found.size.max()),
             _misfits_alike(found),
             found.most_of_cluster(decays(found.peaks)),
         ],
@@ -90,11 +89,11 @@ def fails_somewhere(found: Agreement) -> bool:
 
 
 def _misfits_alike(found: Agreement) -> np.ndarray:
-    """Heads are counted, so that one tall multiplet cannot make its cluster look of one mind."""
+    """Peaks count alike, so that one tall multiplet cannot make its cluster look coherent."""
     members, misfit = found.peaks.members, (found.weight > 0) & ~found.agree
-    phasor, heads = misfit * np.exp(2j * np.pi * found.residual), np.bincount(members, misfit)
+    phasor, count = misfit * np.exp(2j * np.pi * found.residual), np.bincount(members, misfit)
     alike = np.hypot(np.bincount(members, phasor.real), np.bincount(members, phasor.imag))
-    return (heads >= ALIKE_PEAKS) & (alike > ALIKE_COHERENCE * heads)
+    return (count >= ALIKE_PEAKS) & (alike > ALIKE_COHERENCE * count)
 
 
 def is_outvoted_somewhere(found: Agreement) -> bool:
@@ -138,7 +137,7 @@ def decay_before_detection(peaks: ReferencePeaks, function: PhaseFunction) -> bo
 
 
 def breaks_assumed_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
-    """Peaks that were timed by an expected slope say nothing for a function with another."""
+    """Phases that were read under an assumed delay cannot confirm a function with another."""
     if not peaks.are_timed:
         return False
     timed = peaks[peaks.delay == Delay.ASSUMED]
@@ -147,7 +146,7 @@ def breaks_assumed_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool
 
 
 def breaks_shown_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
-    """It is an alias: it may fit the humps' centres, but not the time that their ions coasted."""
+    """It is an alias: it may fit the clusters' centres, but not the delay that they show."""
     shown = peaks[peaks.delay == Delay.MEASURED]
     far = abs(function.slope(shown.u) - shown.slope) > SLOPE_SIGMAS * shown.slope_sigma
     return bool(2 * far.sum() > len(peaks))
@@ -182,7 +181,7 @@ def is_too_unsure_to_refine(peaks: ReferencePeaks) -> bool:
 
 def is_far_from_clusters(lines: Lines, function: PhaseFunction) -> bool:
     """Much of the signal is further from the function than even an unsure phase can be."""
-    unresolved = lines[lines.is_cluster & (lines.sigma < ROUGHEST_TURNS)]
-    miss = abs(wrap(unresolved.turns - function.turns(unresolved.u)))
-    far = miss > TOLERANCE_TURNS + ROUGH_SIGMAS * unresolved.sigma
-    return bool(unresolved.height @ far > FAR_SHARE * unresolved.height.sum())
+    clusters = lines[lines.is_cluster & (lines.sigma < ROUGHEST_TURNS)]
+    miss = abs(wrap(clusters.turns - function.turns(clusters.u)))
+    far = miss > TOLERANCE_TURNS + ROUGH_SIGMAS * clusters.sigma
+    return bool(clusters.height @ far > FAR_SHARE * clusters.height.sum())

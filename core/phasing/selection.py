@@ -1,4 +1,4 @@
-"""Which lines may testify about the phase. Each reason to leave one out is a named rule."""
+"""Which lines become reference peaks. Each reason to leave one out is a named rule."""
 
 from dataclasses import dataclass, field
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from ..detection import Detection, detect_peaks
 from ..peaks.steady import is_steadier_than_most, is_steady
-from ..peaks.table import Lines
-from ..proteins.bursts import LARGEST_SYSTEMATIC_TURNS, systematic_error
-from ..proteins.search import as_lines, in_charge_series, is_a_third_harmonic
+from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Lines, systematic_error
+from ..proteins import as_lines, in_charge_series, is_a_third_harmonic
 from ..transient.demodulation import Signal
 from .reference_peaks import LONE_SNR, ReferencePeaks
 
@@ -36,22 +35,21 @@ EARLY_SHARE, EARLY_CLUSTERS = 0.8, 60  # of the clusters, or so many, must still
 class PhaseReadings:
     """All that a spectrum says about its phase."""
 
-    readable: Lines  # the lines and humps whose phase means something, without harmonics
+    readable: Lines  # the lines and clusters whose phase means something, without harmonics
     peaks: ReferencePeaks  # the best of them
-    unreadable_u: np.ndarray = field(
-        default_factory=lambda: np.zeros(0)
-    )  # ions that cannot testify
+    # Where ions are that overlap, and so have no phase as single lines.
+    unreadable_u: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def _read(detected: Detection) -> PhaseReadings:
-    lines, clusters = detected.lines, detected.proteins.regions
+    lines, regions = detected.lines, detected.proteins.regions
     clear = ~(is_blended(detected) | is_at_a_multiple(detected))
     unresolved = as_lines(
         detected.proteins.readable(detected.unresolved_images == 0), detected.last
     )
     readable = Lines.joined([lines[clear], unresolved])
     readable = readable[np.argsort(readable.u, kind="stable")]
-    mostly_unreadable = detected.blends + len(clusters) > clear.sum() / 2
+    mostly_unreadable = detected.blends + len(regions) > clear.sum() / 2
     peaks = select_reference_peaks(
         readable, detected.acquisition.bandwidth_hz, detected.signal.clipped, mostly_unreadable
     )
@@ -60,12 +58,15 @@ def _read(detected: Detection) -> PhaseReadings:
         unreadable.u[unreadable.height > FAINT_SHARE * lines.height.max(initial=0)], unresolved.u
     ]
     if not len(peaks):
-        unreadable_u = np.r_[unreadable_u, clusters.position / detected.last]
+        unreadable_u = np.r_[unreadable_u, regions.position / detected.last]
     return PhaseReadings(readable, peaks, unreadable_u)
 
 
 def read_phases(detected: Detection) -> PhaseReadings:
-    """If the ions drift far or die early, hear them on the transient's first part."""
+    """Select the reference peaks, with their phases in turns.
+
+    If the ions drift far or die early, they are read on the transient's first part.
+    """
     readings = _read(detected)
     while detected.last >= SHORTEST_SAMPLES and not readings.peaks.are_unresolved:
         if not is_clearer_early(detected):
@@ -101,7 +102,7 @@ def select_reference_peaks(
 
 
 def with_faint_isotopes(readings: PhaseReadings, bandwidth_hz: float) -> ReferencePeaks:
-    """A protein's witnesses, and the flanks and adducts that they dwarf, which show the slope."""
+    """A protein's reference peaks, and its weak flanks and adducts, which show the slope."""
     lines = readings.readable
     lines = lines[(lines.in_protein & ~is_unsure(lines)) | np.isin(lines.u, readings.peaks.u)]
     found = ReferencePeaks.of(lines, _clusters(lines.u * bandwidth_hz))
@@ -125,8 +126,8 @@ def is_unsure(lines: Lines) -> np.ndarray:
 
 
 def is_an_unsure_cluster(lines: Lines) -> np.ndarray:
-    unresolved = lines.is_cluster
-    return unresolved & (systematic_error(lines.systematic[unresolved]) > LARGEST_SYSTEMATIC_TURNS)
+    clusters = lines.is_cluster
+    return clusters & (systematic_error(lines.systematic[clusters]) > LARGEST_SYSTEMATIC_TURNS)
 
 
 def may_be_noise(lines: Lines) -> np.ndarray:
@@ -135,7 +136,7 @@ def may_be_noise(lines: Lines) -> np.ndarray:
 
 
 def is_steady_among_ions(lines: Lines, among_unreadable: bool) -> np.ndarray:
-    """Ions that cannot testify cannot show how ions decay here either."""
+    """Ions that overlap cannot show how ions decay here, so then any steady line is left out."""
     return is_steady(lines, np.inf) if among_unreadable else is_steadier_than_most(lines)
 
 

@@ -27,6 +27,8 @@ OFF_CENTRE_COST = 0.1  # a box is all but flat: this only prefers its middle amo
 
 @dataclass(frozen=True)
 class Fit:
+    """A tuned function, with its evidence and its uncertainty."""
+
     function: PhaseFunction
     log_evidence: float  # ln of how much likelier the phases are under the box than at random
     held_out_turns: np.ndarray  # each peak's residual, had its cluster been left out
@@ -55,6 +57,7 @@ def scores(residual: np.ndarray, variance: np.ndarray, share: np.ndarray) -> np.
 
 
 def log_mean(values: np.ndarray) -> float:
+    """ln of the mean of likelihoods that are given as logarithms."""
     top = values.max()
     return float(top + np.log(np.mean(np.exp(values - top))))
 
@@ -104,12 +107,12 @@ def tune(peaks: ReferencePeaks, start: PhaseFunction, box: Box, order: int = 2) 
     leverage = np.minimum(np.bincount(members, weight * spread), 1 - 1e-6)
     pulled = np.bincount(members, weight * spread * residual) / (1 - leverage)
     held_out = residual + pulled[members]
-    systematic = peaks.sigma**2 + spread / (1 - leverage[members])
+    held_out_variance = peaks.sigma**2 + spread / (1 - leverage[members])
     return Fit(
         start.plus(polynomial_about(centre, terms)),
         log_evidence + math.log(box.belief),
         held_out,
-        log_mean(scores(np.clip(held_out, -0.5, 0.5), systematic, peaks.share(1))),
+        log_mean(scores(np.clip(held_out, -0.5, 0.5), held_out_variance, peaks.share(1))),
         centre,
         np.linalg.inv(information),
     )

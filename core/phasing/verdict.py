@@ -21,7 +21,7 @@ from .tune import Fit, log_mean, scores
 FALSE_ALARM_GIVEN = 1e-3  # one trial, of a function that was likely beforehand
 PEAKS_TO_CONFIRM = 5  # that agree with a given function; each does by chance one time in five
 AMPLE_CLUSTERS = 50  # with these, no other function can fit by chance
-# With fewer, a function is only left in peace if all of the signal follows it, and closely.
+# With fewer, a function is only taken as final if all of the signal follows it, and closely.
 FLAWLESS_SHARE, FLAWLESS_TURNS = 0.995, 4 / 360
 NO_PEAK = "no peak stands clear of the noise"
 OTHER_DELAY = "the isotopes are not resolved, and the delay is not as expected"
@@ -30,6 +30,8 @@ OVERLAP = "the peaks overlap too much for their phases to be read (the transient
 
 @dataclass(frozen=True)
 class Evidence:
+    """The verdict on a function, and the figures behind it."""
+
     peaks: int = 0
     clusters: int = 0  # independent groups of peaks that agree
     fom: float | None = None  # mean cosine of the residuals, weighted by capped heights
@@ -37,11 +39,9 @@ class Evidence:
     log_evidence: float = 0.0
     confirmed_u: tuple[float, float] | None = None
     objection: str | None = None  # why the function must not be applied
-    improvable: bool = False  # it passes, but leaves room for a better function
+    improvable: bool = False  # it passes, but a better function may exist
     ambiguous: bool = False  # other functions fit as well, which no closer fit can mend
-    one_protein: bool = (
-        False  # the peaks are one protein's charge states, and say little of other ions
-    )
+    one_protein: bool = False  # the peaks are one protein's, and say little of other ions
 
     @property
     def passed(self) -> bool:
@@ -68,7 +68,7 @@ def given_evidence(peaks: ReferencePeaks, function: PhaseFunction) -> float:
 def judge_given(
     peaks: ReferencePeaks, function: PhaseFunction, log_trials: float = 0.0
 ) -> Evidence:
-    """Judge a stored or given function. It passes unconfirmed if too few peaks can testify."""
+    """Judge a stored or given function. It passes unconfirmed if the peaks are too few."""
     if not len(peaks):
         return Evidence(objection=NO_PEAK)
     residual = wrap(peaks.turns - function.turns(peaks.u))
@@ -85,6 +85,7 @@ def judge_given(
 
 
 def judge_search(peaks: ReferencePeaks, best: Fit, rivals: list[Fit]) -> Evidence:
+    """Judge the best function of a search, against chance and against its rivals."""
     residual = wrap(peaks.turns - best.function.turns(peaks.u))
     found = Agreement.of(peaks, residual, best.log_evidence)
     evidence = _weigh(found, best.held_out_turns)

@@ -1,8 +1,9 @@
 """A protein's starting phases, from the beats that follow a burst which has faded.
 
-The isotopes of a charge state are a comb, so from one beat to the next their phase advances by one
-and the same step. Counting back to the excitation gives the starting phase. The step is the same in
-all charge states, and what it seems to differ by is the drift, which they meet at different times.
+The isotopes of a charge state are evenly spaced, so from one beat to the next their phase advances
+by one and the same step. Counting back to the excitation gives the starting phase. The step is the
+same in all charge states, and what it seems to differ by is the drift, which they meet at different
+times.
 
 Times are shares of the transient, and places are points of its spectrum.
 """
@@ -22,21 +23,18 @@ from .charge_states import ChargeSeries
 from .model import DECAY, DRIFT, EXPECTED, SPREADS
 
 REACH_WIDTHS = 4.0  # of the filter, which is as wide as a cluster and so leaves the adducts out
-SHIFTS = np.arange(-5, 5.1, 0.1)  # widths by which the ladder may have missed the clusters' centres
+SHIFTS = np.arange(-5, 5.1, 0.1)  # widths by which the series may have missed the clusters' centres
 PHASES = 128  # at which a period is searched for its beat
 CLEAR_WIDTHS = 3.0  # of a beat, that must lie between it and either end of the transient
 LEAST_SNR = 6.0  # of a beat
 FEWEST_TWICE = 5  # charge states with two beats in a row: more than the step and the drift need
-TIME_ERROR, PHASE_ERROR_TURNS = (
-    0.02,
-    0.3 / 360,
-)  # of a beat however tall; the first in widths
+TIME_ERROR, PHASE_ERROR_TURNS = 0.02, 0.3 / 360  # of a beat however tall; the first in widths
 STRAY_SIGMAS = 4.0  # a charge state with a beat this far off has pick-up or a harmonic in it
 LARGEST_EXCESS = 3.0  # of the scatter over the noise; beyond it, these are not one protein's beats
 PERIOD_SPREAD = 1e-3
 SETTLING_HZ, SETTLING_TIME = 0.5, 0.3  # a drift that is largely over before the first beat
-SYSTEMATIC_MARGIN = 1.25  # a doubt at its limit must leave a wrong result two standard errors away
-LEAST_SYSTEMATIC_TURNS = 2 / 360  # no real pattern is quite a comb
+SYSTEMATIC_MARGIN = 1.25  # an error at its limit must leave a wrong result two sigmas off
+LEAST_SYSTEMATIC_TURNS = 2 / 360  # no real pattern is quite evenly spaced
 
 
 @dataclass(frozen=True)
@@ -48,11 +46,13 @@ class _Beats(Columns):
 
 
 @dataclass(frozen=True)
-class _Clusters:
+class _Bands:
+    """The spectrum around each charge state."""
+
     position: np.ndarray
     width: np.ndarray
     period: np.ndarray
-    offsets: np.ndarray  # rung, point
+    offsets: np.ndarray  # charge state, point
     band: np.ndarray  # likewise; filtered, and in units that make the signal's noise 1
 
     @property
@@ -61,7 +61,7 @@ class _Clusters:
         return 1 / (np.pi * self.width)
 
     def signal(self, state: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """`time` has a row for each of `rung`."""
+        """`time` has a row for each of `state`."""
         waves = unit_phasors(time[:, :, None] * self.offsets[state, None] / 2)
         return np.einsum("rtp,rp->rt", waves, self.band[state])
 
@@ -80,31 +80,31 @@ class _Solution:
 def read_beat_phases(
     bare: np.ndarray, noise: Noise, series: ChargeSeries, bursts: Clusters, span_widths: float
 ) -> Clusters:
-    """Return a hump for each charge state that beats. There are none if too few beat twice.
+    """Return a cluster for each charge state that beats. There are none if too few beat twice.
 
     `bare` is the spectrum without a window. The `bursts` that are left of some charge states are
     their beats number 0.
     """
-    clusters = _clusters(bare, noise.scaled(noise_gain(BARE)), series)
-    beats = _find_beats(clusters)
+    bands = _bands(bare, noise.scaled(noise_gain(BARE)), series)
+    beats = _find_beats(bands)
     while np.unique(beats.state[_follows(beats)]).size >= FEWEST_TWICE:
-        timing = _fit_times(clusters, beats)
+        timing = _fit_times(bands, beats)
         worst = timing
         if abs(timing.misfit).max() < STRAY_SIGMAS:
-            turns, systematic, own, worst = _count_back(clusters, beats, timing, bursts, series)
+            turns, systematic, own, worst = _count_back(bands, beats, timing, bursts, series)
         if (misfit := abs(worst.misfit[: len(beats)])).max() >= STRAY_SIGMAS:
             beats = beats[beats.state != beats.state[misfit.argmax()]]
             continue
         if max(timing.excess, worst.excess) > LARGEST_EXCESS:
             break
         state, first = np.unique(beats.state, return_index=True)
-        design, duration = _delay_design(clusters, state), clusters.duration[state]
+        design, duration = _delay_design(bands, state), bands.duration[state]
         # Damping moves a beat forward, and how much there is, is not known.
         delay = design @ timing.terms - EXPECTED[DECAY] * duration**2
         unsure = np.hypot(SPREADS[DECAY] * duration, TIME_ERROR) * duration
-        width, floor = clusters.width[state], noise.at(clusters.position[state])
+        width, floor = bands.width[state], noise.at(bands.position[state])
         return Clusters(
-            position=clusters.position[state],
+            position=bands.position[state],
             width=width,
             skew=np.full(state.size, series.skew),
             onset=np.zeros(state.size),
@@ -121,7 +121,7 @@ def read_beat_phases(
     return Clusters.empty()
 
 
-def _clusters(spectrum: np.ndarray, noise: Noise, series: ChargeSeries) -> _Clusters:
+def _bands(spectrum: np.ndarray, noise: Noise, series: ChargeSeries) -> _Bands:
     def filtered(position: np.ndarray, reach_widths: float) -> tuple[np.ndarray, np.ndarray]:
         points = np.rint(position).astype(np.intp)
         reach = int(reach_widths * width.max())
@@ -138,17 +138,15 @@ def _clusters(spectrum: np.ndarray, noise: Noise, series: ChargeSeries) -> _Clus
     offsets, values = filtered(position, REACH_WIDTHS)
     weight = np.exp(-((offsets / width[:, None]) ** 2) / 2)
     sigma = noise.at(position) * np.sqrt(2 * (weight**2).sum(axis=1))
-    return _Clusters(position, width, period, offsets, values * weight / sigma[:, None])
+    return _Bands(position, width, period, offsets, values * weight / sigma[:, None])
 
 
-def _find_beats(clusters: _Clusters) -> _Beats:
+def _find_beats(bands: _Bands) -> _Beats:
     found, trials = [], np.arange(-1, PHASES + 1) / PHASES
-    for state, (period, duration) in enumerate(
-        zip(clusters.period, clusters.duration, strict=True)
-    ):
+    for state, (period, duration) in enumerate(zip(bands.period, bands.duration, strict=True)):
         number = np.arange(1, 1 / period + 1, dtype=np.intp)
         time = period * (number[:, None] - trials)
-        level = abs(clusters.signal(np.full(number.size, state), time)) + 1e-30
+        level = abs(bands.signal(np.full(number.size, state), time)) + 1e-30
         clear = abs(time - 0.5) < 0.5 - CLEAR_WIDTHS * duration
         best = (level**2 * clear).sum(axis=0)[1:-1].argmax() + 1
         near = np.clip(best + np.arange(-2, 3), 1, PHASES)
@@ -179,27 +177,27 @@ def _solve(
     return _Solution(terms * spreads, covariance, misfit / excess, excess)
 
 
-def _delay_design(clusters: _Clusters, state: np.ndarray) -> np.ndarray:
-    """The design of the time that ions have coasted, which is linear in their frequency."""
-    along = clusters.position[state] / clusters.position.mean() - 1
+def _delay_design(bands: _Bands, state: np.ndarray) -> np.ndarray:
+    """The design of the excitation-to-detection delay, which is linear in the frequency."""
+    along = bands.position[state] / bands.position.mean() - 1
     return np.stack([1 + 0 * along, along, 0 * along], axis=1)
 
 
-def _fit_times(clusters: _Clusters, beats: _Beats) -> _Solution:
-    """Each beat comes early by the time coasted. The third term is the error of the period."""
-    design, due = _delay_design(clusters, beats.state), beats.number * clusters.period[beats.state]
+def _fit_times(bands: _Bands, beats: _Beats) -> _Solution:
+    """Each beat comes early by the delay. The third term is the error of the period."""
+    design, due = _delay_design(bands, beats.state), beats.number * bands.period[beats.state]
     design[:, 2] = -due
-    sigma = clusters.duration[beats.state] * np.hypot(1.5 / beats.snr, TIME_ERROR)
+    sigma = bands.duration[beats.state] * np.hypot(1.5 / beats.snr, TIME_ERROR)
     return _solve(design, due - beats.time, sigma, np.array([1, 1, PERIOD_SPREAD]))
 
 
 def _count_back(
-    clusters: _Clusters, beats: _Beats, timing: _Solution, bursts: Clusters, series: ChargeSeries
+    bands: _Bands, beats: _Beats, timing: _Solution, bursts: Clusters, series: ChargeSeries
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, _Solution]:
-    """Each charge state's starting phase, its shared and its own error, and the steps' fit."""
-    due = beats.number * clusters.period[beats.state]
-    time = due * (1 + timing.terms[2]) - _delay_design(clusters, beats.state) @ timing.terms
-    turns = np.angle(clusters.signal(beats.state, time[:, None])[:, 0]) / (2 * np.pi)
+    """Each charge state's starting phase, its systematic and its random error, and the fit."""
+    due = beats.number * bands.period[beats.state]
+    time = due * (1 + timing.terms[2]) - _delay_design(bands, beats.state) @ timing.terms
+    turns = np.angle(bands.signal(beats.state, time[:, None])[:, 0]) / (2 * np.pi)
     states, first, member = np.unique(beats.state, return_index=True, return_inverse=True)
 
     follows = _follows(beats)
@@ -214,11 +212,11 @@ def _count_back(
     design = np.stack([beats.number, due, *np.multiply(series.duration_s, drift)], axis=1)
     sigma = np.hypot(1 / (2 * np.pi * beats.snr), PHASE_ERROR_TURNS)
 
-    row = nearest(clusters.position[states], bursts.position)
-    away = clusters.position[states[row]] - bursts.position
+    row = nearest(bands.position[states], bursts.position)
+    away = bands.position[states[row]] - bursts.position
     same = abs(away) < bursts.width
     row, bursts, away = row[same], bursts[same], away[same]
-    start = bursts.turns + away * (_delay_design(clusters, states[row]) @ timing.terms) / 2
+    start = bursts.turns + away * (_delay_design(bands, states[row]) @ timing.terms) / 2
     turns = np.r_[turns, counted_back[row] + wrap(start - counted_back[row])]
     # Bursts err alike, so all of them together are no surer than one.
     sigma = np.r_[sigma, np.hypot(bursts.sigma, np.sqrt(row.size) * bursts.systematic)]

@@ -1,11 +1,11 @@
 """The burst with which an isotope cluster starts the transient.
 
-All isotopes of a charge state leave the sweep in phase, and fan out within milliseconds. That first
+All isotopes of a charge state leave the sweep in phase, and dephase within milliseconds. That first
 burst has the phase of the cluster's centre of mass, whether or not the transient lasts until the
 isotopes meet again in a beat. Its length gives the cluster's width.
 
-A burst is looked at in a stretch, the first 2^−halvings of the transient. Times are shares of that
-stretch, and frequencies are in radians per stretch.
+A burst is looked at in a segment, the first 2^−halvings of the transient. Times are shares of that
+segment, and frequencies are in radians per segment.
 """
 
 from collections.abc import Callable
@@ -18,55 +18,48 @@ from scipy import fft
 from ..fourier.local import around
 from ..numerics.columns import Columns
 
-SAMPLES = 32  # of the baseband signal in a stretch
+SAMPLES = 32  # of the baseband signal in a segment
 NODES = 80  # of the quadrature that limits a model to the band of the samples
-OVERHANG = 1.12  # stretches; the band limit spreads what follows the stretch into it
+OVERHANG = 1.12  # segments; the band limit spreads what follows the segment into it
 MOST_HALVINGS = 7
 SEEDS_AT_ONCE = 64  # bounds the memory
-LARGEST_SYSTEMATIC_TURNS = (
-    9 / 360
-)  # an error that all peaks may share is no smaller for their number
 FOOT_POINTS = 6.0  # of a line
 FLANK_WIDTHS = 1.85  # the RMS distance from the centre of the isotopes above 0.6% of the tallest
 EXTENT_WIDTHS = 4.0  # a cluster has no isotope worth listing beyond this many standard deviations
 
-# For each u, the time from excitation to the first sample, in turns across the band.
+# For each u, the excitation-to-detection delay as the phase's slope: turns across the band.
 Slope = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Clusters(Columns):
-    """Isotope clusters, each taken as a whole. Places and widths are in points of the spectrum."""
+    """Isotope clusters, each taken as a whole. Positions and widths are in points."""
 
     position: np.ndarray  # of the centre of mass
     width: np.ndarray  # the standard deviation of the isotopes' frequencies
     skew: np.ndarray  # their skewness
-    onset: np.ndarray  # the amplitude at the first sample, as the height of a steady, bare line
+    onset: np.ndarray  # the amplitude at the first sample, as an unapodized steady line's height
     height: np.ndarray  # of its magnitude under the half-Hann window
     noise: np.ndarray
     turns: np.ndarray  # the phase at `position`
-    sigma: np.ndarray  # its uncertainty
-    systematic: np.ndarray  # the part of that in which all of a protein's humps may err alike
+    sigma: np.ndarray  # its uncertainty; infinite for an adduct, which has no phase of its own
+    systematic: np.ndarray  # the part of that which all of a protein's clusters may share
     delay: np.ndarray  # a Delay: where `slope` is from
     slope: np.ndarray  # of the phase, in turns across the band, by how far the burst had faded
     slope_sigma: np.ndarray  # of one that was measured
-    span: (
-        np.ndarray
-    )  # the RMS distance from it of the isotopes that it speaks for, adducts included
+    span: np.ndarray  # the RMS distance from `position` of its isotopes, adducts included
 
     @property
     def extent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last point of each cluster."""
         reach = EXTENT_WIDTHS * self.width + FOOT_POINTS
         return self.position - reach, self.position + reach
 
 
-def systematic_error(systematic: np.ndarray) -> float:
-    """The RMS error in turns that peaks may have alike."""
-    return float(np.sqrt(np.mean(systematic**2))) if systematic.size else 0.0
-
-
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
+    """The first part of a transient, and the matrices that give its samples near one frequency."""
+
     share: float  # of the transient
     reach: int  # points of the spectrum, on each side, that are read
     time: np.ndarray  # the nodes at which a model is to be evaluated
@@ -83,7 +76,8 @@ class Stretch:
 
 
 @cache
-def stretch(halvings: int) -> Stretch:
+def segment(halvings: int) -> Segment:
+    """The first 2^−halvings of a transient."""
     reach, share = SAMPLES << halvings, 0.5**halvings
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
     end = min(OVERHANG, 1 / share)
@@ -95,7 +89,7 @@ def stretch(halvings: int) -> Stretch:
     to_time = to_time - (to_time @ tails.conj()) @ tails.T
     window = np.cos(np.pi / 2 * share * nodes) ** 2
     model = (share * weights * window)[:, None] * np.exp(-1j * np.outer(nodes, angle))
-    return Stretch(share, reach, nodes, to_time, model @ to_time)
+    return Segment(share, reach, nodes, to_time, model @ to_time)
 
 
 def log_burst(x: np.ndarray, skew: np.ndarray | float) -> np.ndarray:

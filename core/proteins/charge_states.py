@@ -10,16 +10,16 @@ from ..acquisition import Acquisition
 from ..fourier.local import nearest
 
 FEWEST_STATES = 4
-EVEN = 0.04  # of the spacing: how far a rung may be from its place
-LEAST_SHARE = 0.7  # of the gaps; pick-up and a few other ions may stand between the rungs
-STARTS = 8  # the tallest places, from which a ladder is sought
+EVEN = 0.04  # of the spacing: how far a charge state may be from its place
+LEAST_SHARE = 0.7  # of the gaps; pick-up and a few other ions may stand between the charge states
+STARTS = 8  # the tallest places, from which a series is sought
 NEIGHBOURS = 4  # charge states on each side, that are looked for
-STATE_WIDTHS, STATE_POINTS = 2.5, 2.0  # how far the place of a cluster may be from its rung
+STATE_WIDTHS, STATE_POINTS = 2.5, 2.0  # how far a cluster may be from its charge state
 SHARPEST_POINTS = 2.0  # a cluster that is wider than this cannot pass for a single line
-CHANCE = 0.02  # that unrelated places make a ladder
-BETWEEN_SHARE = 0.75  # of the height of the rungs
-OPEN_CHARGES = 12
-LONGEST_GAP = 3  # rungs
+CHANCE = 0.02  # that unrelated places make a series
+BETWEEN_SHARE = 0.75  # of the height of the charge states on either side
+OPEN_CHARGES = 12  # on each side of the first estimate, that are tried on the whole series
+LONGEST_GAP = 3  # charge states
 MOST_SERIES = 6
 SPARE_STATES = 4  # looked at beyond each end, since a burst is found more easily at a known place
 SAME_PROTEIN_WIDTHS = 14.0  # adducts this close are fitted with the protein
@@ -32,10 +32,12 @@ HEAVY_ISOTOPES_PER_DA = 6.2e-4  # the variance of the pattern in Da²: ¹³C giv
 
 @dataclass(frozen=True)
 class ChargeSeries:
-    position: np.ndarray  # of each rung, in points
+    """One protein's charge states, by rising frequency, with a few spare ones beyond each end."""
+
+    position: np.ndarray  # of each charge state, in points
     middle: float  # the place of the tallest
     mass_da: float
-    spacing: np.ndarray  # of each rung's isotopes, in points
+    spacing: np.ndarray  # of each charge state's isotopes, in points
     duration_s: float
 
     @property
@@ -45,20 +47,22 @@ class ChargeSeries:
 
     @property
     def skew(self) -> float:
+        """The skewness of a cluster's frequencies."""
         return -(float(HEAVY_ISOTOPES_PER_DA * self.mass_da) ** -0.5)
 
     @property
     def isotope_points(self) -> float:
-        """How far apart the isotopes of the tallest rung are."""
+        """How far apart the isotopes of the tallest charge state are, in points."""
         return self.middle / self.mass_da
 
     def holds(self, places: np.ndarray, widths: float) -> np.ndarray:
+        """Mark the places, in points, that lie within so many cluster widths of a charge state."""
         away = abs(places - self.position[nearest(self.position, places)])
         return away < widths * self.relative_width * places + STATE_POINTS
 
 
 def charge_state_spacing(u: np.ndarray) -> float | None:
-    """Return the spacing of sorted places, if most of them are evenly spaced."""
+    """Return the spacing of sorted frequencies, in their unit, if most are evenly spaced."""
     if u.size < FEWEST_STATES:
         return None
     gaps = np.diff(u)
@@ -71,7 +75,7 @@ def charge_state_spacing(u: np.ndarray) -> float | None:
 def find_charge_series(
     places: np.ndarray, heights: np.ndarray, sharp: np.ndarray, acquisition: Acquisition
 ) -> Iterator[ChargeSeries]:
-    """Yield the ladders among sorted places, in points of a spectrum with one zero fill.
+    """Yield the charge-state series among sorted places, in points at one zero fill.
 
     `sharp` marks the places that hold a single, narrow line.
     """
@@ -133,10 +137,10 @@ def _likeliest(
     found &= hit[..., NEIGHBOURS - 1 : NEIGHBOURS + 1].any(axis=2)  # or else it has half the mass
     if not found.any():
         return None
-    # Every second rung is a ladder too, but its neighbours are further down the envelope.
+    # Every second charge state makes a series too, but one whose neighbours are lower.
     worth = found * (hit * np.sqrt(heights[row]) / np.sqrt(abs(steps))).sum(axis=2)
     start, best = np.unravel_index(worth.argmax(), worth.shape)
-    # The nearest rungs leave the charge of a heavy protein open, and the whole ladder settles it.
+    # The nearest states leave the charge of a heavy protein open, and the whole series settles it.
     near = np.arange(max(best - OPEN_CHARGES, 0), min(best + OPEN_CHARGES + 1, charge.size))
     near = near[found[start, near]]
     expected = _place(mass[start, near], charge.T, acquisition)
@@ -149,7 +153,7 @@ def _likeliest(
 def _followed(
     places: np.ndarray, heights: np.ndarray, mass: np.ndarray, known: int, acquisition: Acquisition
 ) -> ChargeSeries:
-    """Follow the rungs both ways from the charge `known`, until several in a row are missing."""
+    """Follow the series both ways from the charge `known`, until several in a row are missing."""
     charge = np.arange(1, CHARGES[1] + SPARE_STATES)
     expected = _place(mass, charge, acquisition)
     row = nearest(places, expected)

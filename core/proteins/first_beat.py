@@ -1,8 +1,8 @@
 """The first beat of an isotope cluster, in which its isotopes are in phase again.
 
 Unlike the burst that starts the transient, a beat is seen whole. So it shows the cluster's centre,
-its adducts, and by its time, how long the ions had coasted. It says nothing of the starting phase.
-Units are those of bursts.py.
+its adducts, and by its time, the excitation-to-detection delay. It says nothing of the starting
+phase. Units are those of bursts.py.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ..fourier.local import around
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import HALF_HANN, shape
 from ..numerics.columns import Columns
-from .bursts import SAMPLES, Stretch
+from .bursts import SAMPLES, Segment
 
 TIMES = np.arange(-SAMPLES, SAMPLES + 1) / SAMPLES  # about the time at which the beat is expected
 USUAL_START = 1.3  # burst widths between excitation and detection, by which the beat comes early
@@ -40,19 +40,21 @@ def passband(frequency: np.ndarray) -> np.ndarray:
 
 def read_beats(
     spectrum: np.ndarray,
-    part: Stretch,
+    part: Segment,
     points: np.ndarray,
     period: np.ndarray,
-    pace: np.ndarray,
+    width_rad: np.ndarray,
     sigma: np.ndarray,
 ) -> Beats:
     """The beats at `points` of a half-Hann spectrum. `sigma` is the noise of a sample."""
-    middle, offsets = period - USUAL_START / pace, np.arange(-part.reach, part.reach + 1)
+    middle, offsets = period - USUAL_START / width_rad, np.arange(-part.reach, part.reach + 1)
     band = around(spectrum, points, part.reach) * passband(np.pi * part.share * offsets)
     band = band * unit_phasors(np.outer(middle, offsets) * part.share / 2)
     samples = band @ unit_phasors(np.outer(offsets, TIMES) * part.share / 2) / 2
     time = part.share * (middle[:, None] + TIMES)
-    weight = ((time < LAST_TIME) & (abs(pace[:, None] * TIMES) < REACH_WIDTHS)) / sigma[:, None]
+    weight = ((time < LAST_TIME) & (abs(width_rad[:, None] * TIMES) < REACH_WIDTHS)) / sigma[
+        :, None
+    ]
     return Beats(
         period, middle, weight, weight * samples / shape(HALF_HANN, time.clip(0, LAST_TIME))
     )

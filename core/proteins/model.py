@@ -1,8 +1,8 @@
 """The signal of a protein's charge states, as far as they have it in common.
 
-They share one isotope pattern and one set of adducts, and have coasted for a time that is linear in
-their frequency. Only the height and the phase of each burst is its own, and so are those of each
-beat: a drift or a poor calibration turns a beat by any angle. Units are those of bursts.py.
+They share one isotope pattern and one set of adducts, and their excitation-to-detection delay is
+linear in their frequency. Only the height and the phase of each burst is its own, and so are those
+of each beat: a drift or a poor calibration turns a beat by any angle. Units are those of bursts.py.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .bursts import NODES, Stretch, log_burst
+from .bursts import NODES, Segment, log_burst
 from .first_beat import TIMES, Beats, passband
 
 # An adduct this many widths away hides in the burst, so these are always allowed for.
@@ -19,21 +19,21 @@ ADDUCT_PHASE_RAD = 0.1  # an adduct follows the same phase function
 
 # The shared terms: what is expected of each, and how far it may be from that. Each adduct that is
 # found adds three more: its distance in widths, ln of its share, and its phase.
-LOG_PACE, SKEW, LOG_START, START_SLOPE, DECAY, DECAY_SLOPE = range(6)
+LOG_WIDTH, SKEW, LOG_START, START_SLOPE, DECAY, DECAY_SLOPE = range(6)
 PERIOD, DRIFT, DEFECT, PLACE, _, _, CLOSE = range(6, 13)
 EXPECTED, SPREADS = np.array(
     [
-        (0, 0.07),  # against the pace of an average protein of that mass
+        (0, 0.07),  # ln of the width, against that of an average protein of that mass
         (1.1, 0.07),  # likewise, the skew
-        (0, 3),  # burst widths between excitation and detection
+        (0, 3),  # ln of the burst widths between excitation and detection
         (0.3, 0.8),  # how that time grows with the frequency, in proportion
         (1.3, 1.2),  # e-foldings during the transient
         (0.5, 0.7),  # how they grow with the logarithm of the frequency
         (0, 5e-4),  # the beat's time, in proportion: isotopes are 1.0023 to 1.0034 Da apart
         (0, 0.7),  # Hz that the ions drift during the transient
         (0.003, 0.0015),  # the share by which an adduct is lighter than so many isotopes
-        (0, 5),  # the place of all rungs, in widths
-        (0, 0.12),  # its slope along the ladder, as if the calibration were off by a few hertz
+        (0, 5),  # the place of all charge states, in widths
+        (0, 0.12),  # its slope along the series, as if the calibration were off by a few hertz
         (0, 0.06),  # its bend
         *[(0, 0.05)] * CLOSE_ADDUCTS.size,  # their shares
     ]
@@ -41,29 +41,31 @@ EXPECTED, SPREADS = np.array(
 SHARED = EXPECTED.size
 STIFFNESS = np.ones(SHARED)
 STIFFNESS[[SKEW, DECAY, DECAY_SLOPE, PLACE + 1, PLACE + 2, *range(CLOSE, SHARED)]] = 100
-STIFFNESS[LOG_PACE] = 10
+STIFFNESS[LOG_WIDTH] = 10
 
 
 class Fitted(NamedTuple):
-    amplitude: np.ndarray  # burst or beat, rung
+    amplitude: np.ndarray  # burst or beat, charge state
     snr: np.ndarray
-    left: np.ndarray  # rung, sample
+    left: np.ndarray  # charge state, sample
 
 
 @dataclass(frozen=True)
 class ChargeStates:
-    part: Stretch
-    samples: np.ndarray  # rung, sample; in units of their noise
+    """The measured bursts and beats of one series, and their model as a function of its terms."""
+
+    part: Segment
+    samples: np.ndarray  # charge state, sample; in units of their noise
     sigma: np.ndarray
     points: np.ndarray  # that the samples were taken around
-    offset: np.ndarray  # of the ladder's place from those, in radians per stretch
-    ratio: np.ndarray  # of each rung's frequency to the middle one's
-    pace: float  # as expected of the middle one
+    offset: np.ndarray  # of the series' place from those, in radians per segment
+    ratio: np.ndarray  # of each charge state's frequency to the middle one's
+    width_rad: float  # the width expected of the middle one, in radians per segment
     skew: float
-    seconds: float  # of a stretch
+    seconds: float  # of a segment
     beats: Beats | None = None
     stiff: bool = False  # holds the shape to that of an average protein
-    delay: np.ndarray | None = None  # stretches between excitation and detection, if known
+    delay: np.ndarray | None = None  # segments between excitation and detection, if known
 
     def only(self, rows: np.ndarray) -> "ChargeStates":
         arrays: dict[str, Any] = {
@@ -80,36 +82,38 @@ class ChargeStates:
         """Of the real numbers that were measured."""
         return 2 * sum(map(np.count_nonzero, self.observed))
 
-    def paces(self, terms: np.ndarray) -> np.ndarray:
-        return self.pace * np.exp(np.clip(terms[LOG_PACE], -2, 2)) * self.ratio
+    def widths_rad(self, terms: np.ndarray) -> np.ndarray:
+        return self.width_rad * np.exp(np.clip(terms[LOG_WIDTH], -2, 2)) * self.ratio
 
     def starts(self, terms: np.ndarray) -> np.ndarray:
+        """Each charge state's excitation-to-detection delay, in burst widths."""
         if self.delay is not None:
-            return self.paces(terms) * self.delay
+            return self.widths_rad(terms) * self.delay
         start = np.exp(min(terms[LOG_START], 2))
         return start * (1 + terms[START_SLOPE] * (self.ratio - 1)) * self.ratio
 
     def frequencies(self, terms: np.ndarray) -> np.ndarray:
+        """Each cluster's centre, from the point that it was sampled around, in rad per segment."""
         along = (self.ratio - 1) / 0.3
         place = terms[PLACE] + along * (terms[PLACE + 1] + along * terms[PLACE + 2])
-        return self.offset + self.pace * self.ratio * place
+        return self.offset + self.width_rad * self.ratio * place
 
     def bursts(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The widths since the adducts were in phase, and the signal without them.
 
-        The columns are the nodes of the stretch, and then the samples of the beat.
+        The columns are the nodes of the segment, and then the samples of the beat.
         """
-        pace, start = self.paces(terms)[:, None], self.starts(terms)[:, None]
-        x, skew = start + pace * self.part.time, self.skew * terms[SKEW]
+        width_rad, start = self.widths_rad(terms)[:, None], self.starts(terms)[:, None]
+        x, skew = start + width_rad * self.part.time, self.skew * terms[SKEW]
         decay = self.part.share * (terms[DECAY] + terms[DECAY_SLOPE] * np.log(self.ratio))
         rate = (1j * self.frequencies(terms) - decay)[:, None]
         level = log_burst(x, skew) - log_burst(start, skew).real + rate * self.part.time
         if self.beats is not None:
             period, middle = self.beats.period[:, None], self.beats.middle[:, None]
-            later = start + pace * (middle + TIMES - period * (1 + terms[PERIOD]))
+            later = start + width_rad * (middle + TIMES - period * (1 + terms[PERIOD]))
             rate = rate + 2j * np.pi * terms[DRIFT] * self.seconds * self.part.share * middle
             level = np.hstack([level, log_burst(later, skew) + rate * TIMES])
-            x = np.hstack([x, later - terms[DEFECT] * pace * period])
+            x = np.hstack([x, later - terms[DEFECT] * width_rad * period])
         return x, np.exp(level.real.clip(-60, 20) + 1j * level.imag)
 
     def adduct(self, terms: np.ndarray, x: np.ndarray, away: np.ndarray | float) -> np.ndarray:
@@ -117,14 +121,16 @@ class ChargeStates:
         factor = np.exp(1j * away * x)
         if self.beats is not None:
             # The isotopes of a heavier species stand closer, so that it beats later.
-            pace, points = self.paces(terms)[:, None], self.points[:, None]
-            period = pace * self.beats.period[:, None]
-            delay = (-2 * away * period * pace / (np.pi * self.part.share * points)).clip(-1, 1)
+            width_rad, points = self.widths_rad(terms)[:, None], self.points[:, None]
+            period = width_rad * self.beats.period[:, None]
+            delay = (-2 * away * period * width_rad / (np.pi * self.part.share * points)).clip(
+                -1, 1
+            )
             later = (x[:, NODES:] + terms[DEFECT] * period).clip(-9, 9)
             moved = np.exp(delay * (later - delay / 2) - 0.5j * away * delay)
             # On the edge of the band, one flank of a species is weakened more than the other.
-            centre = away * pace + self.frequencies(terms)[:, None]
-            low, high = passband(centre - pace), passband(centre + pace)
+            centre = away * width_rad + self.frequencies(terms)[:, None]
+            low, high = passband(centre - width_rad), passband(centre + width_rad)
             factor[..., NODES:] *= moved * (high + low + 1j * (high - low) * (later - delay)) / 2
         return factor
 
@@ -133,6 +139,7 @@ class ChargeStates:
         return [first] if self.beats is None else [first, signal[..., NODES:] * self.beats.weight]
 
     def fit(self, terms: np.ndarray) -> Fitted:
+        """Solve for the complex amplitude of each burst and beat, under the given terms."""
         x, bare = self.bursts(terms)
         step = np.exp(-0.5j * x)
         pattern = 1 + sum(

@@ -1,7 +1,8 @@
-"""Isotope clusters that the transient does not resolve.
+"""The search for isotope clusters that the transient does not resolve, and what it returns.
 
-An apex says little where lines overlap, and overlapping lines all err alike. So such lines never
-testify. Their cluster does, as one hump, by the burst with which it starts the transient.
+An apex says little where lines overlap, and overlapping lines all err alike. So such lines are
+never reference peaks. Their cluster is one, with the phase of the burst with which it starts the
+transient.
 """
 
 from collections.abc import Sequence
@@ -16,78 +17,71 @@ from ..fourier.windows import BARE, HALF_HANN
 from ..numerics.columns import Columns
 from ..peaks.apex import onsets
 from ..peaks.overlap import LineGroups
-from ..peaks.table import Delay, Kind, Lines
+from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Delay, Kind, Lines, systematic_error
 from ..transient.demodulation import Signal
 from .adducts import LEAST_ADDUCT
 from .beat_phases import read_beat_phases
-from .bursts import (
-    EXTENT_WIDTHS,
-    FOOT_POINTS,
-    LARGEST_SYSTEMATIC_TURNS,
-    Clusters,
-    Slope,
-    halvings_to_fit,
-    systematic_error,
-)
+from .bursts import EXTENT_WIDTHS, FOOT_POINTS, Clusters, Slope, halvings_to_fit
 from .charge_states import ChargeSeries, find_charge_series
-from .isolated import fit_lone
+from .isolated import fit_isolated
 from .series_fit import fit_series
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
-LEGIBLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
+READABLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
 SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
-FADED_START = 1.5  # burst widths before detection; later, legible lines say more than bursts do
-HARMONIC_MASS_SHARE = 0.02
-ADDUCT_WIDTHS = 40.0
-RESOLVED_LINES = 4  # a chain of fewer is a multiplet, and no isotope cluster
+FADED_START = 1.5  # burst widths before detection; later, readable lines say more than bursts do
+HARMONIC_MASS_SHARE = 0.02  # by which a harmonic series may miss its fraction of the parent's mass
+ADDUCT_WIDTHS = 40.0  # how far from a charge state its adducts are looked for
+RESOLVED_LINES = 4  # a group of fewer is a multiplet, and no isotope cluster
 BROAD_DECAY = 8.0  # e-foldings; a line this broad may be a cluster
-HEADS = (16, 128)  # broad humps stand out in the spectra of these first parts of the transient
+HEADS = (16, 128)  # broad clusters stand out in the spectra of these first parts of the transient
 SHORTEST_HEAD = 512  # samples
-FOOT_REACH = 24  # points of such a spectrum, within which a hump comes down to its foot
+FOOT_REACH = 24  # points of such a spectrum, within which a cluster comes down to its foot
 MOST_SEEDS = 600
-MOST_LONE = 60
-CROWDED_LINES = 300  # among this many, a lone hump is more likely a multiplet, and is not sought
+MOST_ISOLATED = 60
+CROWDED_LINES = 300  # among this many, an isolated cluster is likelier a multiplet: none is sought
 
 
 @dataclass(frozen=True)
 class Proteins:
-    """Every cluster that is not resolved, and the humps of those whose bursts could be fitted."""
+    """The charge-state series of a spectrum, and its isotope clusters that are not resolved."""
 
-    regions: LineGroups
-    unresolved: Clusters
+    regions: LineGroups  # every cluster that is not resolved
+    unresolved: Clusters  # those whose bursts could be fitted
     all_series: tuple[ChargeSeries, ...] = ()  # resolved ones too
     overlapping: tuple[ChargeSeries, ...] = ()  # those whose isotopes overlap
-    timed: tuple[
-        ChargeSeries, ...
-    ] = ()  # barely resolved: their lines hold only at the expected slope
-    thirds: tuple[ChargeSeries, ...] = ()  # ladders that are the third harmonic of another
-    by_beats: Clusters = field(default_factory=Clusters.empty)  # these testify, where bursts cannot
+    timed: tuple[ChargeSeries, ...] = ()  # barely resolved: their phases need the expected delay
+    thirds: tuple[ChargeSeries, ...] = ()  # those that are the third harmonic of another
+    by_beats: Clusters = field(default_factory=Clusters.empty)  # phased by beats, not by a burst
 
     def holds(self, position: np.ndarray) -> np.ndarray:
+        """Mark the positions, in points, that lie in a cluster that is not resolved."""
         reach = EXTENT_WIDTHS * self.regions.width + FOOT_POINTS
         return within(position, self.regions.position - reach, self.regions.position + reach)
 
     def readable(self, sound: np.ndarray) -> Clusters:
-        """The humps that are marked as `sound`, but the comb of a charge state that has one."""
-        unresolved = self.unresolved[sound]
-        return Clusters.joined(
-            [unresolved[~_beside(self.by_beats, unresolved.position)], self.by_beats]
-        )
+        """The clusters marked as `sound`. One that was phased by its beats replaces its burst."""
+        bursts = self.unresolved[sound]
+        return Clusters.joined([bursts[~_beside(self.by_beats, bursts.position)], self.by_beats])
 
 
-def _beside(unresolved: Clusters, position: np.ndarray) -> np.ndarray:
-    reach = ADDUCT_WIDTHS * unresolved.width
-    return within(position, unresolved.position - reach, unresolved.position + reach)
+def _beside(clusters: Clusters, position: np.ndarray) -> np.ndarray:
+    reach = ADDUCT_WIDTHS * clusters.width
+    return within(position, clusters.position - reach, clusters.position + reach)
 
 
-def in_charge_series(all_series: Sequence[ChargeSeries], position: np.ndarray) -> np.ndarray:
-    marks = [series.holds(position, ADDUCT_WIDTHS) for series in all_series]
+def in_charge_series(series: Sequence[ChargeSeries], position: np.ndarray) -> np.ndarray:
+    """Mark the positions, in points, at a charge state of any of `series`, or at its adducts."""
+    marks = [each.holds(position, ADDUCT_WIDTHS) for each in series]
     return np.any([np.zeros(position.size, bool), *marks], axis=0)
 
 
 def is_a_third_harmonic(proteins: Proteins, position: np.ndarray) -> np.ndarray:
-    """It is on a ladder of a third of a protein's mass, beyond that protein's own charge states."""
+    """Mark the positions, in points, that belong to the third harmonic of a protein.
+
+    They are in a series of a third of its mass, beyond that protein's own charge states.
+    """
     beyond = np.zeros(position.size, bool)
     for third in proteins.thirds:
         own = [each for each in proteins.all_series if _is_harmonic_of(third, each, (3,))]
@@ -106,10 +100,15 @@ class _Seeds(Columns):
 def find_proteins(
     signal: Signal, noise: Noise, lines: Lines, groups: LineGroups, slope: Slope | None
 ) -> Proteins:
+    """Find the charge-state series of a signal, and measure the clusters that are not resolved.
+
+    `noise`, `lines` and `groups` are what peaks/ found in its spectrum. `slope` gives the expected
+    excitation-to-detection delay. Without it, or if the signal refutes it, the delay is fitted.
+    """
     spectrum, acquisition, last = signal.spectrum, signal.acquisition, signal.raw.size
     seeds = _seeds(signal, noise, lines, groups)
     found = Proteins(LineGroups.empty(), Clusters.empty())
-    all_series: list[ChargeSeries] = []
+    seen: list[ChargeSeries] = []
     overlapping: list[ChargeSeries] = []
     timed: list[ChargeSeries] = []
     thirds: list[ChargeSeries] = []
@@ -120,51 +119,53 @@ def find_proteins(
         seeds.sharp,
         replace(acquisition, samples=last),
     ):
-        is_image = any(_is_harmonic_of(series, known, (2, 3)) for known in all_series)
-        thirds += [series] * any(_is_harmonic_of(series, known, (3,)) for known in all_series)
-        all_series.append(series)
+        is_harmonic = any(_is_harmonic_of(series, known, (2, 3)) for known in seen)
+        thirds += [series] * any(_is_harmonic_of(series, known, (3,)) for known in seen)
+        seen.append(series)
         if (
-            is_image
+            is_harmonic
             or _mostly(found.holds(series.position))
             or series.isotope_points >= RESOLVED_POINTS
         ):
             continue
         position = series.position
-        states = _clusters(position, position * series.relative_width, spectrum)
-        legible = slope is not None and series.isotope_points >= LEGIBLE_POINTS
+        states = _regions(position, position * series.relative_width, spectrum)
+        readable = slope is not None and series.isotope_points >= READABLE_POINTS
         faded = slope is not None and _has_faded(series, slope, last)
-        unresolved = (
-            Clusters.empty() if legible and faded else fit_series(spectrum, noise, series, slope)
+        clusters = (
+            Clusters.empty() if readable and faded else fit_series(spectrum, noise, series, slope)
         )
-        sure = _sure(unresolved)
-        if legible and not len(sure):
+        usable = _with_usable_phase(clusters)
+        if readable and not len(usable):
             timed.append(series)
             found = _with(
-                found, Clusters.empty(), states[position / series.mass_da < LEGIBLE_POINTS]
+                found, Clusters.empty(), states[position / series.mass_da < READABLE_POINTS]
             )
-        elif len(unresolved) or _mostly(
-            seeds.blended[Proteins(states, unresolved).holds(seeds.position)]
+        elif len(clusters) or _mostly(
+            seeds.blended[Proteins(states, clusters).holds(seeds.position)]
         ):
             overlapping.append(series)
-            found = _with(found, unresolved, states)
+            found = _with(found, clusters, states)
             if series.isotope_points > TWICE_POINTS and not _mostly(_beside(by_beats, position)):
                 span = _span_widths(series, lines, last)
-                counted = _sure(read_beat_phases(signal.under(BARE), noise, series, sure, span))
-                if np.sum(counted.sigma < SHARP_TURNS) > np.sum(sure.sigma < SHARP_TURNS):
+                counted = read_beat_phases(signal.under(BARE), noise, series, usable, span)
+                counted = _with_usable_phase(counted)
+                if np.sum(counted.sigma < SHARP_TURNS) > np.sum(usable.sigma < SHARP_TURNS):
                     by_beats = Clusters.joined([by_beats, counted])
 
-    lone = seeds[seeds.blended & ~found.holds(seeds.position)]
-    lone = lone[np.argsort(-lone.height)[: MOST_LONE if len(groups) < CROWDED_LINES else 0]]
-    points = np.rint(lone.position).astype(np.intp)
+    isolated = seeds[seeds.blended & ~found.holds(seeds.position)]
+    most = MOST_ISOLATED if len(groups) < CROWDED_LINES else 0
+    isolated = isolated[np.argsort(-isolated.height)[:most]]
+    points = np.rint(isolated.position).astype(np.intp)
     halvings = halvings_to_fit(spectrum, points)
     for each in np.unique(halvings):
         taken = points[halvings == each]
-        unresolved = fit_lone(spectrum, taken, noise.at(taken), int(each))
-        found = _with(found, unresolved[~found.holds(unresolved.position)], LineGroups.empty())
+        clusters = fit_isolated(spectrum, taken, noise.at(taken), int(each))
+        found = _with(found, clusters[~found.holds(clusters.position)], LineGroups.empty())
     return Proteins(
         found.regions,
         found.unresolved[np.argsort(found.unresolved.position)],
-        tuple(all_series),
+        tuple(seen),
         tuple(overlapping),
         tuple(timed),
         tuple(thirds),
@@ -172,36 +173,36 @@ def find_proteins(
     )
 
 
-def as_lines(unresolved: Clusters, last: int) -> Lines:
-    """`last` is the last point of the spectrum."""
-    none = np.zeros(len(unresolved))
+def as_lines(clusters: Clusters, last: int) -> Lines:
+    """One row of the table of lines for each cluster. `last` is the spectrum's last point."""
+    none = np.zeros(len(clusters))
     return Lines(
         kind=np.full(none.size, Kind.CLUSTER),
-        u=unresolved.position / last,
-        turns=unresolved.turns,
-        sigma=unresolved.sigma,
-        height=unresolved.height,
-        snr=unresolved.height / unresolved.noise * np.sqrt(1 + unresolved.width),
+        u=clusters.position / last,
+        turns=clusters.turns,
+        sigma=clusters.sigma,
+        height=clusters.height,
+        snr=clusters.height / clusters.noise * np.sqrt(1 + clusters.width),
         decay=none,
         decay_sigma=none + BROAD_DECAY,
         skew=none,
         skew_sigma=none + np.inf,
         point_u=none + 1 / last,
-        systematic=unresolved.systematic,
-        width_u=unresolved.span / last,
-        delay=unresolved.delay,
-        slope=unresolved.slope,
-        slope_sigma=unresolved.slope_sigma,
-        blended=none > 0,
-        in_protein=unresolved.delay != Delay.UNKNOWN,
+        systematic=clusters.systematic,
+        width_u=clusters.span / last,
+        delay=clusters.delay,
+        slope=clusters.slope,
+        slope_sigma=clusters.slope_sigma,
+        blended=np.zeros(none.size, bool),
+        in_protein=clusters.delay != Delay.UNKNOWN,
     )
 
 
-def _sure(unresolved: Clusters) -> Clusters:
-    """Those that can testify."""
-    return unresolved[
-        np.isfinite(unresolved.sigma)
-        & (systematic_error(unresolved.systematic) < LARGEST_SYSTEMATIC_TURNS)
+def _with_usable_phase(clusters: Clusters) -> Clusters:
+    """Those that can be reference peaks."""
+    return clusters[
+        np.isfinite(clusters.sigma)
+        & (systematic_error(clusters.systematic) < LARGEST_SYSTEMATIC_TURNS)
     ]
 
 
@@ -227,24 +228,24 @@ def _heights(spectrum: np.ndarray, position: np.ndarray, reach: np.ndarray | flo
     return abs(spectrum.take(np.rint(points).astype(np.intp), mode="clip")).max(axis=1, initial=0)
 
 
-def _clusters(position: np.ndarray, width: np.ndarray, spectrum: np.ndarray) -> LineGroups:
+def _regions(position: np.ndarray, width: np.ndarray, spectrum: np.ndarray) -> LineGroups:
     ones = np.ones(position.size)
     return LineGroups(position, width, _heights(spectrum, position, width), ones, ones)
 
 
-def _with(found: Proteins, unresolved: Clusters, states: LineGroups) -> Proteins:
-    ones = np.ones(len(unresolved))
-    own = LineGroups(unresolved.position, unresolved.width, unresolved.height, ones, ones)
+def _with(found: Proteins, clusters: Clusters, states: LineGroups) -> Proteins:
+    ones = np.ones(len(clusters))
+    own = LineGroups(clusters.position, clusters.width, clusters.height, ones, ones)
     states = states[
         ~within(
             states.position,
-            unresolved.position - unresolved.width,
-            unresolved.position + unresolved.width,
+            clusters.position - clusters.width,
+            clusters.position + clusters.width,
         )
     ]
     return Proteins(
         LineGroups.joined([found.regions, own, states]),
-        Clusters.joined([found.unresolved, unresolved]),
+        Clusters.joined([found.unresolved, clusters]),
     )
 
 
@@ -254,7 +255,7 @@ def _is_harmonic_of(series: ChargeSeries, known: ChargeSeries, multiples: tuple[
 
 
 def _seeds(signal: Signal, noise: Noise, lines: Lines, groups: LineGroups) -> _Seeds:
-    """Places that may be clusters: broad peaks of the transient's first part, and chains."""
+    """Places that may be clusters: groups of lines, and broad peaks of the transient's start."""
     last, start = signal.raw.size, signal.acquisition.first_point(signal.spectrum.size)
     broad = within(groups.position, *(lines.u[lines.decay > BROAD_DECAY] * last + [[-3], [3]]))
     seeds = _Seeds(
@@ -272,7 +273,7 @@ def _seeds(signal: Signal, noise: Noise, lines: Lines, groups: LineGroups) -> _S
             break
         more = _unexplained(head[: last // scale], last, noise, lines[~lines.blended], start)
         more = more[~within(more.position, low, high)]
-        # The first head places a hump better than its lines do. The second only adds to them.
+        # The first head places a cluster better than its lines do. The second only adds to them.
         near = more.position - 2 * scale, more.position + 2 * scale
         if scale == HEADS[0]:
             seeds = seeds[~within(seeds.position, *near)]
@@ -299,4 +300,5 @@ def _unexplained(head: np.ndarray, last: int, noise: Noise, sharp: Lines, start:
     first, end = (np.searchsorted(sharp.u * head.size, found + side) for side in (-4.0, 4.0))
     found = found[(summed[end] - summed[first]) / (2 * scale) < 0.5 * level[found]]
     shift = vertex_at(level, found)[0]
-    return _Seeds(scale * (found + shift), level[found], found > 0, found < 0)
+    every = np.ones(found.size, bool)
+    return _Seeds(scale * (found + shift), level[found], blended=every, sharp=~every)

@@ -6,7 +6,7 @@ from icrphase.core.phasing.selection import read_phases
 from tests import altered, drifts
 from tests.cases import true_function
 from tests.proteins import random_protein
-from tests.rules import NEEDED, RULES, cost, examined, rule_case, watched
+from tests.rules import NEEDED, RULES, cost, phased, rule_case, watched
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +19,7 @@ def brief_search(monkeypatch):
 @pytest.mark.parametrize("found_by", NEEDED, ids=lambda found_by: "-".join(map(str, found_by)))
 def test_the_result_is_worse_without_each_rule(found_by):
     case = found_by[0], *rule_case(*found_by)
-    known = examined(*case[:3])
+    known = phased(*case[:3])
     with_all = cost(*case, known)
     for rule in NEEDED[found_by].split():
         of_peaks = ".spectrum." in RULES[rule].__name__
@@ -34,7 +34,7 @@ def test_the_beat_of_doublets_is_not_reported_as_a_drift():
         assert case.correct().envelope.bend_turns > 0.05
 
 
-def test_an_adducts_hump_has_no_phase_of_its_own_to_testify_with():
+def test_an_adducts_cluster_has_no_phase_of_its_own_and_is_no_reference_peak():
     case = random_protein(11_026).case
     detected = case.analyse(true_function(case.instrument), drift_correction=False)
     assert np.isfinite(read_phases(detected).peaks.sigma).all()
@@ -42,7 +42,7 @@ def test_an_adducts_hump_has_no_phase_of_its_own_to_testify_with():
         assert not np.isfinite(read_phases(detected).peaks.sigma).all()
 
 
-def test_a_real_function_is_not_carried_beyond_its_witnesses_to_ions_that_overlap(real_data):
+def test_a_real_function_is_not_carried_past_its_reference_peaks_to_blended_ions(real_data):
     assert altered.error_deg("drifting-peptides", ("cut", 16), stored=False) is None
     with watched("leaves_signal_unconfirmed", set(), off=True):
         assert altered.error_deg("drifting-peptides", ("cut", 16), stored=False) > 15

@@ -77,9 +77,9 @@ def test_a_far_adduct_shows_the_delay_without_a_beat():
 @pytest.mark.parametrize(
     "seed",
     [12_137, 12_250, 12_253, 14_403],
-    ids=["pick-up", "every second rung", "half faded", "a shoulder"],
+    ids=["pick-up", "every second charge state", "half faded", "a shoulder"],
 )
-def test_an_awkward_ladder_is_phased(seed):
+def test_an_awkward_charge_state_series_is_phased(seed):
     case = random_protein(seed).listable()
     assert case.error_deg(case.decide().function) < 5
 
@@ -120,7 +120,7 @@ def test_charge_states_alone_never_settle_on_a_wrong_delay(misreport):
     assert case.error_deg(case.decide().function) < 12
 
 
-def test_a_protein_that_cannot_testify_gets_the_stored_function_unconfirmed():
+def test_a_protein_without_reference_peaks_gets_the_stored_function_unconfirmed():
     # The first burst is over before detection starts, and the isotopes beat only once.
     late = replace(TOP_DOWN, falling=False, samples=1 << 18)
     case = protein(20e3, late)
@@ -145,7 +145,7 @@ def test_unrelated_ions_are_no_protein():
 
 
 @pytest.mark.parametrize("taught", [False, True])
-@pytest.mark.parametrize(("name", "rungs"), [("protein-46k.d", 12), ("protein-79k.d", 14)])
+@pytest.mark.parametrize(("name", "states"), [("protein-46k.d", 12), ("protein-79k.d", 14)])
 def test_the_shared_proteins_are_right_and_leave_the_store_alone(
     lab, real_data, name, states, taught
 ):

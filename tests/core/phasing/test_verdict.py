@@ -65,7 +65,7 @@ def test_a_lone_faint_line_may_be_noise_and_one_among_many_may_not():
     assert not may_be_noise(off_by([0] * 5, snr=6.5)).any()
 
 
-def test_an_error_that_all_peaks_may_share_does_not_refine_a_function():
+def test_a_systematic_error_does_not_refine_a_function():
     peaks, stored = off_by([25] * 20, systematic=12 / 360), [Candidate(FLAT)]
     assert recall(peaks, stored).origin != "refined"
     with watched("is_too_unsure_to_refine", set(), off=True):
