@@ -1,5 +1,6 @@
 """`icrphase.process_samples`: a transient from any FT-ICR, with nothing read or written."""
 
+import contextlib
 import math
 import os
 from collections.abc import Sequence
@@ -10,14 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._notebook import AnyPath, Spectrum, public_peaks
+from ._arguments import AnyPath, as_numbers, as_switch, expected_failures
+from ._notebook import Spectrum, public_peaks
 from .core.acquisition import Acquisition, Calibration, Excitation
 from .core.bruker.parameters import MAX_SAMPLES, MIN_SAMPLES
 from .core.errors import BadSettings
 from .core.masses.library import Calibrants, Library
 from .core.masses.lists import MZ_LIMITS, CalibrantList, Row
+from .core.numerics.blocks import thread_budget
 from .core.pipeline import calibrate, process_transient
-from .core.settings import Settings
+from .core.settings import DECLARED, Settings
 from .core.transient.gaps import find_gap
 from .daemon.output.describe import describe_decision, describe_spectrum, unwritten_record
 from .daemon.output.describe_masses import with_calibration
@@ -51,27 +54,24 @@ def process_samples(
     f = ML1/m − ML2, or (ML1, ML2, ML3) for f = ML1/m + ML3/m² + ML2. `sweep` is the excitation's
     (first Hz, last Hz, seconds), and `delay_s` the wait after it: both only guide the search.
     """
-    started = perf_counter()
-    settings = Settings(
-        window=window,
-        zero_fill=zero_fill,
-        baseline=baseline,
-        drift_correction=drift_correction,
-        min_snr=min_snr,
-        phase=None if phase is None else tuple(phase),
-        calibration_ppm=calibration_ppm,
-    )
+    given, started = dict(locals()), perf_counter()
+    # These calibrants may be numbers, which no setting holds.
+    del given["calibrants"]
+    settings = Settings(**{s.name: given[s.key] for s in DECLARED if s.key in given})
+    [bandwidth_hz] = as_numbers("bandwidth_hz", bandwidth_hz, (1,))
+    negative = as_switch("negative", negative)
     transient, unit = _transient(samples)
-    law = _law(calibration, _numbers("bandwidth_hz", bandwidth_hz, (1,))[0])
+    law = _law(calibration, bandwidth_hz)
     excitation = _excitation(sweep, delay_s)
     lowest_hz = max(excitation.low_hz or 0, LOWEST_SHARE * bandwidth_hz)
     if lowest_hz >= bandwidth_hz:
         raise BadSettings("sweep lies above bandwidth_hz.")
     acquisition = Acquisition(
-        float(bandwidth_hz), transient.size, law, excitation, lowest_hz=lowest_hz, negative=negative
+        bandwidth_hz, transient.size, law, excitation, lowest_hz=lowest_hz, negative=negative
     )
     lists = _lists(calibrants, negative)
-    spectrum, decision = process_transient(transient, acquisition, settings)
+    with thread_budget():
+        spectrum, decision = process_transient(transient, acquisition, settings)
     peaks = spectrum.peaks.copy()
     peaks["intensity"] *= unit
     spectrum = replace(spectrum, peaks=peaks, values=spectrum.values * np.float32(unit))
@@ -87,7 +87,7 @@ def _transient(samples: ArrayLike) -> tuple[np.ndarray, float]:
     """The samples at the size of counts, and what one count is in their own unit."""
     try:
         given = np.asarray(samples)
-    except ValueError:
+    except (TypeError, ValueError):
         given = np.zeros((0, 0))
     if given.ndim != 1 or given.dtype.kind not in "iuf":
         raise BadSettings("samples must be one transient: a one-dimensional array of real numbers.")
@@ -109,29 +109,19 @@ def _transient(samples: ArrayLike) -> tuple[np.ndarray, float]:
     return (centred / unit).astype(np.float32), unit
 
 
-def _numbers(name: str, given: object, counts: Sequence[int]) -> list[float]:
-    try:
-        values = np.asarray(given, float).ravel()
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.size not in counts or not np.isfinite(values).all() or values[0] <= 0:
-        amount = " or ".join(map(str, counts))
-        raise BadSettings(f"{name} takes {amount} finite numbers, the first above zero.")
-    return values.tolist()
-
-
 def _law(calibration: object, bandwidth_hz: float) -> Calibration:
-    law = Calibration(*_numbers("calibration", calibration, (1, 2, 3)))
-    if not law.is_possible(bandwidth_hz):
-        raise BadSettings("calibration is no possible law. ML1 is in Hz times m/z, and ML2 in Hz.")
-    return law
+    law = Calibration(*as_numbers("calibration", calibration, (1, 2, 3)))
+    with contextlib.suppress(OverflowError):
+        if law.is_possible(bandwidth_hz):
+            return law
+    raise BadSettings("calibration is no possible law. ML1 is in Hz times m/z, and ML2 in Hz.")
 
 
 def _excitation(sweep: Sequence[float] | None, delay_s: float | None) -> Excitation:
-    delay_s = None if delay_s is None else _numbers("delay_s", delay_s, (1,))[0]
+    delay_s = None if delay_s is None else as_numbers("delay_s", delay_s, (1,))[0]
     if sweep is None:
         return Excitation(delay_s=delay_s)
-    first, last, seconds = _numbers("sweep", sweep, (3,))
+    first, last, seconds = as_numbers("sweep", sweep, (3,))
     if min(last, seconds) <= 0 or first == last:
         raise BadSettings("sweep takes its first and its last frequency in Hz, and its seconds.")
     step_hz, step_s = abs(last - first) / SWEEP_STEPS, seconds / SWEEP_STEPS
@@ -139,12 +129,14 @@ def _excitation(sweep: Sequence[float] | None, delay_s: float | None) -> Excitat
 
 
 def _lists(calibrants: Any, negative: bool) -> Calibrants:
-    given = (
-        [calibrants] if isinstance(calibrants, str | os.PathLike) else list(np.ravel(calibrants))
-    )
+    try:
+        given = [] if calibrants is None else list(np.array(calibrants, object).ravel())
+    except ValueError:  # lists of unlike shapes, which are refused below
+        given = [calibrants]
     if all(isinstance(each, str | os.PathLike) for each in given):
-        return Library().lists(map(str, given))
-    masses = _numbers("calibrants", given, (len(given),))
+        with expected_failures():
+            return Library().lists(map(str, given))
+    masses = as_numbers("calibrants", given, (len(given),))
     if not all(MZ_LIMITS[0] <= mz <= MZ_LIMITS[1] for mz in masses):
         raise BadSettings("calibrants takes names, files, or m/z values.")
     return (CalibrantList.of("calibrants", [Row("", mz, -1 if negative else 1) for mz in masses]),)

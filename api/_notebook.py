@@ -1,19 +1,18 @@
 """The public functions. Import them from `icrphase`."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._arguments import AnyPath, as_path, as_switch, expected_failures
 from .core.bruker import xmass
 from .core.errors import BadSettings
 from .core.spectrum.artefacts import FLAGS
 from .core.spectrum.table import PEAK
 from .core.twod.reader import Spectrum2D
-from .daemon.config import load_config
+from .daemon.config import load_settings
 from .daemon.jobs.batch import Batch
 from .daemon.jobs.items import gather_items
 from .daemon.jobs.job import Workplace
@@ -25,8 +24,6 @@ from .daemon.paths import full_path
 from .daemon.store.database import Database
 
 __all__ = ["Spectrum", "Spectrum2D", "load", "process"]
-
-AnyPath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -69,43 +66,26 @@ def process(
     A folder that cannot be processed gives a record whose status is "failed". A wrong argument
     raises IcrphaseError. For an argument that is None, the config file or the default counts.
     """
-    config = load_config(
-        output=output,
-        store=store,
-        window=window,
-        zero_fill=zero_fill,
-        baseline=baseline,
-        method=method,
-        phid=phid,
-        profile=profile,
-        drift_correction=drift_correction,
-        min_snr=min_snr,
-        calibrants=calibrants,
-        calibration_ppm=calibration_ppm,
-        export=export,
-        pixel_size=pixel_size,
-    )
-    assert config.output
-    settings = config.settings(
-        phase=phase,
-        demodulation_hz=demodulation_hz,
-        folds=folds,
-        vertical_phase=vertical_phase,
-        scans=scans,
-        kind=kind,
-    )
-    items = gather_items([Path(path)], config, settings, force, resume=False)
-    batch = Batch(Workplace(config, Database(config.store_file), config.output, "process"))
-    return [record.plain() for record in batch.run(items)]
+    flags = {name: value for name, value in locals().items() if name not in ("path", "force")}
+    source, force = as_path("path", path), as_switch("force", force)
+    with expected_failures():
+        config, settings = load_settings(**flags)
+        if not config.output:
+            raise BadSettings("Give output, the folder that gets the spectra.")
+        items = gather_items([source], config, settings, force, resume=False)
+        batch = Batch(Workplace(config, Database(config.store_file), config.output, "process"))
+        return [record.plain() for record in batch.run(items)]
 
 
 def load(folder: AnyPath) -> Spectrum:
     """Read an output folder, such as the `output` of a result record."""
-    if (
-        folder is None
-        or not (record := read_record(path := full_path(folder)))
-        or not record.acquisition
-    ):
+    with expected_failures():
+        return _load(folder)
+
+
+def _load(folder: AnyPath) -> Spectrum:
+    path = None if folder is None else full_path(as_path("folder", folder))
+    if not (path and (record := read_record(path)) and record.acquisition):
         raise BadSettings(f"{folder}: this is no output folder. A failed result has none.")
     acquisition = record.acquisition_again()
     listed = read_peaks(path / PEAKS, acquisition.calibration)
@@ -116,6 +96,7 @@ def load(folder: AnyPath) -> Spectrum:
 
 
 def public_peaks(listed: np.ndarray, instrument_mz: np.ndarray) -> np.ndarray:
+    """The core's peak list with the columns of peaks.csv, and its flags as words."""
     peaks = np.zeros(listed.size, [*PEAK.descr[:-1], ("flag", "U16"), ("instrument_mz", "<f8")])
     for name in (PEAK.names or ())[:-1]:
         peaks[name] = listed[name]

@@ -1,6 +1,7 @@
 """The expected failures. Their text tells an operator the file, the cause and the remedy."""
 
 import importlib
+import reprlib
 import warnings
 from types import ModuleType
 
@@ -27,6 +28,15 @@ class BadSettings(IcrphaseError):
 
 class MissingExtra(IcrphaseError):
     """An optional part of the product is not installed."""
+
+
+def wrong_value(name: str, takes: object, given: object) -> BadSettings:
+    """The failure for a setting or an argument that was given something that it does not take."""
+    try:
+        shown = reprlib.repr(given)
+    except ValueError:  # an integer of thousands of digits
+        shown = "that"
+    return BadSettings(f"{name} takes {takes}, not {shown}.")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

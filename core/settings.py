@@ -1,26 +1,36 @@
-"""The choices that shape an output. They are recorded in every result."""
+"""The choices that shape an output. They are recorded in every result.
+
+A setting is declared once, as a field of `Settings`: its type, its default, its limits and what it
+means. The config file's keys, the record's `settings` and the checks of the API follow from that.
+"""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, get_args
 
-from .errors import BadSettings
+from .errors import BadSettings, wrong_value
+from .text import number
 
 WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann", "exponential")
 AUTO = "auto"  # no window yet: spectrum/auto.py chooses one
 METHODS = ("autophaser", "qi")
 EXPORTS = ("mzml", "xy")
 KINDS = ("lc", "imaging", "2d")
-MAX_ZERO_FILL = 4
-MAX_REACH_PPM = 500.0
+WINDOW_2D = "shifted-sine"  # as in the paper: a modulation does not decay
 # The windows that take a number: its default and its range. It is where the window peaks, as a
 # share of its length; or for the exponential, by how many e-foldings it falls.
 NUMBERS = {"shifted-sine": (0.15, 0, 0.5), "kilgour": (0.05, 0, 0.5), "exponential": (1.0, -1, 10)}
 LOWEST_SNR = 2.0  # below this, a peak list is a list of the noise
 ALIASES = {"full-hann": "hann", "shifted-sine-bell": "shifted-sine", "sine-bell": "shifted-sine"}
+YES, NO = ("true", "t", "yes", "y", "on", "1"), ("false", "f", "no", "n", "off", "0")
 
 
 @dataclass(frozen=True)
 class Window:
+    """An apodization function, by its name and the number that `NUMBERS` explains."""
+
     name: str = "half-hann"
     number: float = 0.0
 
@@ -30,87 +40,267 @@ class Window:
         name, _, given = text.strip().lower().replace("_", "-").partition(":")
         name = ALIASES.get(name, name)
         if name not in (*WINDOWS, AUTO):
-            raise BadSettings(f"Unknown window '{text}'. Choose from {AUTO}, {', '.join(WINDOWS)}.")
+            raise BadSettings(f"Unknown window {text!r}. Choose from {AUTO}, {', '.join(WINDOWS)}.")
         default, least, most = NUMBERS.get(name, (0.0, math.inf, 0))
         if not given:
             return cls(name, default)
-        try:
-            number = float(given)
-        except ValueError:
-            number = math.nan
-        if not least <= number <= most:
+        if not least <= _float(given) <= most:
             takes = f"a number from {least:g} to {most:g}" if name in NUMBERS else "no number"
-            raise BadSettings(f"Bad window '{text}': {name} takes {takes}.")
-        return cls(name, number)
+            raise BadSettings(f"Bad window {text!r}: {name} takes {takes}.")
+        return cls(name, float(given))
 
     def __str__(self) -> str:
         return f"{self.name}:{self.number:g}" if self.name in NUMBERS else self.name
 
 
+# A reader turns what was given, text included, into a setting's one normal form, which it leaves as
+# it is. It refuses anything else with a ValueError that says what it takes.
+Reader = Callable[[Any], Any]
+
+
+def _float(given: Any) -> float:
+    """NaN, which is within no limits, for what is no real number."""
+    try:
+        return math.nan if getattr(given, "imag", 0) else float(getattr(given, "real", given))
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _items(given: Any) -> list[Any] | None:
+    """None for what is no list, and for a text, whose letters are never meant."""
+    try:
+        return None if isinstance(given, str | bytes | Mapping) else list(given)
+    except TypeError:
+        return None
+
+
+def _number(least: float, most: float = math.inf, whole: bool = False) -> Reader:
+    limits = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
+
+    def read(given: Any) -> float:
+        value = _float(given)
+        if math.isfinite(value) and least <= value <= most and not (whole and value % 1):
+            return int(value) if whole else value
+        if isinstance(given, str) and "," in given and not whole:
+            raise ValueError("a number with a decimal point, and no decimal comma")
+        raise ValueError(f"a {'whole ' * whole}number {limits}")
+
+    return read
+
+
+def _turns(fewest: int, most: int) -> Reader:
+    def read(given: Any) -> tuple[float, ...]:
+        terms = tuple(map(_float, _items(given) or ()))
+        if fewest <= len(terms) <= most and all(abs(term) < 1e9 for term in terms):
+            return terms
+        count = fewest if fewest == most else f"{fewest} to {most}"
+        raise ValueError(f"{count} finite numbers, in turns")
+
+    return read
+
+
+def _one_of(choices: tuple[str, ...]) -> Reader:
+    def read(given: Any) -> str:
+        if isinstance(given, str) and given in choices:
+            return str(given)
+        raise ValueError(f"{', '.join(choices[:-1])} or {choices[-1]}")
+
+    return read
+
+
+def _yes_or_no(given: Any) -> bool:
+    if isinstance(given, str) and given.lower() in YES + NO:
+        return given.lower() in YES
+    if (value := _float(given)) in (0, 1):
+        return bool(value)
+    raise ValueError("true or false")
+
+
+def _window(given: Any) -> str:
+    if not isinstance(given, str):
+        raise ValueError("a window's name")
+    return str(Window.parse(str(given)))
+
+
+def _window_2d(given: Any) -> str:
+    """A modulation does not decay, so `auto` has nothing to choose by."""
+    return _window(WINDOW_2D if _window(given) == AUTO else given)
+
+
+def _scans(given: Any) -> tuple[int, ...]:
+    ends = list(map(_float, _items(given) or ()))
+    if len(ends) == 2 and 1 <= ends[0] <= ends[1] and all(end.is_integer() for end in ends):
+        return tuple(map(int, ends))
+    raise ValueError("the first and the last, counted from 1, as in 10-50")
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    texts = [given] if isinstance(given, str) else _items(given)
+    if texts is None or not all(isinstance(text, str) for text in texts):
+        raise ValueError("a name, or a list of names")
+    return tuple(dict.fromkeys(map(str, texts)))
+
+
+def _exports(given: Any) -> tuple[str, ...]:
+    words = re.findall(r"[^\s,;]+", " ".join(_texts(given)).lower())
+    return tuple(sorted(set(map(_one_of(EXPORTS), words))))
+
+
+def _pixel_um(given: Any) -> tuple[float, ...]:
+    sides: Iterable[Any] = _items(given) or [given]
+    if isinstance(given, str):
+        texts = re.split(r"[x×*]", given.lower().removesuffix("um").removesuffix("µm"))
+        if re.fullmatch(r"\s*(\d+)\s*,\s*\1\s*", given):  # as a .mis file has it
+            texts = given.split(",")
+        sides = map(number, texts)
+    sizes = [math.nan if isinstance(side, bool) else _float(side) for side in sides]
+    if len(sizes) <= 2 and all(0 < size < 1e6 for size in sizes):
+        return sizes[0], sizes[-1]
+    raise ValueError("micrometres, as in 50 or 50x20")
+
+
+@dataclass(frozen=True)
+class About:
+    """What a field of `Settings` declares beside its type and its default."""
+
+    read: Reader
+    description: str  # as `icrphase init` writes it
+    in_config: bool = True  # False if it holds for one acquisition, and is only a flag or a keyword
+    late: bool = False  # it only counts when a series' outputs are written, and changes no scan
+    key: str | None = None  # its name in the config and as a keyword, if that is not the field's
+    example: Any = None  # for `icrphase init`, if the default is to have no value
+
+
 @dataclass(frozen=True)
 class Settings:
-    window: str = "half-hann"
-    window_2d: str = "shifted-sine"  # as in the paper: a modulation does not decay
-    zero_fill: int = 1  # doublings
-    baseline: bool = True
-    method: str = "autophaser"
-    phase: tuple[float, ...] | None = None  # given coefficients, in turns
-    phid: bool = False
-    profile: bool = False  # series: profile spectra instead of centroids
-    demodulation_hz: float | None = None  # 2D
-    folds: int | None = None  # 2D
-    vertical_phase: tuple[float, ...] | None = None  # 2D: two terms, in turns
-    drift_correction: bool = True
-    min_snr: float | None = None  # where the peak list starts; None for where the noise ends
-    scans: tuple[int, ...] | None = None  # series: the first and the last that are averaged, from 1
-    calibrants: tuple[str, ...] = ()  # the names of built-in lists, and the paths of files
-    calibration_ppm: float = 30.0  # how far from a calibrant its peak is looked for
-    export: tuple[str, ...] = ()
-    pixel_um: tuple[float, ...] | None = None  # imaging: the size of a pixel, in x and y
-    kind: str | None = None  # what a `ser` is, if its files are not to decide
+    """How a transient is processed. Each value is checked, and brought to its normal form."""
+
+    window: Annotated[
+        str,
+        About(
+            _window,
+            "auto takes the sharpest window that each transient allows. Others are none, "
+            "half-hann, half-sine, exponential[:F], shifted-sine[:F], kilgour[:F] and hann. "
+            "Without this setting it is half-hann. 2D spectra take shifted-sine, unless a window "
+            "is named.",
+        ),
+    ] = "half-hann"
+    window_2d: Annotated[
+        str, About(_window_2d, "2D: the window. It is `window`, if that is named.", in_config=False)
+    ] = WINDOW_2D
+    zero_fill: Annotated[
+        int, About(_number(0, 4, whole=True), "Doublings of the transient's length, from 0 to 4.")
+    ] = 1
+    baseline: Annotated[bool, About(_yes_or_no, "Correct the baseline of absorption spectra.")] = (
+        True
+    )
+    method: Annotated[
+        str, About(_one_of(METHODS), "How a new function is found: autophaser or qi.")
+    ] = "autophaser"
+    phase: Annotated[
+        tuple[float, ...] | None,
+        About(_turns(3, 6), "The coefficients to use, in turns.", in_config=False),
+    ] = None
+    phid: Annotated[bool, About(_yes_or_no, "Also write the phased transient.")] = False
+    profile: Annotated[
+        bool, About(_yes_or_no, "Write the scans of a series as profiles, not as centroids.")
+    ] = False
+    demodulation_hz: Annotated[
+        float | None, About(_number(-1e9, 1e9), "2D: the generator's frequency.", in_config=False)
+    ] = None
+    folds: Annotated[
+        int | None, About(_number(0, whole=True), "2D: folds of the modulation.", in_config=False)
+    ] = None
+    vertical_phase: Annotated[
+        tuple[float, ...] | None,
+        About(_turns(2, 2), "2D: the vertical terms, in turns.", in_config=False),
+    ] = None
+    drift_correction: Annotated[
+        bool, About(_yes_or_no, "Take out the drift and sidebands that all ions share.")
+    ] = True
+    min_snr: Annotated[
+        float | None,
+        About(
+            _number(LOWEST_SNR),
+            "The signal-to-noise at which peak lists start. By default it is about 6.",
+            example=6,
+        ),
+    ] = None
+    scans: Annotated[
+        tuple[int, ...] | None,
+        About(_scans, "The first and the last of a series' mean.", in_config=False, late=True),
+    ] = None
+    calibrants: Annotated[
+        tuple[str, ...],
+        About(
+            _texts,
+            "Recalibrate on these lists: files, the list in the `method`, or cho, natfa, "
+            "naformate, arginine, csi, tunemix, matrix and background. By default masses stay as "
+            "they are.",
+            late=True,
+            example=["cho", r"D:\Lists\standards.ref"],
+        ),
+    ] = ()
+    calibration_ppm: Annotated[
+        float,
+        About(_number(1, 500), "How far from a calibrant its peak is looked for.", late=True),
+    ] = 30.0
+    export: Annotated[
+        tuple[str, ...],
+        About(
+            _exports,
+            "Also write each spectrum as mzml, as xy, or as both.",
+            late=True,
+            example=["mzml"],
+        ),
+    ] = ()
+    pixel_um: Annotated[
+        tuple[float, ...] | None,
+        About(
+            _pixel_um,
+            "Of images, in micrometres, as in 50 or 50x20. By default the .mis file says.",
+            late=True,
+            key="pixel_size",
+            example="50",
+        ),
+    ] = None
+    kind: Annotated[
+        str | None,
+        About(_one_of(KINDS), "What a `ser` holds, if it is mistaken.", in_config=False, late=True),
+    ] = None
 
     def __post_init__(self) -> None:
-        for name in ("window", "window_2d"):
-            object.__setattr__(self, name, str(Window.parse(getattr(self, name))))
-        if not 0 <= self.zero_fill <= MAX_ZERO_FILL:
-            raise BadSettings(f"zero_fill counts doublings, from 0 to {MAX_ZERO_FILL}.")
-        if self.window_2d == AUTO:  # a modulation does not decay, so there is nothing to choose by
-            object.__setattr__(self, "window_2d", Settings.window_2d)
-        if self.min_snr is not None and not LOWEST_SNR <= self.min_snr < math.inf:
-            raise BadSettings(f"min_snr must be a number, and {LOWEST_SNR:g} at least.")
-        if (scans := self.scans) is not None:
-            if len(scans) != 2 or not 1 <= scans[0] <= scans[1] or any(n % 1 for n in scans):
-                raise BadSettings(
-                    "scans takes the first and the last, counted from 1, as in 10-50."
-                )
-            object.__setattr__(self, "scans", tuple(map(int, scans)))
-        self._check_outputs()
-        if self.method not in METHODS:
-            raise BadSettings(f"Unknown method '{self.method}'. Choose {' or '.join(METHODS)}.")
-        if self.folds is not None and self.folds < 0:
-            raise BadSettings("folds cannot be negative.")
-        if self.demodulation_hz is not None and not abs(self.demodulation_hz) < 1e9:
-            raise BadSettings("demodulation_hz must be a frequency in hertz.")
-        for name, least, most in (("phase", 3, 6), ("vertical_phase", 2, 2)):
-            if (given := getattr(self, name)) is None:
-                continue
-            terms = tuple(float(term) for term in given)
-            if not least <= len(terms) <= most or not all(abs(term) < 1e9 for term in terms):
-                count = least if least == most else f"{least} to {most}"
-                raise BadSettings(f"{name} takes {count} finite numbers, in turns.")
-            object.__setattr__(self, name, terms)
+        for setting in DECLARED:
+            object.__setattr__(self, setting.name, setting.checked(getattr(self, setting.name)))
 
-    def _check_outputs(self) -> None:
-        if not 1 <= self.calibration_ppm <= MAX_REACH_PPM:
-            raise BadSettings(f"calibration_ppm takes a number from 1 to {MAX_REACH_PPM:g}.")
-        forms = {form.strip().lower() for form in self.export}
-        if unknown := forms - set(EXPORTS):
-            raise BadSettings(f"Unknown export '{min(unknown)}'. Choose {' or '.join(EXPORTS)}.")
-        if self.kind is not None and self.kind not in KINDS:
-            raise BadSettings(f"Unknown kind '{self.kind}'. Choose from {', '.join(KINDS)}.")
-        if (size := self.pixel_um) is not None:
-            if len(size) not in (1, 2) or not all(0 < side < 1e6 for side in size):
-                raise BadSettings("pixel_size takes micrometres, as in 50 or 50x20.")
-            object.__setattr__(self, "pixel_um", (float(size[0]), float(size[-1])))
-        object.__setattr__(self, "export", tuple(sorted(forms)))
-        object.__setattr__(self, "calibrants", tuple(dict.fromkeys(self.calibrants)))
+    def for_each_scan(self) -> "Settings":
+        """Without the settings that only count when a series' outputs are written."""
+        return replace(self, **{s.name: s.default for s in DECLARED if s.about.late})
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One field of `Settings`, for those who derive something from it."""
+
+    name: str
+    default: Any
+    type: Any
+    about: About
+
+    @property
+    def key(self) -> str:
+        return self.about.key or self.name
+
+    def checked(self, given: Any) -> Any:
+        """Return the value in its normal form, or raise BadSettings. None is the default."""
+        if given is None and self.default is None:
+            return None
+        if isinstance(given, bytes):
+            given = given.decode(errors="replace")
+        try:
+            return self.about.read(self.default if given is None else given)
+        except ValueError as error:
+            raise wrong_value(self.key, error, given) from None
+
+
+DECLARED = tuple(Setting(f.name, f.default, *get_args(f.type)) for f in fields(Settings))

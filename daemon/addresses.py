@@ -10,6 +10,8 @@ EVERYWHERE = ("*", "0.0.0.0", "::")
 
 
 class CannotListen(IcrphaseError):
+    """A socket cannot be bound. The text names the flag that chooses another."""
+
     def __init__(self, flag: str, address: str, cause: object) -> None:
         super().__init__(
             f"Cannot listen on {address}: {cause}. If the port is in use by another program or "
@@ -18,6 +20,7 @@ class CannotListen(IcrphaseError):
 
 
 def split_address(address: str, tcp: bool) -> tuple[str, int]:
+    """Read HOST:PORT, or with `tcp` tcp://HOST:PORT. Raises ValueError."""
     found = _ADDRESS.fullmatch(address.removeprefix("tcp://") if tcp else address)
     if not found or int(found[2]) > 65535 or address.startswith("tcp://") != tcp:
         raise ValueError(f"'{address}' is not of the form {'tcp://' * tcp}HOST:PORT")
@@ -25,6 +28,7 @@ def split_address(address: str, tcp: bool) -> tuple[str, int]:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether only this PC can reach the host. No name is looked up."""
     try:
         return ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback
     except ValueError:
@@ -32,6 +36,7 @@ def is_loopback(host: str) -> bool:
 
 
 def join_address(host: str, port: int) -> str:
+    """HOST:PORT, with brackets around an IPv6 host."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 

@@ -12,21 +12,30 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import platformdirs
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+    field_validator,
+)
 
 from ..core.errors import BadSettings
 from ..core.masses.builtin import builtin_name
-from ..core.settings import AUTO, Settings
-from ..core.text import decode, is_guessed, number, reads_alike
+from ..core.settings import AUTO, DECLARED, Setting, Settings
+from ..core.text import decode, is_guessed, reads_alike
 from .addresses import split_address
 from .paths import WINDOWS, full_path, shown, usable
 
 PREFIX = "ICRPHASE_"
 NO_CALIBRANTS = "none"
 PATHS = ("watch", "output", "store", "log_file", "keys")
+IN_CONFIG = [setting for setting in DECLARED if setting.about.in_config]
 EXAMPLES: dict[str, Any] = {
     "watch": r"D:\Data",
     "output": r"D:\Absorption",
@@ -35,14 +44,10 @@ EXAMPLES: dict[str, Any] = {
     "keys": r"C:\ProgramData\icrphase\keys",
     "backlog_days": 30,
     "patience": 60,
-    "min_snr": 6,
-    "calibrants": ["cho", r"D:\Lists\standards.ref"],
     "calibrants_by_folder": {"*SRFA*": ["cho"], "tune_*": ["natfa", "arginine"]},
-    "export": ["mzml"],
-    "pixel_size": "50",
     "follow_growing": False,
     "token": "a long random phrase",
-}
+} | {s.key: s.about.example for s in IN_CONFIG if s.about.example}
 # A comment, a literal string, or the inside of a quoted one that is a whole value.
 _STRING = re.compile(r"""#.*|'[^'\n]*'|(?<=[=\[,\s])"([^"\n]*)"(?=[ \t]*(?:[,\]}=#]|$))""", re.M)
 _SLIPS = {
@@ -55,7 +60,20 @@ def _field(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
 
-class Config(BaseModel):
+def _key(setting: Setting) -> Any:
+    """The type and the field of a setting in the config, from its declaration."""
+
+    def check(value: Any) -> Any:
+        try:
+            return setting.checked(value)
+        except BadSettings as error:
+            raise ValueError(re.sub(f"^{setting.key} ", "this ", str(error)).rstrip(".")) from None
+
+    field = _field(setting.default, setting.about.description)
+    return Annotated[setting.type, BeforeValidator(check)], field
+
+
+class _Watching(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     watch: Path | None = _field(None, "The folder in which the instrument writes its .d folders.")
@@ -86,33 +104,21 @@ class Config(BaseModel):
         "Read a run while it is still being written. On Windows that can make the instrument's "
         "write fail, so it is off there, and on elsewhere.",
     )
-    window: str = _field(
-        "half-hann",
-        "auto takes the sharpest window that each transient allows. Others are none, half-hann, "
-        "half-sine, exponential[:F], shifted-sine[:F], kilgour[:F] and hann. Without this setting "
-        "it is half-hann. 2D spectra take shifted-sine, unless a window is named.",
+
+
+if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
+    _Processing = _Watching
+else:
+    _Processing = create_model(
+        "_Processing", __base__=_Watching, **{s.key: _key(s) for s in IN_CONFIG}
     )
-    zero_fill: int = _field(1, "Doublings of the transient's length, from 0 to 4.")
-    baseline: bool = _field(True, "Correct the baseline of absorption spectra.")
-    drift_correction: bool = _field(True, "Take out the drift and sidebands that all ions share.")
-    min_snr: float | None = _field(
-        None, "The signal-to-noise at which peak lists start. By default it is about 6."
-    )
-    method: str = _field("autophaser", "How a new function is found: autophaser or qi.")
-    phid: bool = _field(False, "Also write the phased transient.")
-    profile: bool = _field(False, "Write the scans of a series as profiles, not as centroids.")
-    calibrants: tuple[str, ...] = _field(
-        (),
-        "Recalibrate on these lists: files, the list in the `method`, or cho, natfa, naformate, "
-        "arginine, csi, tunemix, matrix and background. By default masses stay as they are.",
-    )
+
+
+class Config(_Processing):
+    """The keys of the config file: what is watched, each declared setting, limits and sockets."""
+
     calibrants_by_folder: dict[str, tuple[str, ...]] = _field(
         {}, "Other lists for folders whose name fits a pattern. The first that fits counts."
-    )
-    calibration_ppm: float = _field(30.0, "How far from a calibrant its peak is looked for.")
-    export: tuple[str, ...] = _field((), "Also write each spectrum as mzml, as xy, or as both.")
-    pixel_size: str | None = _field(
-        None, "Of images, in micrometres, as in 50 or 50x20. By default the .mis file says."
     )
     zip_limit_mb: int = _field(20480, "`process` unpacks no acquisition larger than this.", ge=1)
     memory_mb: int = _field(4096, "A job that needs more memory than this is refused.", ge=200)
@@ -158,32 +164,6 @@ class Config(BaseModel):
             raise ValueError("this is a table, as in { '*SRFA*' = ['cho'] }")
         return {pattern: _calibrants(lists, Path()) for pattern, lists in value.items()}
 
-    @field_validator("export", mode="before")
-    @classmethod
-    def _words(cls, value: Any) -> Any:
-        given = [value] if isinstance(value, str) else value
-        return (
-            re.findall(r"[^\s,;]+", " ".join(map(str, given)))
-            if isinstance(given, list | tuple)
-            else value
-        )
-
-    @field_validator("pixel_size", mode="before")
-    @classmethod
-    def _pixel(cls, value: Any) -> Any:
-        if value is not None:
-            _pixel_um(value := str(value))
-        return value
-
-    @field_validator("window", "zero_fill", "method", "min_snr", "calibration_ppm", "export")
-    @classmethod
-    def _setting(cls, value: Any, info: Any) -> Any:
-        try:
-            Settings(**{info.field_name: value})
-        except BadSettings as error:
-            raise ValueError(str(error).rstrip(".")) from None
-        return value
-
     @property
     def store_file(self) -> Path:
         return self.store or usable(platformdirs.user_data_path("icrphase", False) / "store.sqlite")
@@ -197,23 +177,11 @@ class Config(BaseModel):
         return self.patience or max(30 * self.settle, 15)
 
     def settings(self, **more: Any) -> Settings:
-        names = (
-            "window",
-            "zero_fill",
-            "baseline",
-            "method",
-            "phid",
-            "profile",
-            "drift_correction",
-            "min_snr",
-            "calibrants",
-            "calibration_ppm",
-            "export",
-        )
-        more["pixel_um"] = self.pixel_size and _pixel_um(self.pixel_size)
+        """The settings that the config holds, and `more` of those that it cannot."""
+        values = {setting.name: getattr(self, setting.key) for setting in IN_CONFIG}
         if "window" in self.model_fields_set:
-            more["window_2d"] = self.window
-        return Settings(**{name: getattr(self, name) for name in names}, **more)
+            values["window_2d"] = values["window"]
+        return Settings(**values, **more)
 
     def for_folder(self, settings: Settings, name: Path) -> Settings:
         """A pattern fits a folder's name with or without .d, or with a / its path in the tree."""
@@ -227,7 +195,7 @@ class Config(BaseModel):
     @property
     def all_calibrants(self) -> list[str]:
         return [
-            *self.calibrants,
+            *self.settings().calibrants,
             *(n for lists in self.calibrants_by_folder.values() for n in lists),
         ]
 
@@ -258,17 +226,8 @@ def _calibrants(value: Any, base: Path) -> Any:
     ]
 
 
-def _pixel_um(text: str) -> tuple[float, ...]:
-    sides = re.split(r"[x×*]", text.lower().removesuffix("um").removesuffix("µm"))
-    if len(sides) == 1 and re.fullmatch(r"\s*(\d+)\s*,\s*\1\s*", text):  # as a .mis file has it
-        sides = text.split(",")
-    sizes = tuple(number(side) or 0.0 for side in sides)
-    if len(sizes) > 2 or not all(0 < size < 1e6 for size in sizes):
-        raise ValueError("this takes micrometres, as in 50 or 50x20")
-    return sizes
-
-
 def default_file() -> Path:
+    """The config file that counts if none is named."""
     return platformdirs.user_config_path("icrphase", False) / "config.toml"
 
 
@@ -297,6 +256,14 @@ def load_config(file: Path | None = None, **flags: Any) -> Config:
     for kept in (config.store_file, config.log_path):
         config.keep_watch_missing(kept)
     return config
+
+
+def load_settings(file: Path | None = None, **flags: Any) -> tuple[Config, Settings]:
+    """As `load_config`, with flags for any declared setting. One that is unknown is refused."""
+    outside = [s for s in DECLARED if s not in IN_CONFIG and s.key in flags]
+    more = {setting.name: flags.pop(setting.key) for setting in outside}
+    config = load_config(file, **flags)
+    return config, config.settings(**more)
 
 
 def _is_acquisition(folder: Path) -> bool:

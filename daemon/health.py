@@ -7,6 +7,8 @@ from .paths import shown
 
 
 class Health:
+    """The daemon's present problems and notices, by topic. Any thread may use it."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._entries: dict[str, tuple[bool, str]] = {}

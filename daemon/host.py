@@ -48,6 +48,7 @@ def make_private(folder: Path) -> None:
 
 
 def is_on_network(path: Path) -> bool:
+    """Whether a path is on a network share."""
     text = shown(path)
     if text.startswith("\\\\"):
         return True
@@ -68,6 +69,7 @@ def has_screen() -> bool:
 
 
 def is_running(pid: int) -> bool:
+    """Whether a process is alive. One that may not be looked at counts as alive."""
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.Error as error:

@@ -35,6 +35,7 @@ log = structlog.wrap_logger(
 
 
 def set_up_logs(file: Path | None = None, level: int = logging.INFO) -> None:
+    """Log to standard error from `level` up, and also to `file` if one is given."""
     console = structlog.dev.ConsoleRenderer(
         colors=sys.platform != "win32" and sys.stderr.isatty(),
         exception_formatter=structlog.dev.plain_traceback,

@@ -59,10 +59,12 @@ def identity(path: AnyPath) -> str:
 
 
 def same(one: AnyPath, other: AnyPath) -> bool:
+    """Whether two full paths are spellings of one. The disk is not asked."""
     return identity(one) == identity(other)
 
 
 def file_uri(path: AnyPath) -> str:
+    """A path as a `file:` URI."""
     if not WINDOWS:
         return Path(path).absolute().as_uri()
     return PureWindowsPath(shown(os.fspath(path))).as_uri()

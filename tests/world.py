@@ -107,7 +107,7 @@ class Lab:
         self.home, self.watch, self.out = home, home / "data", home / "out"
         self.store = home / "state" / "store.sqlite"
         self.watch.mkdir(parents=True, exist_ok=True)
-        self.daemon, self.subscriber, self.heard = None, None, []
+        self.daemon, self.subscriber, self.received = None, None, []
         self.where = {"publish": "tcp://127.0.0.1:0", "query": "tcp://127.0.0.1:0"}
         self.where["http"] = "127.0.0.1:0"
 
@@ -205,8 +205,8 @@ class Lab:
         """All that was published so far under a topic."""
         while self.subscriber and self.subscriber.poll(0):
             name, header, *_ = self.subscriber.recv_multipart()
-            self.heard.append((name.decode(), json.loads(header)))
-        return [fields for name, fields in self.heard if name == topic]
+            self.received.append((name.decode(), json.loads(header)))
+        return [fields for name, fields in self.received if name == topic]
 
     def results(self, name):
         return [record for record in self.messages("result") if record["name"] == name]

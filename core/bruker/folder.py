@@ -1,8 +1,10 @@
 """A `.d` folder: its files, and its transients. It is only read, and nothing stays open."""
 
+import contextlib
 import hashlib
 import os
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -12,7 +14,7 @@ from ..acquisition import Acquisition
 from ..errors import BadAcquisition, Incomplete
 from ..transient.gaps import find_gap
 from .kind import with_kind
-from .method import Method, read_method, read_sweep
+from .method import Method, read_date, read_method, read_sweep
 from .parameters import interpret
 
 METHOD_FILE = "apexacquisition.method"
@@ -50,6 +52,8 @@ class Listing:
 
 @dataclass(frozen=True)
 class Source:
+    """An acquisition that is ready to be read: its parameters, and where its transients are."""
+
     folder: Path
     acquisition: Acquisition
     transient: Path
@@ -110,6 +114,7 @@ def _entries(folder: str | Path) -> dict[str, os.DirEntry[str]]:
 
 
 def list_folder(folder: Path) -> Listing:
+    """Find the files of a `.d` folder, and open none."""
     top = _entries(folder)
     inner = [
         _entries(e.path) for n, e in sorted(top.items()) if n.endswith(".m") and os.path.isdir(e)
@@ -139,6 +144,21 @@ def raster_file(folder: Path, listing: Listing) -> Path | None:
     beside = [folder.with_suffix(suffix) for suffix in (".mis", ".MIS")]
     inside = [Path(e.path) for name, e in sorted(_entries(folder).items()) if name.endswith(".mis")]
     return next((path for path in beside + inside if os.path.isfile(path)), None)
+
+
+def acquisition_time(folder: Path) -> datetime | None:
+    """When the method was saved or the transient written, whichever is earlier, in UTC.
+
+    A copy or an unpacking can renew the time of a file, but not the date inside the method.
+    """
+    times = []
+    with contextlib.suppress(OSError, ValueError, OverflowError):
+        listing = list_folder(folder)
+        times.append(datetime.fromtimestamp((listing.transient or folder).stat().st_mtime, UTC))
+        for method in listing.methods:
+            if saved := read_date(method, folder.name):
+                times.append(saved)
+    return min(times, default=None)
 
 
 def read_acquisition(folder: Path, listing: Listing | None = None) -> Acquisition:

@@ -1,12 +1,19 @@
 """The two files of a method folder: `apexAcquisition.method` and `ExciteSweep`."""
 
+import os
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import BadAcquisition
 from .markup import parse_xml, read_text
+
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+HEADER_BYTES = 1 << 14  # of a method file; its date stands in the first lines
+_SAVED = re.compile(rb"<date>([A-Za-z]{3})_(\d+)_(\d{4}) (\d+):(\d+):(\d+)")
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,21 @@ def parse_method(text: str, path: Path) -> Method:
         (root.findtext("methodmetadata/primarykey/samplename") or "").strip()[:500],
         root.findtext("methodmetadata/primarykey/methodfilepath") or "",
     )
+
+
+def read_date(path: Path, folder_name: str) -> datetime | None:
+    """Return when the method was saved, in UTC. The file's date is taken for this PC's local time.
+
+    None if it was not saved into the `.d` folder of that name: its date is another acquisition's.
+    """
+    with path.open("rb") as file:
+        header = file.read(HEADER_BYTES)
+    own = os.fsencode(f"/{folder_name}/").lower()
+    if own not in header.lower().replace(b"\\", b"/") or not (saved := _SAVED.search(header)):
+        return None
+    day, year, hour, minute, second = map(int, saved.groups()[1:])
+    month = MONTHS.index(saved[1].decode()) + 1
+    return datetime(year, month, day, hour, minute, second).astimezone(UTC)
 
 
 def read_sweep(path: Path) -> np.ndarray | None:

@@ -45,8 +45,8 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
     floors = [_positive(method, "FR_low"), excitation.low_hz and harmonic * excitation.low_hz]
     lowest_hz = min((f for f in floors if f and f < 0.9 * bandwidth_hz), default=0.0)
     band_hz = lowest_hz or 0.1 * bandwidth_hz, bandwidth_hz
-    calibration, doubt = choose_law(stated, _number(method, "Calmet"), band_hz)
-    notes = [doubt, TWO_OMEGA_NOTE if harmonic == 2 else None]
+    calibration, law_note = choose_law(stated, _number(method, "Calmet"), band_hz)
+    notes = [law_note, TWO_OMEGA_NOTE if harmonic == 2 else None]
     plates = [abs(v) for name in ("PV1", "PV2") if (v := _number(method, name)) is not None]
     return Acquisition(
         bandwidth_hz=bandwidth_hz,

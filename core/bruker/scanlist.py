@@ -39,6 +39,7 @@ _RASTER = re.compile(r"<Raster>([^<]{1,80})<", re.IGNORECASE)
 
 
 def blank_list(scans: int) -> np.ndarray:
+    """A scan list that gives no time and no spot for any scan."""
     return np.full(scans, np.array((np.nan, 0, "", -1, -1, -1, -1, -1), SCAN))
 
 

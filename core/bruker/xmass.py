@@ -120,6 +120,7 @@ def with_parameters(dataset: Path, acquisition: Acquisition) -> Acquisition:
 
 
 def read_exponent(path: Path, name: str) -> int:
+    """Read the power of two by which a dataset's integers are scaled, such as `NC_proc`."""
     found = re.search(rf"(?<!\S)##\${name}=\s*(-?\d+)", decode(path.read_bytes()))
     if not found:
         raise IcrphaseError(f"{path}: {name} is missing. Process the acquisition again.")

@@ -10,6 +10,7 @@ def median(values: np.ndarray) -> np.ndarray:
 
 
 def quantile(values: np.ndarray, share: float) -> float:
+    """As `np.quantile`, of one row of values and one `share` from 0 to 1."""
     ordered, place = np.sort(values), share * (values.size - 1)
     low, high = ordered[int(place)], ordered[min(int(place) + 1, values.size - 1)]
     return float(low + place % 1 * (high - low))

@@ -1,9 +1,12 @@
 """Array work in cache-sized blocks on two threads. numpy and scipy release the GIL."""
 
+import contextlib
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import TypeVar
+
+from .threads import HelperThreads
 
 T = TypeVar("T")
 
@@ -11,19 +14,27 @@ BLOCK = 1 << 16  # points whose temporaries still fit a level-2 cache
 FEWEST_SHARED = 4  # blocks; fewer are not worth waking the second thread
 THREADS = min(2, os.cpu_count() or 1)  # further cores are the instrument's
 
-_helper = ThreadPoolExecutor(1, thread_name_prefix="blocks")
+_second: ContextVar[HelperThreads | None] = ContextVar("second_thread", default=None)
+
+
+@contextlib.contextmanager
+def thread_budget(threads: int = THREADS) -> Iterator[None]:
+    """Let the work within keep `threads` busy, its own included. Outside, it has only its own."""
+    with HelperThreads(threads - 1) as helpers:
+        token = _second.set(helpers)
+        try:
+            yield
+        finally:
+            _second.reset(token)
 
 
 def aside(work: Callable[[], T]) -> Callable[[], T]:
-    """Start `work` on the second thread. Call what is returned, once, for its result.
+    """Start `work` on the budget's second thread. Call what is returned, once, for its result.
 
-    If that thread has not come to it by then, the caller does the work. So nobody waits in a queue.
+    If there is none, or it has not come to the work by then, the caller does it.
     """
-    if THREADS == 1:
-        return work
-    held = [work]  # a cancelled task stays in the queue, and must not keep its arrays alive there
-    future = _helper.submit(lambda: held.pop()())
-    return lambda: held.pop()() if future.cancel() else future.result()
+    helpers = _second.get()
+    return helpers.start(work) if helpers else work
 
 
 def in_blocks(work: Callable[[int, int], T], start: int, stop: int, size: int = BLOCK) -> list[T]:

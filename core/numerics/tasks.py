@@ -11,8 +11,10 @@ Runner = Callable[[str, Callable[..., Any], Sequence[tuple[Any, ...]]], Iterator
 def run_here(
     stage: str, work: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
 ) -> Iterator[Any]:
+    """The Runner that does each task in this process, when its result is asked for."""
     return (work(*each) for each in arguments)
 
 
 def split(start: int, stop: int, size: int) -> list[range]:
+    """Consecutive ranges of at most `size` that cover start to stop."""
     return [range(first, min(first + size, stop)) for first in range(start, stop, size)]

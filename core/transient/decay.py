@@ -12,15 +12,13 @@ QUIET_AFTER = 5  # times the time that this took, a decay has left 1e-5 of the p
 BEAT_SIGMAS, BEAT_POWER = 6.0, 1e-3  # over the noise, and of the first power: it has come back
 
 
-def block_starts(samples: int) -> tuple[range, int]:
-    """Where the blocks start, and their length."""
-    step = samples // BLOCKS
-    return range(0, step * BLOCKS, step), min(step, BLOCK_SAMPLES)
+def brief_decay(transient: np.ndarray) -> float | None:
+    """Return the e-foldings during the transient, of a signal that is gone early in it.
 
-
-def brief_decay(blocks: np.ndarray) -> float | None:
-    """In e-foldings. None if the signal is too weak, lasts, or returns as a protein's beats do."""
-    power = blocks.var(axis=1)
+    None if the signal is too weak, lasts, or returns as a protein's beats do.
+    """
+    step = transient.size // BLOCKS
+    power = transient[: step * BLOCKS].reshape(BLOCKS, step)[:, :BLOCK_SAMPLES].var(axis=1)
     late = power[BLOCKS // 2 :]
     excess, sigma = power - np.median(late), 1.48 * np.median(abs(late - np.median(late)))
     energy = np.cumsum(power[: BLOCKS // 2] - late.mean())

@@ -21,8 +21,8 @@ WARNING_SIGMAS = 3.0
 ACTION_REACH = 1.7  # times that of the warning limits: five sigmas, since samples have long tails
 SIGMA_PER_DEVIATION = 1.4826  # of the median absolute one, for a normal distribution
 # A lab may run two kinds of sample in turn. A median deviation sees only the commoner, so the
-# warning limits also take in this share of the runs, with room to spare.
-COVERED_SHARE, COVERED_ROOM = 0.8, 1.25
+# warning limits also take in this share of the runs, with a margin.
+COVERED_SHARE, COVERED_MARGIN = 0.8, 1.25
 WARNINGS_IN_A_ROW = 2  # on one side, that raise an alarm
 SAMPLES_IN_A_ROW = 3  # likewise, for a figure that follows the sample
 CLEARING_RUNS = 2  # in a row within the warning limits
@@ -42,7 +42,7 @@ class Limits:
         centre = statistics.median(values)
         away = sorted(abs(value - centre) for value in values)
         sigma = SIGMA_PER_DEVIATION * statistics.median(away)
-        covered = COVERED_ROOM * away[int(COVERED_SHARE * len(away))]
+        covered = COVERED_MARGIN * away[int(COVERED_SHARE * len(away))]
         return cls(centre, max(WARNING_SIGMAS * sigma, covered, least))
 
     def excess(self, figure: Figure, value: float) -> float:
@@ -100,6 +100,7 @@ class Normal:
 
 
 def learn(figure: Figure, entries: Iterable[tuple[int, Any]], duration_s: float) -> Normal:
+    """Learn what is normal for a figure from earlier runs, whose transients last `duration_s`."""
     normal, alarm, suspects = Normal(figure, {}, {}), Alarm(), list[int]()
     for run, entry in entries:
         value = normal.value(run, entry)

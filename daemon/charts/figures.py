@@ -13,6 +13,8 @@ LOW, HIGH = -1, 1
 
 @dataclass(frozen=True)
 class Figure:
+    """One charted quantity, and how far it may stray."""
+
     name: str  # a field of Reading
     label: str
     unit: str

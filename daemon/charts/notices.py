@@ -11,6 +11,8 @@ UNPHASED_IN_A_ROW = 3  # one or two are a blank, or a poor sample
 
 @dataclass(frozen=True)
 class Notice:
+    """Something about the instrument that the operator should look into."""
+
     method: str  # empty for failures, whose method is not known
     figure: str  # a figure's name, `magnitude` or `failed`
     text: str
@@ -18,6 +20,7 @@ class Notice:
 
 
 def moved(figure: Figure, method: str, value: float, usual: float) -> str:
+    """The sentence for a figure that has left its limits. Both values are in its unit."""
     if figure.by_ratio:
         how = f"fallen to {value / usual:.0%} of" if value < usual else "risen to {:.0f} times"
         change = (

@@ -27,6 +27,7 @@ class Reading:
 
 
 def duration_s(record: Record) -> float | None:
+    """The length of a result's transient in seconds, if the record has it."""
     about = record.acquisition
     return about.samples / (2 * about.bandwidth_hz) if about else None
 

@@ -1,4 +1,8 @@
-"""The command line. Heavy modules are imported inside the commands, to keep `--help` quick."""
+"""The command line: a module for each command, or group of commands.
+
+A command hands its flags to the config, calls `jobs` or `service`, and shows the outcome. Heavy
+modules are imported inside the commands, to keep `--help` quick.
+"""
 
 import os
 import sys

@@ -15,6 +15,9 @@ from ...core.errors import BadSettings
 from ...core.text import number
 from . import options as o
 
+# Every other argument goes to the config, which refuses one that it does not know.
+NO_SETTINGS = ("paths", "as_json", "workers", "scheduler", "force", "config_file")
+
 
 def process(
     paths: Annotated[
@@ -45,8 +48,8 @@ def process(
     ] = None,
     phid: o.Phid = None,
     profile: o.Profile = None,
-    demodulation: Annotated[
-        float | None, Option(metavar="HZ", help="2D: the generator's frequency.")
+    demodulation_hz: Annotated[
+        float | None, Option("--demodulation", metavar="HZ", help="2D: the generator's frequency.")
     ] = None,
     folds: Annotated[int | None, Option(metavar="N", help="2D: folds of the modulation.")] = None,
     vertical_phase: Annotated[
@@ -63,10 +66,11 @@ def process(
     config_file: o.ConfigFile = None,
 ) -> None:
     """Process acquisitions that are already there."""
+    flags = {name: value for name, value in locals().items() if name not in NO_SETTINGS}
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from ..config import load_config
+    from ..config import load_settings
     from ..jobs.batch import Batch
     from ..jobs.items import gather_items
     from ..jobs.job import Workplace
@@ -76,31 +80,10 @@ def process(
     from ..store.database import Database
     from .display import say, show_results
 
-    config = load_config(
-        config_file,
-        output=output,
-        store=store,
-        window=window,
-        zero_fill=zero_fill,
-        baseline=baseline,
-        drift_correction=drift_correction,
-        min_snr=min_snr,
-        calibrants=calibrants,
-        calibration_ppm=calibration_ppm,
-        export=export,
-        pixel_size=pixel_size,
-        method=method,
-        phid=phid,
-        profile=profile,
-    )
-    settings = config.settings(
-        phase=_numbers("--phase", phase, 3),
-        demodulation_hz=demodulation,
-        folds=folds,
-        kind=kind,
-        scans=_scan_range(scans),
-        vertical_phase=_numbers("--vertical-phase", vertical_phase, 2),
-    )
+    flags["phase"] = _numbers("--phase", phase, 3)
+    flags["vertical_phase"] = _numbers("--vertical-phase", vertical_phase, 2)
+    flags["scans"] = _scan_range(scans)
+    config, settings = load_settings(config_file, **flags)
     if not config.output:
         raise BadSettings("Give --output, the folder that gets the spectra.")
     if workers and scheduler:
@@ -135,7 +118,7 @@ def process(
                     visible=True,
                 )
 
-        batch = Batch(place, pool, show_stage, hire=workers is None)
+        batch = Batch(place, pool, show_stage, may_start_pool=workers is None)
         for record in map(Record.plain, batch.run(items)):
             bars.advance(whole)
             bars.update(part, visible=False)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings
+from ...core.numerics.blocks import thread_budget
 from ...core.phasing.function import PhaseFunction
 from ...core.series.adding import Share, add_up
 from ...core.series.mean import compare, read_tones
@@ -32,7 +33,7 @@ def average(place: Workplace, items: Sequence[Item], name: str) -> Record:
     if _NO_NAME.search(name):
         raise BadSettings(f"'{name}' cannot be the name of a folder. Give --name a plain one.")
     started = time.perf_counter()
-    with contextlib.ExitStack() as stack:
+    with thread_budget(), contextlib.ExitStack() as stack:
         sources = [stack.enter_context(opened(place, item)) for item in items]
         return _average(place, sources, name, items[0], started)
 
@@ -40,7 +41,7 @@ def average(place: Workplace, items: Sequence[Item], name: str) -> Record:
 def _average(
     place: Workplace, sources: Sequence[Source], name: str, item: Item, started: float
 ) -> Record:
-    _refuse_strangers(sources)
+    _refuse_other_sequences(sources)
     # The job stands under a name that no acquisition has, so it replaces no one's output.
     folder = item.folder.with_name(f"{name}.average")
     job, first = (
@@ -54,7 +55,7 @@ def _average(
     return record
 
 
-def _refuse_strangers(sources: Sequence[Source]) -> None:
+def _refuse_other_sequences(sources: Sequence[Source]) -> None:
     if runs := [str(source.folder) for source in sources if source.is_2d_run]:
         raise BadSettings(f"A 2D run cannot be averaged: {', '.join(runs)}.")
     keys = [source.acquisition.key for source in sources]
@@ -77,11 +78,11 @@ def _make_mean(sources: Sequence[Source], order: Order) -> Product:
     each = [(source, scan) for source in sources for scan in range(source.scans)]
     tones = [read_tones(source, scan, order.settings) for source, scan in each]
     shifts, turns, coherent = compare(tones, acquisition.duration_s)
-    if strays := {
+    if unlike := {
         str(s.folder): None for (s, _), fits in zip(each, coherent, strict=True) if not fits
     }:
         raise BadSettings(
-            f"The ions of {', '.join(strays)} are out of phase with those of the others, and would "
+            f"The ions of {', '.join(unlike)} are out of phase with those of the others, and would "
             "cancel. The delay or the sweep must have changed: average them apart."
         )
     shares = [

@@ -1,18 +1,18 @@
-"""`icrphase process`: folders and trees, here or on a crew of workers."""
+"""`icrphase process`: folders and trees, here or in a worker pool."""
 
 import contextlib
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from dataclasses import replace
 from pathlib import Path
 
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, IcrphaseError
 from ...core.masses.library import digest
-from ...core.numerics.blocks import THREADS
+from ...core.numerics.blocks import THREADS, thread_budget
 from ...core.settings import Settings
 from ..logs import log
 from ..output.record import Record
@@ -32,18 +32,21 @@ LONE_TRIES = 3  # spectra of a new key that search one at a time before the rest
 
 
 class Batch:
+    """The jobs of one `icrphase process`."""
+
     def __init__(
         self,
         place: Workplace,
         pool: WorkerPool | None = None,
         emit: Emit = ignore,
-        hire: bool = False,
+        may_start_pool: bool = False,
     ) -> None:
-        """With `hire` and no crew, a long series gets one of its own."""
-        self._place, self._pool, self._emit, self._hire = place, pool, emit, hire
+        """With `may_start_pool` and no `pool`, a long series gets a worker pool of its own."""
+        self._place, self._pool, self._emit = place, pool, emit
+        self._may_start_pool = may_start_pool
         self._gates: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._tries: Counter[str] = Counter()
-        self._one_series = threading.Lock()  # a series keeps the whole crew busy by itself
+        self._one_series = threading.Lock()  # a series keeps the whole pool busy by itself
         self._learned = False
         self.skipped = 0
 
@@ -55,27 +58,35 @@ class Batch:
         place = self._place
         take_up(place)
         held: dict[str, Record] = {}
-        with ThreadPoolExecutor(self._pool.size + 1 if self._pool else 1) as threads:
-            each = threads.map if self._pool else map
-            try:
-                for record in each(self._process, items, [None, *items]):
-                    if record.status == "magnitude":
+        with self._mapping() as each:
+            for record in each(self._process, items, [None, *items]):
+                if record.status == "magnitude":
+                    held[record.source] = record
+                else:
+                    yield record
+            if self._learned:
+                again = [i for i in items if i.zipped and shown(i.folder) in held]
+                for record in each(self._process, again + self._earlier_magnitudes()):
+                    if record.source in held:
                         held[record.source] = record
-                    else:
-                        yield record
-                if self._learned:
-                    again = [i for i in items if i.zipped and shown(i.folder) in held]
-                    for record in each(self._process, again + self._earlier_magnitudes()):
-                        if record.source in held:
-                            held[record.source] = record
-            except BaseException:
-                threads.shutdown(wait=False, cancel_futures=True)
-                if self._pool:
-                    self._pool.close()
-                raise
         yield from held.values()
         if self._learned:
             place.store.back_up()
+
+    @contextlib.contextmanager
+    def _mapping(self) -> Iterator[Callable[..., Iterator[Record]]]:
+        """A `map` that keeps the worker pool busy, if there is one."""
+        if not self._pool:
+            yield map
+            return
+        # Named only here: it cannot even be imported once the program's main thread has ended.
+        with futures.ThreadPoolExecutor(self._pool.size + 1) as threads:
+            try:
+                yield threads.map
+            except BaseException:
+                threads.shutdown(wait=False, cancel_futures=True)
+                self._pool.close()
+                raise
 
     def _earlier_magnitudes(self) -> list[Item]:
         """Those in this output tree whose key has been learned since, with their own settings."""
@@ -90,7 +101,7 @@ class Batch:
         return items
 
     def _process(self, item: Item, before: Item | None = None) -> Record:
-        """Items start in their order, so that a crew gives the same spectra as one process."""
+        """Items start in their order, so that a pool gives the same spectra as one process."""
         try:
             if before:
                 before.admitted.wait()
@@ -137,7 +148,7 @@ class Batch:
             self.skipped += 1
             return planned.done
         waiting_since = time.perf_counter()
-        with self._turn(source):
+        with self._turn(source), thread_budget():
             item.admitted.set()
             job = replace(job, started=job.started + time.perf_counter() - waiting_since)
             outcome = do_job(place, job, planned, self._carry_out)
@@ -160,7 +171,7 @@ class Batch:
             yield
 
     def _carry_out(self, order: Order) -> Product:
-        if not self._pool and self._hire and is_worth_a_pool(order.source):
+        if not self._pool and self._may_start_pool and is_worth_a_pool(order.source):
             with contextlib.closing(LocalPool(THREADS, self._place.config)) as pool:
                 return execute(order, self._emit, runner_on(pool))
         if not self._pool:

@@ -22,10 +22,12 @@ Reader = Callable[[Source], Contents]
 
 
 def read_contents(source: Source, emit: Emit = ignore) -> Contents:
+    """The checksums of a source. It reads the whole transient file."""
     return Contents(sha1=file_sha1(source.transient, emit), others=other_files(source))
 
 
 def file_sha1(path: Path, emit: Emit = ignore) -> str:
+    """In hexadecimal. The progress through a long file goes to `emit`."""
     sha1 = hashlib.sha1()
     for piece in _pieces(path, PIECE_BYTES, emit):
         sha1.update(piece)

@@ -16,6 +16,8 @@ from .twod import make_2d
 
 
 def execute(order: Order, emit: Emit = ignore, run: Runner = run_here) -> Product:
+    """Fill the order's folder by the recipe for its kind. `run` does the tasks of a run."""
+
     def reporting(
         stage: str, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
     ) -> Iterator[Any]:

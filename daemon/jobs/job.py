@@ -35,6 +35,8 @@ _placing = threading.Lock()  # between choosing a name and taking it
 
 @dataclass(frozen=True)
 class Workplace:
+    """What all jobs of a command share: the config, the store and the output tree."""
+
     config: Config
     store: Database
     root: Path  # of the output tree
@@ -50,6 +52,8 @@ class Workplace:
 
 @dataclass(frozen=True)
 class Job:
+    """One acquisition that is to be processed, and how."""
+
     folder: Path
     name: Path  # its place in the output tree, with its suffix
     stamp: str  # of its files before they were read
@@ -77,6 +81,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of a job, and whether the store has learned a function from it."""
+
     record: Record | None  # None if a series is not finished
     product: Product
     learned: bool = False
@@ -145,6 +151,7 @@ def do_job(
     complete: bool = True,
     slice_s: float | None = None,
 ) -> Outcome:
+    """Do the steps above. A series pauses after `slice_s` seconds, or if it is not `complete`."""
     source, digest, target = planned.source, planned.digest, planned.target
     acquisition = source.acquisition
     transient_bytes = 4 * acquisition.samples

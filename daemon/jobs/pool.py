@@ -4,12 +4,12 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from typing import Any, Protocol
 
 from ...core.bruker.folder import Source
 from ...core.errors import IcrphaseError, import_extra
-from ...core.numerics.blocks import THREADS
+from ...core.numerics.blocks import THREADS, thread_budget
 from ...core.numerics.tasks import Runner
 from ...core.series.scans import PAIRED_SAMPLES
 from ..config import Config
@@ -29,6 +29,8 @@ def is_worth_a_pool(source: Source) -> bool:
 
 
 class WorkerPool(Protocol):
+    """`size` workers, each of which takes one task at a time."""
+
     size: int
 
     def submit(self, work: Callable[..., Any], *arguments: Any) -> Any:
@@ -38,6 +40,8 @@ class WorkerPool(Protocol):
 
 
 class LocalPool:
+    """Worker processes on this PC. A task whose worker is lost is tried again."""
+
     def __init__(self, size: int, config: Config) -> None:
         self.size, self._stop = size, threading.Event()
         self._all = [
@@ -46,7 +50,7 @@ class LocalPool:
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         for worker in self._all:
             self._idle.put(worker)
-        self._threads = ThreadPoolExecutor(size)
+        self._threads = futures.ThreadPoolExecutor(size)
 
     def submit(self, work: Callable[..., Any], *arguments: Any) -> Any:
         return self._threads.submit(self._call, work, arguments)
@@ -101,11 +105,12 @@ class _Task:
         self._work, self._arguments, self.__name__ = work, arguments, work.__name__
 
     def __call__(self) -> Any:
-        return self._work(*self._arguments)
+        with thread_budget():
+            return self._work(*self._arguments)
 
 
 def runner_on(pool: WorkerPool) -> Runner:
-    """Keep the crew busy, with few enough results waiting that memory stays flat."""
+    """Keep the worker pool busy, with few enough results waiting that memory stays flat."""
 
     def run(
         stage: str, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]

@@ -16,7 +16,6 @@ from ...core.numerics.tasks import Runner, split
 from ...core.phasing.find import expected_function
 from ...core.series.pooling import PooledPeaks, decide_run, gather, merge, review
 from ...core.series.scans import Block, process_block
-from ...core.settings import Settings
 from ...core.spectrum.auto import chosen_window
 from ..output.describe import describe_decision, describe_evidence
 from ..output.integrity import faulty_files
@@ -56,12 +55,6 @@ def advance_series(order: Order, run: Runner, emit: Emit) -> Product:
     return finish_series(order, journal, sha1, run, emit)
 
 
-def _for_each_scan(settings: Settings) -> Settings:
-    """Without the settings that only count when the outputs are written."""
-    late = ("scans", "calibrants", "calibration_ppm", "export", "pixel_um", "kind")
-    return replace(settings, **{name: getattr(Settings, name) for name in late})
-
-
 def _is_damaged(output: Path) -> bool:
     """Whether the journal that an output keeps is no longer as it was written."""
     record = read_record(output)
@@ -72,7 +65,7 @@ def _is_damaged(output: Path) -> bool:
 
 def _open(order: Order) -> Journal:
     """Take up this run's journal, or the one in its earlier output, if the scans are the same."""
-    source, settings = order.source, _for_each_scan(order.settings)
+    source, settings = order.source, order.settings.for_each_scan()
     # A journal that names no law holds masses by the constants as they were written.
     law = list(astuple(source.acquisition.calibration))
     stated = list(astuple(source.acquisition.stated_calibration or source.acquisition.calibration))

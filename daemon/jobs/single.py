@@ -1,15 +1,17 @@
 """The recipe for one transient."""
 
 import hashlib
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...core.numerics.threads import HelperThreads
 from ...core.pipeline import calibrate, process_transient
 from ..output.dataset import write_lists, write_points, write_transient
-from ..output.describe import describe_decision, describe_spectrum
+from ..output.describe import describe_decision, describe_spectrum, with_brief_decay
 from ..output.describe_masses import with_calibration
 from .contents import file_sha1
 from .exported import write_exports
@@ -22,23 +24,24 @@ def make_single(order: Order) -> Product:
 
 def make_output(order: Order, transient: np.ndarray, clipped: bool = False) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
-    with ThreadPoolExecutor(2) as aside:
-        copied = aside.submit(write_transient, order.folder, transient, acquisition)
-        late: list[Future[Any]] = []
+    with HelperThreads(2) as writers:  # they mostly wait for the disk
+        copied = writers.start(partial(write_transient, order.folder, transient, acquisition))
+        late: list[Callable[[], Any]] = []
 
         def take(values: np.ndarray, absorption: bool) -> None:
             """From here on, the pipeline leaves the second core free."""
-            late.append(aside.submit(write_points, order.folder, values, absorption))
-            late.append(aside.submit(_sha1, order, transient))
+            late.append(writers.start(partial(write_points, order.folder, values, absorption)))
+            late.append(writers.start(partial(_sha1, order, transient)))
 
         spectrum, decision = process_transient(
             transient, acquisition, settings, order.candidates, take, clipped
         )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
-        overview = write_lists(order.folder, spectrum, acquisition, masses, copied.result())
-        _, sha1 = (work.result() for work in late)
+        overview = write_lists(order.folder, spectrum, acquisition, masses, copied())
+        _, sha1 = (result() for result in late)
     findings = describe_spectrum(describe_decision(decision, acquisition), spectrum, acquisition)
     findings = with_calibration(replace(findings, sha1=sha1), masses, order.calibrants)
+    findings = with_brief_decay(findings, transient)
     write_exports(order, findings, spectrum, scaled, settings.export)
     return Product(findings, overview)
 

@@ -21,6 +21,7 @@ _LITTER = re.compile(
 
 
 def is_acquisition_name(name: str) -> bool:
+    """Whether a folder's name ends in .d, in either case."""
     return name[-2:] in (".d", ".D")
 
 
@@ -137,6 +138,7 @@ def activity(folder: str) -> tuple[int, int]:
 
 
 def acquired_at(folder: Path) -> float:
+    """When the transient was last written, in seconds since the epoch."""
     return os.stat(list_folder(folder).transient or folder).st_mtime
 
 

@@ -15,7 +15,8 @@ from typing import Any
 import psutil
 
 from ...core.errors import IcrphaseError
-from ...core.numerics import blocks, buffers
+from ...core.numerics.blocks import THREADS, thread_budget
+from ...core.numerics.buffers import BufferPool
 from ...core.pipeline import warm_up
 from ..output.dataset import Arrays
 from .order import Emit, ignore
@@ -35,15 +36,13 @@ class Stopped(Exception):
 
 
 class Worker:
+    """It is replaced if it dies, is silent for `timeout_s`, or outgrows `memory_mb`."""
+
     def __init__(
-        self, timeout_s: float, memory_mb: int, stop: threading.Event, threads: int | None = None
+        self, timeout_s: float, memory_mb: int, stop: threading.Event, threads: int = THREADS
     ) -> None:
-        self._timeout_s, self._memory_mb, self._stop, self._threads = (
-            timeout_s,
-            memory_mb,
-            stop,
-            threads,
-        )
+        self._timeout_s, self._memory_mb, self._stop = timeout_s, memory_mb, stop
+        self._threads = threads
         self._start()
 
     def _start(self) -> None:
@@ -87,7 +86,7 @@ class Worker:
     def _exchange(
         self, task: tuple[Any, ...], emit: Emit, watch: Callable[[], None]
     ) -> tuple[str, Any]:
-        heard = watched = time.monotonic()
+        last_message = watched = time.monotonic()
         try:
             self._pipe.send(task)
             while not self._stop.is_set():
@@ -97,8 +96,10 @@ class Worker:
                         return kind, value
                     if kind == "emit":
                         emit(*value)
-                    heard, self._warm = time.monotonic(), True
-                elif time.monotonic() - heard > self._timeout_s + (0 if self._warm else START_S):
+                    last_message, self._warm = time.monotonic(), True
+                elif time.monotonic() - last_message > self._timeout_s + (
+                    0 if self._warm else START_S
+                ):
                     raise WorkerLost(f"its worker hung for {self._timeout_s:g} s")
                 if time.monotonic() - watched > POLL_S / 2:  # also of a worker that keeps talking
                     watched = time.monotonic()
@@ -125,14 +126,16 @@ class Worker:
         self._pipe.close()
 
 
-def _serve(pipe: Any, threads: int | None, memory_mb: int) -> None:
+def _serve(pipe: Any, threads: int, memory_mb: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    blocks.THREADS = threads or blocks.THREADS
-    buffers.MOST_KEPT_BYTES = int(KEPT_SHARE * (memory_mb << 20))
     importlib.import_module(".execute", __package__)  # now, and not in the first job
-    warm_up()
+    with thread_budget(threads), BufferPool(int(KEPT_SHARE * (memory_mb << 20))) as buffers:
+        warm_up()
+        _take_work(pipe, buffers)
 
+
+def _take_work(pipe: Any, buffers: BufferPool) -> None:
     def emit(topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
         pipe.send(("emit", (topic, fields, arrays)))
 

@@ -29,7 +29,9 @@ from .zoom import residuals, zoom
 SCAN_POINTS = 20_000
 
 
-class Desk:
+class Responder:
+    """Answers the requests of the query socket, from the store and the outputs."""
+
     def __init__(
         self, place: Workplace, status: Callable[[], Fields], growing: Mapping[str, Record]
     ) -> None:

@@ -13,6 +13,8 @@ from .wire import unpack
 
 
 class NoAnswer(IcrphaseError):
+    """The daemon did not reply in time."""
+
     def __init__(self, address: str) -> None:
         super().__init__(
             f"The daemon at {address} does not answer. Is it running, and are the keys right?"
@@ -20,6 +22,7 @@ class NoAnswer(IcrphaseError):
 
 
 def connect(context: Any, kind: int, address: str, keys: Path | None) -> Any:
+    """Return a connected ZeroMQ socket of that kind, with CURVE if there are `keys`."""
     socket = context.socket(kind)
     socket.linger, socket.ipv6 = 0, "[" in address
     # Notice a peer that vanished without closing, such as a PC that lost power. Not by ZeroMQ's
@@ -38,6 +41,7 @@ def connect(context: Any, kind: int, address: str, keys: Path | None) -> Any:
 def ask(
     address: str, request: dict[str, Any], keys: Path | None = None, timeout_s: float = 3.0
 ) -> tuple[dict[str, Any], Arrays]:
+    """Send one request, and return the reply's fields and arrays. Raises NoAnswer."""
     with connect(zmq.Context.instance(), zmq.REQ, address, keys) as socket:
         socket.send(json.dumps(request).encode())
         if not socket.poll(int(1000 * timeout_s)):

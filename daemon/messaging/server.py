@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,12 +14,13 @@ import zmq.asyncio
 from zmq.auth.asyncio import AsyncioAuthenticator
 
 from ...core.errors import BadSettings
+from ...core.numerics.blocks import thread_budget
 from ..addresses import CannotListen, is_loopback, join_address, split_address
 from ..config import Config
 from ..output.dataset import Arrays
 from .keys import Admitted, secure_server
-from .pace import Pace
 from .sharing import Sharing
+from .throttle import Throttle
 from .wire import pack
 
 DOMAIN = "icrphase"
@@ -33,6 +35,8 @@ Answer = Callable[[bytes, bool], list[bytes]]
 
 
 class Sockets:
+    """The publishing and the query socket. They are bound at once, and serve after `start`."""
+
     def __init__(self, config: Config) -> None:
         self._config, self._context = config, zmq.asyncio.Context()
         self._loop = asyncio.SelectorEventLoop()  # Windows' default loop cannot serve ZeroMQ
@@ -97,9 +101,9 @@ class Sockets:
         )
 
     async def _serve(self, status: Callable[[], dict[str, Any]], answer: Answer) -> None:
-        pace = Pace(lambda: bool((now := status())["working"] and now["queued"]))
-        with ThreadPoolExecutor(3, "answers") as threads:
-            listening = asyncio.create_task(self._listen(answer, threads, pace))
+        throttle = Throttle(lambda: bool((now := status())["working"] and now["queued"]))
+        with thread_budget(), ThreadPoolExecutor(3, "answers") as threads:
+            listening = asyncio.create_task(self._listen(answer, threads, throttle))
             while not self._closing.is_set():
                 self._send("heartbeat", status(), {})
                 with contextlib.suppress(TimeoutError):
@@ -108,11 +112,14 @@ class Sockets:
                 task.cancel()
             await asyncio.gather(listening, *self._requests, return_exceptions=True)
 
-    async def _listen(self, answer: Answer, threads: ThreadPoolExecutor, pace: Pace) -> None:
-        shared = Sharing(pace)
+    async def _listen(
+        self, answer: Answer, threads: ThreadPoolExecutor, throttle: Throttle
+    ) -> None:
+        shared = Sharing(throttle)
 
         async def reply(envelope: list[bytes], request: bytes, local: bool) -> None:
-            make = partial(self._loop.run_in_executor, threads, answer, request, local)
+            within_budget = partial(contextvars.copy_context().run, answer, request, local)
+            make = partial(self._loop.run_in_executor, threads, within_budget)
             # A health check never waits in line.
             frames = await (
                 make() if b'"status"' in request else shared.answer((request, local), make)

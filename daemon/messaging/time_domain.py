@@ -8,7 +8,7 @@ from ...core.settings import Settings
 from ...core.spectrum.decimate import decimate
 from ...core.transient.advice import advice, lasting_share
 from ...core.transient.clipping import is_clipped
-from ...core.transient.decay import block_starts, brief_decay
+from ...core.transient.decay import brief_decay
 from ...core.transient.envelope import Envelope
 from ..output.dataset import Arrays
 from ..output.record import Record
@@ -39,8 +39,7 @@ def time_domain(request: Transient, record: Record, cache: Cache) -> tuple[Field
     clipped = record.clipped or is_clipped(samples)
     brief = None
     if not (envelope or (record.phase and record.phase.one_protein)):
-        starts, length = block_starts(samples.size)
-        brief = brief_decay(np.array([samples[start : start + length] for start in starts]))
+        brief = brief_decay(samples)
     sentence = advice(envelope, clipped, brief)
     fields = {"duration_s": duration_s, "clipped": clipped, "advice": sentence}
     return fields, arrays | (_curves(envelope, duration_s) if envelope else {})

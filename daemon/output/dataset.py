@@ -44,6 +44,7 @@ def write_transient(folder: Path, transient: np.ndarray, acquisition: Acquisitio
 
 
 def write_points(folder: Path, values: np.ndarray, absorption: bool) -> None:
+    """Write a spectrum as the dataset's `1r`, and flush it to the disk."""
     xmass.write_spectrum(folder / DATASET, values, absorption)
     flush(folder / DATASET / "pdata" / "1" / "1r")
 

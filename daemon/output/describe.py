@@ -1,4 +1,4 @@
-"""From what the core found to the result record. No other room builds one."""
+"""From what the core found to the result record. No other package builds one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -17,6 +17,7 @@ from ...core.phasing.verdict import Evidence
 from ...core.settings import Settings
 from ...core.spectrum.artefacts import ION
 from ...core.spectrum.make import Spectrum
+from ...core.transient.decay import brief_decay
 from ..paths import shown
 from .record import (
     RECORD_VERSION,
@@ -40,7 +41,7 @@ from .record import (
     Vitals,
     job_id,
 )
-from .vitals import acquired, describe_vitals, with_brief_decay
+from .vitals import acquired, describe_vitals
 
 EXTERNAL = MassCalibration(status="external", reason=None)
 NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
@@ -87,6 +88,7 @@ class Findings:
 
 
 def now() -> str:
+    """The time as records have it: ISO 8601, in UTC."""
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
@@ -99,8 +101,7 @@ def finished_record(
     output: Path,
     seconds: float,
 ) -> Record:
-    if findings.vitals and _may_have_died_early(findings, source):
-        findings = replace(findings, vitals=with_brief_decay(findings.vitals, source))
+    """Of an output that was written. `seconds` is the time that its job has taken."""
     return _record(
         subject,
         output=str(output),
@@ -114,10 +115,14 @@ def finished_record(
     )
 
 
-def _may_have_died_early(findings: Findings, source: Source) -> bool:
-    """A protein's signal also ends early, when its isotopes run out of step."""
+def with_brief_decay(findings: Findings, transient: np.ndarray) -> Findings:
+    """Add the decay of ions that may have died too early to show a shared envelope."""
+    # A protein's signal also ends early, when its isotopes run out of step.
     protein = findings.verdict.phase.one_protein or findings.unresolved_peaks >= PROTEIN_CLUSTERS
-    return source.kind == "spectrum" and not (findings.envelope or protein)
+    if findings.envelope or protein or not findings.vitals:
+        return findings
+    vitals = findings.vitals.model_copy(update={"brief_decay": brief_decay(transient)})
+    return replace(findings, vitals=vitals)
 
 
 def unwritten_record(
@@ -154,10 +159,12 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
 
 
 def failed_record(subject: Subject, reason: str, seconds: float) -> Record:
+    """Of a job that failed after `seconds`, and has no output."""
     return _record(subject, reason=shown(reason), seconds=round(seconds, 4), finished=now())
 
 
 def growing_record(subject: Subject, source: Source, settings: Settings) -> Record:
+    """Of a series that is still being acquired."""
     return _record(subject, status="acquiring", **_about(source.kind, source.acquisition, settings))
 
 
@@ -184,6 +191,7 @@ def _about(kind: str, acquisition: Acquisition, settings: Settings) -> dict[str,
 
 
 def describe_decision(decision: Decision, acquisition: Acquisition) -> Verdict:
+    """The status, the reason and the phase function of a record."""
     function, evidence, candidate = decision.function, decision.evidence, decision.candidate
     notes = []
     if function and not evidence.confirmed:
@@ -219,6 +227,7 @@ def overruled(verdict: Verdict, reason: str) -> Verdict:
 
 
 def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Support:
+    """What the reference peaks say of a function, with the confirmed range also in m/z."""
     span = evidence.confirmed_u if evidence.passed else None
     hz = np.array(span or ())[::-1] * acquisition.bandwidth_hz
     return Support(
@@ -235,6 +244,7 @@ def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Support:
 
 
 def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisition) -> Findings:
+    """Add to a verdict what the spectrum shows: its peaks, its gains, its drift and notes."""
     ions, gains = int((spectrum.peaks["flag"] == ION).sum()), spectrum.gains
     return Findings(
         verdict,

@@ -25,6 +25,7 @@ def profile(values: np.ndarray, acquisition: Acquisition) -> tuple[np.ndarray, n
 
 
 def centroids(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The m/z and the intensity of the ions, without the artefacts."""
     ions = peaks[peaks["flag"] == ION]
     return ions["mz"], ions["intensity"]
 

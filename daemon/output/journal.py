@@ -37,6 +37,8 @@ VIEW_TRIES, VIEW_WAIT_S = 20, 0.01  # it is empty for a moment while it is writt
 
 
 class Journal:
+    """The scans of a series that are done, and the function that they were done with."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.state: dict[str, Any] = {}
@@ -157,6 +159,7 @@ def _sizes(state: dict[str, Any]) -> dict[str, int]:
 
 
 def live_journal(root: Path, role: str, source: Path | str) -> Path:
+    """The hidden folder in which an unfinished series keeps its journal."""
     return root / f"{LIVE_PREFIX}{role}-{job_id(source, root)}"
 
 

@@ -8,15 +8,16 @@ a default. describe.py is the one place that builds a record.
 import builtins
 import hashlib
 import os
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Literal
+from types import GenericAlias, UnionType
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 from ...core.acquisition import Acquisition, Calibration, Conditions
 from ...core.masses.scale import Scale
-from ...core.settings import Settings
+from ...core.settings import DECLARED, Setting, Settings
 from ..paths import identity, shown, usable
 
 RECORD_VERSION = 1
@@ -26,6 +27,7 @@ Kind = Literal["spectrum", "lc", "imaging", "2d"]
 
 
 def job_id(source: Path | str, root: Path | str) -> str:
+    """Names the result of a source in an output tree, in 16 hexadecimal digits."""
     return hashlib.sha256(os.fsencode(f"{identity(source)}\0{identity(root)}")).hexdigest()[:16]
 
 
@@ -239,43 +241,53 @@ class TwoDFacts(Part):
     peaks: int
 
 
-class RecordedSettings(Part):
-    """What is needed to repeat the processing."""
+# The settings that every release has recorded. A record that lacks another was made with that one's
+# default, unless BEFORE_IT_EXISTED says otherwise.
+ALWAYS_RECORDED = (
+    *("window", "zero_fill", "baseline", "method", "phase", "phid", "profile"),
+    *("demodulation_hz", "folds", "vertical_phase"),
+)
+BEFORE_IT_EXISTED = {"drift_correction": False}
 
-    window: str
-    window_2d: str = Settings.window_2d
-    zero_fill: int
-    baseline: bool
-    method: str
-    phase: list[float] | None
-    phid: bool
-    profile: bool
-    demodulation_hz: float | None
-    folds: int | None
-    vertical_phase: list[float] | None
-    drift_correction: bool = False
-    min_snr: float | None = None
-    scans: list[int] | None = None
-    calibrants: list[str] = Field(default_factory=list)
-    calibration_ppm: float = Settings.calibration_ppm
-    export: list[str] = Field(default_factory=list)
-    pixel_um: list[float] | None = None
-    kind: str | None = None
+
+def _json_type(declared: Any) -> Any:
+    """JSON has lists for tuples."""
+    if isinstance(declared, UnionType):
+        return _json_type(get_args(declared)[0]) | None
+    return GenericAlias(list, get_args(declared)[0]) if get_origin(declared) is tuple else declared
+
+
+def _recorded(setting: Setting) -> Any:
+    default = BEFORE_IT_EXISTED.get(setting.name, setting.default)
+    if setting.name in ALWAYS_RECORDED:
+        default = ...
+    elif default == ():
+        default = Field(default_factory=list)
+    return _json_type(setting.type), default
+
+
+if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
+    _EachSetting = Part
+else:
+    _EachSetting = create_model(
+        "_EachSetting", __base__=Part, **{s.name: _recorded(s) for s in DECLARED}
+    )
+
+
+class RecordedSettings(_EachSetting):
+    """What is needed to repeat the processing."""
 
     @classmethod
     def of(cls, settings: Settings) -> "RecordedSettings":
         return cls(**asdict(settings))
 
     def again(self) -> Settings:
-        known = {field.name for field in fields(Settings)}
-        return Settings(**self.model_dump(include=known))
+        return Settings(**self.model_dump(include={setting.name for setting in DECLARED}))
 
     def match(self, settings: Settings) -> bool:
-        """An output that is older than the drift correction is not made again for lack of it."""
-        own = self.again()
-        if "drift_correction" not in self.model_fields_set:
-            own = replace(own, drift_correction=settings.drift_correction)
-        return own == settings
+        """An output that is older than a setting is not made again for lack of what it does."""
+        lacking = BEFORE_IT_EXISTED.keys() - self.model_fields_set
+        return replace(self.again(), **{n: getattr(settings, n) for n in lacking}) == settings
 
 
 class AcquisitionFacts(Part):

@@ -82,6 +82,7 @@ def _clear(stage: Path) -> None:
 
 
 def read_record(folder: Path) -> Record | None:
+    """The record of an output folder, or None if it is missing or damaged."""
     try:
         return Record.model_validate(json.loads(decode(patiently((folder / RESULT).read_bytes))))
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
@@ -89,6 +90,7 @@ def read_record(folder: Path) -> Record | None:
 
 
 def is_whole(folder: Path) -> bool:
+    """Whether an output has its record, and its files are still as they were written."""
     record = read_record(folder)
     return record is not None and not faulty_files(folder, record)
 
@@ -144,6 +146,7 @@ def flush(path: Path) -> None:
 
 
 def commit(new: Path, target: Path, record: Record) -> None:
+    """Write the record into the staged folder `new`, and put that in the place of `target`."""
     _write_record(new / RESULT, record)
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists():
@@ -197,6 +200,7 @@ def _carry_over(old: Path, new: Path) -> None:
 
 
 def move(old: Path, new: Path) -> None:
+    """Rename a folder. If another program holds it, wait a moment, and then say what to close."""
     try:
         patiently(os.rename, old, new)
     except PermissionError as error:

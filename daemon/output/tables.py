@@ -78,6 +78,7 @@ def _formatted(peaks: np.ndarray, name: str) -> list[str]:
 
 
 def write_peaks_2d(path: Path, peaks: np.ndarray) -> None:
+    """Write the peak list of a 2D spectrum, with its flags as words."""
     rows = (("%.5f,%.6f,%.6g,%.1f" % row[:-1], FLAGS_2D[row[-1]]) for row in peaks.tolist())  # noqa: UP031
     path.write_text(_plain(peaks.dtype.names or (), rows), newline="")
 
@@ -113,6 +114,7 @@ def write_calibrants(path: Path, matched: np.ndarray) -> None:
 
 
 def write_scans(path: Path, records: np.ndarray, listed: np.ndarray, shifts: np.ndarray) -> None:
+    """Write a row for each scan of a series: its time, its spot, its verdict and its shift."""
     headings = "scan,minutes,x,y,status,confirmed,fom,correction_deg,tic,base_peak,peaks"
     headings += ",shift_hz,shift_from,spot,region,pixel_x,pixel_y"
     scans = zip(records, listed, shifts, pixels(listed).tolist(), strict=True)
@@ -163,6 +165,7 @@ def _plain_columns(lines: list[str], delimiter: str) -> dict[str, Sequence[str]]
 
 
 def numbers(path: Path, columns: dict[str, Sequence[str]], name: str) -> np.ndarray:
+    """A column as floats, with NaN for an empty field. Raises DamagedTable."""
     if name not in columns:
         raise DamagedTable(path, f"it has no column {name}")
     try:

@@ -37,6 +37,7 @@ EXTRAS = ("psims", "h5py", "distributed")
 
 
 def checks(config: Config, daemon_answers: Callable[[], bool]) -> dict[str, Callable[[], str]]:
+    """Each check by its name, not yet run."""
     return {
         "versions": _versions,
         "watched folder": lambda: _watched(config),
@@ -78,7 +79,7 @@ def _output(config: Config) -> str:
     staging.check_free_space(config.output, config)
     with staging.staged(config.output) as folder:
         (folder / "probe").write_bytes(b"icrphase")
-    return f"{config.output} can be written, and has room"
+    return f"{config.output} can be written, and has free space"
 
 
 def _store(config: Config) -> str:

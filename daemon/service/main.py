@@ -26,7 +26,7 @@ from ..jobs.job import Workplace, take_up
 from ..jobs.tree import activity
 from ..jobs.worker import Worker
 from ..logs import log
-from ..messaging.answers import Desk
+from ..messaging.answers import Responder
 from ..messaging.server import Sockets
 from ..output.dataset import Arrays
 from ..output.describe import now
@@ -36,7 +36,7 @@ from ..store.database import Database
 from ..viewer.server import WebServer
 from ..watch.watcher import Watcher
 from .dispatch import Dispatcher
-from .lookout import Lookout
+from .monitor import InstrumentMonitor
 
 HOUSEKEEPING_S = 2.0
 BACKUP_S = 600.0
@@ -45,6 +45,8 @@ CLOCK_NOTICE_S = 3600.0
 
 
 class Service:
+    """The daemon. `run` works until `stop` is set."""
+
     def __init__(self, config: Config, stop: threading.Event) -> None:
         if not config.watch or not config.output:
             raise BadSettings("Give --watch and --output, or set both in the config file.")
@@ -59,7 +61,7 @@ class Service:
         self._clock_offset, self._clock_jumped = time.time() - time.monotonic(), -1e9
         self.on_result: Callable[[dict[str, Any]], None] = lambda record: None
         self.on_notice: Callable[[dict[str, Any]], None] = lambda notice: None
-        self._lookout = Lookout(self._place.store, self._health, self._announce)
+        self._monitor = InstrumentMonitor(self._place.store, self._health, self._announce)
 
     def run(self, on_ready: Callable[[str], None] = lambda url: None) -> None:
         """Work until `stop` is set. `on_ready` gets the page's address."""
@@ -85,7 +87,7 @@ class Service:
             )
             self._keep_house()
             self._sockets.start(
-                self.status, Desk(place, self.status, self._dispatcher.growing).answer
+                self.status, Responder(place, self.status, self._dispatcher.growing).answer
             )
             web.start()
             watching = threading.Thread(
@@ -125,7 +127,7 @@ class Service:
         waiting, in_hand = self._watcher.waiting, self._dispatcher.in_hand
         acquiring = waiting.being_acquired()
         count, first = waiting.queued([*acquiring, *(str(usable(j["source"])) for j in in_hand)])
-        problems, instrument = self._health.texts(True), self._lookout.notices
+        problems, instrument = self._health.texts(True), self._monitor.notices
         return {
             "version": 1,
             "icrphase": VERSION,
@@ -164,7 +166,7 @@ class Service:
         self._counts = self._place.store.read(ledger.counts)
         self._unsaved = True
         self.on_result(fields)
-        self._lookout.look()
+        self._monitor.look()
 
     def _announce(self, notice: dict[str, Any]) -> None:
         self._sockets.publish("notice", notice, {})
@@ -177,7 +179,7 @@ class Service:
             return
         self._tidied = clock
         self._notice_clock_jumps(clock)
-        self._lookout.look()
+        self._monitor.look()
         for row in store.read(ledger.to_redo, self._place.root):
             folder, waiting = usable(row["source"]), self._watcher.waiting
             if str(folder) not in waiting and folder.is_relative_to(self._watch):

@@ -17,6 +17,8 @@ SETTLING_HZ = -1.5  # about the width of a peak; it also leaves the masses some 
 
 
 def demo_scenes(interval_s: float) -> Iterator[Scene]:
+    """The demo's acquisitions, without end, about `interval_s` seconds apart."""
+
     def scene(kind: str, pace: float = 1.0, pressure: float = 1.0) -> Scene:
         settling_hz = 0.0 if kind == "protein" else SETTLING_HZ
         return Scene(kind, pace * interval_s, pressure, settling_hz, spiked=kind == "mixture")

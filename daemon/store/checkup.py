@@ -56,6 +56,7 @@ def overview(db: sa.Connection) -> list[dict[str, Any]]:
 
 
 def charts(db: sa.Connection, method: str) -> list[dict[str, Any]]:
+    """The control chart of each figure for one method, as plain data."""
     if not (runs := readings.latest(db, method, 1)):
         return []
     return [_plain(_chart(db, method, f, runs[0].duration_s, SHOWN_RUNS)) for f in FIGURES]

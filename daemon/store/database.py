@@ -37,6 +37,8 @@ class StoreUnavailable(IcrphaseError):
 
 
 class Database:
+    """The store's file. Opening it creates or migrates it, or raises StoreUnavailable."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.outdated = False  # it has no readings, and this user may not migrate it

@@ -52,10 +52,12 @@ class _File(_Header):
 
 
 def describe(row: Row) -> dict[str, Any]:
+    """A stored function, with the fields that an export has."""
     return {name: row[name] for name in Function.model_fields}
 
 
 def export_functions(rows: Sequence[Row]) -> dict[str, Any]:
+    """The content of an export file."""
     described = [describe(row) for row in rows]
     return {
         "format": FORMAT,
@@ -66,6 +68,7 @@ def export_functions(rows: Sequence[Row]) -> dict[str, Any]:
 
 
 def read_export(path: Path) -> list[Function]:
+    """The functions of an export file. Raises IcrphaseError if it is none, or a newer one."""
     try:
         text = decode(path.read_bytes())
         if (version := _Header.model_validate_json(text).version) > FORMAT_VERSION:

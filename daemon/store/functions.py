@@ -28,16 +28,19 @@ LEAST_COVER = 0.7  # of the stored function's range, that a refinement must conf
 
 
 def history(db: sa.Connection, key: str, limit: int | None = None) -> Sequence[Row]:
+    """The functions that a pulse sequence has had, the newest first."""
     query = functions.select().where(functions.c.key == key).order_by(functions.c.id.desc())
     return db.execute(query.limit(limit)).mappings().all()
 
 
 def active(db: sa.Connection, key: str) -> Row | None:
+    """The function that is in use for a pulse sequence."""
     query = functions.select().where(functions.c.key == key, functions.c.state == "active")
     return db.execute(query).mappings().first()
 
 
 def all_active(db: sa.Connection) -> Sequence[Row]:
+    """The function in use for each pulse sequence, the newest first."""
     query = functions.select().where(functions.c.state == "active").order_by(functions.c.id.desc())
     return db.execute(query).mappings().all()
 
@@ -197,11 +200,13 @@ def install(db: sa.Connection, function: Mapping[str, Any], fate: str) -> Row:
 
 
 def pin(db: sa.Connection, key: str, pinned: bool) -> None:
+    """Pin the function that is in use for a pulse sequence, or release it."""
     current = sa.and_(functions.c.key == key, functions.c.state == "active")
     db.execute(functions.update().where(current).values(pinned=pinned))
 
 
 def forget(db: sa.Connection, key: str) -> None:
+    """Delete all functions and observations of a pulse sequence."""
     db.execute(functions.delete().where(functions.c.key == key))
     db.execute(observations.delete().where(observations.c.key == key))
 

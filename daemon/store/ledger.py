@@ -18,6 +18,8 @@ Row = Mapping[Any, Any]
 
 @dataclass(frozen=True)
 class Entry:
+    """A job as the ledger has it."""
+
     record: Record
     stamp: str
     redo: bool
@@ -25,6 +27,7 @@ class Entry:
 
 
 def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str) -> None:
+    """Enter a result as the newest, in the place of an earlier one with its id."""
     turn = (db.scalar(sa.select(sa.func.max(jobs.c.turn))) or 0) + 1
     key = record.phase.key if record.phase else None
     words = (
@@ -55,10 +58,12 @@ def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str)
 
 
 def find(db: sa.Connection, entry_id: str) -> Entry | None:
+    """The entry of a result's id, if there is one."""
     return next(iter(_entries(db, jobs.c.id == entry_id)), None)
 
 
 def with_stamp(db: sa.Connection, root: Path, stamp: str) -> list[Entry]:
+    """The entries of an output tree whose source's files had this stamp."""
     return _entries(db, jobs.c.stamp == stamp, jobs.c.root == identity(root))
 
 
@@ -68,10 +73,12 @@ def _entries(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Ent
 
 
 def amend(db: sa.Connection, entry_id: str, **values: Any) -> None:
+    """Set columns of one entry."""
     db.execute(jobs.update().where(jobs.c.id == entry_id).values(**values))
 
 
 def remove(db: sa.Connection, entry_id: str) -> None:
+    """Delete an entry. Its output stays."""
     db.execute(jobs.delete().where(jobs.c.id == entry_id))
 
 
@@ -105,6 +112,7 @@ def redo_magnitudes(db: sa.Connection, key: str) -> None:
 
 
 def to_redo(db: sa.Connection, root: Path) -> Sequence[Row]:
+    """The jobs of an output tree that are marked to be done again."""
     query = sa.select(jobs.c.id, jobs.c.source, jobs.c.name, jobs.c.redo_phase)
     return (
         db.execute(query.where(jobs.c.redo == sa.true(), jobs.c.root == identity(root)))
@@ -116,6 +124,7 @@ def to_redo(db: sa.Connection, root: Path) -> Sequence[Row]:
 def recent(
     db: sa.Connection, limit: int, search: str = "", offset: int = 0
 ) -> list[dict[str, Any]]:
+    """The records that match every word of `search`, the newest first."""
     query = sa.select(jobs.c.record).order_by(jobs.c.turn.desc()).limit(limit).offset(offset)
     for word in _searchable(search).split():
         query = query.where(jobs.c.words.contains(word, autoescape=True))
@@ -123,11 +132,13 @@ def recent(
 
 
 def counts(db: sa.Connection) -> dict[str, int]:
+    """How many results there are of each status."""
     found = db.execute(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
     return dict.fromkeys(("absorption", "magnitude", "failed"), 0) | {s: n for s, n in found}  # noqa: C416
 
 
 def first_start(db: sa.Connection, folder: Path) -> float:
+    """When a folder was first watched, in seconds since the epoch. The first call enters it."""
     starts = [row.first_start for row in db.execute(watches.select()) if same(row.folder, folder)]
     if not starts:
         starts.append(time.time())

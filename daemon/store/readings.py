@@ -89,7 +89,7 @@ def _complete(db: sa.Connection, known: dict[str, Any], new: dict[str, Any]) -> 
 
 def _says_nothing_of_the_instrument(record: Record) -> bool:
     averaged = record.mean and record.mean.sources
-    misguided = record.status == "magnitude" and record.settings and record.settings.phase
+    misguided = record.status == "magnitude" and record.settings and record.settings_again().phase
     return bool(averaged or misguided)
 
 
@@ -108,6 +108,7 @@ def _time(record: Record, look: bool) -> float:
 
 
 def last_change(db: sa.Connection) -> int:
+    """A count that rises whenever a reading changes."""
     return db.scalar(sa.select(sa.func.max(r.changed))) or 0
 
 

@@ -17,6 +17,8 @@ from .routes import make_app
 
 
 class WebServer:
+    """Serves the page of the daemon whose sockets are at `publish` and `query`."""
+
     def __init__(self, config: Config, publish: str, query: str) -> None:
         host, port = split_address(config.http, tcp=False)
         if not (is_loopback(host) or config.token or config.insecure):

@@ -13,6 +13,8 @@ MAIN = "main"  # the lane in which every folder starts
 
 @dataclass
 class Entry:
+    """A folder that has work to come. Its times are seconds on the monotonic clock."""
+
     folder: str
     activity: tuple[int, int] | None = None
     changed: float = 0.0

@@ -36,6 +36,8 @@ Finished = tuple[str, str | None]  # a folder's stamp, and the output that it mu
 
 
 class Watcher:
+    """Looks through the tree at `root`, and puts what is new or changed into `waiting`."""
+
     def __init__(
         self, config: Config, root: Path, output: Path, cutoff: float | None, health: Health
     ) -> None:

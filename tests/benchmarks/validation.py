@@ -14,7 +14,6 @@ import numpy as np
 
 import icrphase
 from icrphase.core.detection import detect_peaks
-from icrphase.core.numerics import blocks
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.spectrum.make import make_spectrum
@@ -28,10 +27,6 @@ HARMLESS_SEEDS = range(1000, 1360)
 FAINTEST_SNR = 6.0  # a protein whose noise-free spectrum stays below this is lost in the noise
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
-
-
-def one_thread():
-    blocks.THREADS = 1
 
 
 def outcome(case, stored=()):
@@ -55,7 +50,7 @@ def hostile_outcome(seed):
 
 
 def workers():
-    return multiprocessing.get_context("spawn").Pool(initializer=one_thread)
+    return multiprocessing.get_context("spawn").Pool()
 
 
 def grouped(work, tasks):

@@ -31,8 +31,8 @@ function drawChart(chart) {
   const level = (y, tone, dash) => y !== null && { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, layer: "below", line: { color: colour(tone), width: 1, dash } };
   const scale = chart.by_ratio ? Math.log10 : (y) => y;
   const heights = [...runs.map((run) => run.value), centre, ...warning, ...action].filter((y) => y !== null).map(scale);
-  const [low, high] = [Math.min(...heights), Math.max(...heights)], room = Math.max((high - low) / 8, chart.by_ratio ? 0.05 : 0.2);
-  const ticks = [low - room / 2, (low + high) / 2, high + room / 2].map((y) => Number((chart.by_ratio ? 10 ** y : y).toPrecision(2)));
+  const [low, high] = [Math.min(...heights), Math.max(...heights)], margin = Math.max((high - low) / 8, chart.by_ratio ? 0.05 : 0.2);
+  const ticks = [low - margin / 2, (low + high) / 2, high + margin / 2].map((y) => Number((chart.by_ratio ? 10 ** y : y).toPrecision(2)));
   const day = (run) => {
     const time = new Date(run.acquired);
     return time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString([], { timeStyle: "short" }) : time.toLocaleDateString();
@@ -49,7 +49,7 @@ function drawChart(chart) {
     margin: { l: 44, r: 12, t: 2, b: 18 }, dragmode: false,
     xaxis: { visible: false, fixedrange: true, range: [-0.6, Math.max(runs.length, chart.needed) - 0.4] },
     yaxis: axis("", {
-      visible: runs.length > 0, type: chart.by_ratio ? "log" : "linear", range: runs.length ? [low - room, high + room] : [0, 1], fixedrange: true,
+      visible: runs.length > 0, type: chart.by_ratio ? "log" : "linear", range: runs.length ? [low - margin, high + margin] : [0, 1], fixedrange: true,
       showgrid: false, zeroline: false, showline: true, tickfont: { size: 11 },
       ...(chart.by_ratio ? { tickvals: ticks, ticktext: ticks.map((y) => y.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 2 })) } : { nticks: 4 }),
     }),

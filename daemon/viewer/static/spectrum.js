@@ -7,7 +7,7 @@ import { axis, colour, draw, envelope, onDoubleClick, zoomed } from "./plots.js"
 import { remember, state, toHz, toMz, viewAddress } from "./state.js";
 
 const LABELS = 12, LABEL_GAP_PX = 68, FEWEST_POINTS = 12;
-const CLEARANCE = 0.01; // of the plot's height: the room between a peak's top and its label
+const CLEARANCE = 0.01; // of the plot's height: the gap between a peak's top and its label
 const FLATTENING_RATIO = 20; // a spectrum that is so much lower than another is a few pixels high
 let top = null; // a height that the user has set by dragging
 let onPeakClick = () => {}, onDrawn = () => {};

@@ -11,7 +11,7 @@ import { clearTable, showTable } from "./table.js";
 import { resetTransient, showTransient } from "./transient.js";
 
 const tabs = [...document.querySelectorAll("[data-opens]")];
-const chosen = { spectrum: "errors", series: null }; // a series needs the room for its run
+const chosen = { spectrum: "errors", series: null }; // a series needs the space for its run
 
 const kind = () => (isSeries(state.record) ? "series" : "spectrum");
 

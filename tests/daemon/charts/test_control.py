@@ -50,7 +50,7 @@ def test_one_dilute_sample_or_a_better_vacuum_is_no_fault():
 
 
 @pytest.mark.parametrize("power", [0, 1], ids=["the magnet", "space charge"])
-def test_recurring_ions_show_a_shift_and_strangers_show_none(power):
+def test_recurring_ions_show_a_shift_and_other_ions_show_none(power):
     rng = np.random.default_rng(0)
     common, others = np.linspace(200, 1200, 6), rng.uniform(200, 1200, (52, 34))
     earlier = [np.r_[common * rng.normal(1, 1e-7, 6), own] for own in others[2:]]

@@ -12,7 +12,7 @@ from icrphase.core.simulate.signal import Imperfections, decays, unit_amplitude
 from icrphase.daemon.charts.reading import read
 from icrphase.daemon.health import Health
 from icrphase.daemon.output.record import Record
-from icrphase.daemon.service.lookout import Lookout
+from icrphase.daemon.service.monitor import InstrumentMonitor
 from icrphase.daemon.store import checkup, readings
 from icrphase.daemon.store.database import Database
 from tests.cases import scattered
@@ -110,9 +110,9 @@ def test_a_fault_in_the_charts_fails_no_job_and_no_health_check(lab):
     acquire(lab, "a.d", 1)
     with mock.patch.object(readings, "read", side_effect=ZeroDivisionError):
         assert lab.process("a.d")["status"] == "absorption"
-    lookout = Lookout(Database(lab.store), own := Health(), print)
+    monitor = InstrumentMonitor(Database(lab.store), own := Health(), print)
     with mock.patch.object(checkup, "notices", side_effect=ZeroDivisionError):
-        lookout.look()
+        monitor.look()
     assert not own.texts(problems=True) and "not being checked" in own.texts(problems=False)[0]
-    lookout.look()
+    monitor.look()
     assert not own.texts(problems=False)

@@ -13,10 +13,10 @@ import icrphase
 from icrphase.core.errors import BadSettings
 from icrphase.daemon.config import load_config
 from icrphase.daemon.jobs.job import Workplace
-from icrphase.daemon.messaging.answers import Desk
+from icrphase.daemon.messaging.answers import Responder
 from icrphase.daemon.messaging.client import NoAnswer, ask, connect
-from icrphase.daemon.messaging.pace import Pace
 from icrphase.daemon.messaging.server import Sockets
+from icrphase.daemon.messaging.throttle import Throttle
 from icrphase.daemon.messaging.wire import unpack
 from icrphase.daemon.store.database import Database
 from icrphase.daemon.viewer.server import WebServer
@@ -26,8 +26,8 @@ from tests.world import cli
 JSON = {"Content_Type": "application/json"}
 
 
-def desk(lab, **config):
-    answer = Desk(
+def responder(lab, **config):
+    answer = Responder(
         Workplace(load_config(**config), Database(lab.store), lab.out, "run"), dict, {}
     ).answer
     return lambda request, local=True, **fields: unpack(
@@ -36,7 +36,7 @@ def desk(lab, **config):
 
 
 def test_a_zoom_goes_from_everything_to_single_points(lab):
-    record, request = lab.spectrum("a.d"), desk(lab)
+    record, request = lab.spectrum("a.d"), responder(lab)
     spectrum = icrphase.load(record["output"])
     _, whole = request("spectrum", id=record["id"], width=300, magnitude=True)
     assert (
@@ -62,15 +62,14 @@ def test_a_zoom_goes_from_everything_to_single_points(lab):
 
 def test_phasing_by_hand_passes_the_verdict_and_stays_on_this_pc(lab):
     truth = lab.acquire("a.d")
-    record, request = lab.process("a.d"), desk(lab)
+    record, request = lab.process("a.d"), responder(lab)
     rough = list(true_function(SMALL).plus([0.2, 4, -9]).coefficients)
     assert "Not stored" in request("store", id=record["id"], coefficients=rough)[0]["error"]
     tuned = request("tune", id=record["id"], coefficients=rough)[0]["coefficients"]
     assert error_deg(tuned, truth, SMALL) < 3
     assert "own PC" in request("store", False, id=record["id"], coefficients=tuned)[0]["error"]
-    assert desk(lab, remote_changes=True)("store", False, id=record["id"], coefficients=tuned)[0][
-        "ok"
-    ]
+    remote = responder(lab, remote_changes=True)
+    assert remote("store", False, id=record["id"], coefficients=tuned)[0]["ok"]
     assert lab.phases("list")[0]["origin"] == "manual"
     lab.phases("pin", record["phase"]["key"])
     assert "pinned" in request("store", id=record["id"], coefficients=tuned)[0]["error"]
@@ -137,10 +136,10 @@ def test_bad_requests_get_errors_and_harm_nothing(lab):
 def test_viewers_give_way_to_a_backlog_until_it_is_gone():
     async def scene():
         backlog, served = [True], []
-        pace = Pace(lambda: backlog[0])
+        throttle = Throttle(lambda: backlog[0])
 
         async def request(number):
-            async with pace.turn():
+            async with throttle.turn():
                 served.append(number)
 
         crowd = asyncio.gather(*map(request, range(5000)))

@@ -7,8 +7,8 @@ from icrphase.core.bruker import xmass
 from icrphase.core.errors import IcrphaseError
 from icrphase.core.spectrum.decimate import decimate
 from icrphase.daemon.messaging import points
-from icrphase.daemon.messaging.pace import Pace
 from icrphase.daemon.messaging.sharing import Sharing
+from icrphase.daemon.messaging.throttle import Throttle
 from icrphase.daemon.output.record import Record
 from tests.cases import SMALL
 
@@ -33,7 +33,7 @@ def test_a_zoom_from_the_file_is_that_of_the_whole_spectrum(lab, monkeypatch):
 
 def test_like_requests_share_an_answer_that_is_not_older_than_they_are():
     async def scene():
-        sharing, made = Sharing(Pace(lambda: False)), []
+        sharing, made = Sharing(Throttle(lambda: False)), []
         begun, go_on = asyncio.Event(), asyncio.Event()
 
         def ask(request):

@@ -52,7 +52,7 @@ def test_a_slow_copy_is_processed_once_and_a_second_reuses_its_function(lab, his
     assert a["key"] != b["key"] and a["origin"] == b["origin"] == "autophaser"
     assert abs(a["coefficients"][1] - b["coefficients"][1]) > 10
     assert len(lab.messages("result")) == 4 and fingerprint(copy) == fingerprint(histone)
-    numbers = [fields["sequence"] for _, fields in lab.heard]
+    numbers = [fields["sequence"] for _, fields in lab.received]
     assert numbers == list(range(numbers[0], numbers[0] + len(numbers))) and lab.messages(
         "heartbeat"
     )

@@ -12,7 +12,7 @@ LONGEST_CHARGE_S = 0.05  # one heavy answer must not shut everybody out
 LOOK_S = 0.05
 
 
-class Pace:
+class Throttle:
     def __init__(self, has_backlog: Callable[[], bool]) -> None:
         self._has_backlog, self._line = has_backlog, asyncio.Lock()
         self._paid_at = 0.0  # when the work so far will have been earned

@@ -14,7 +14,7 @@ from ..store.database import Database
 BROKEN = "The instrument's health is not being checked: {!r}. Spectra are not affected."
 
 
-class Lookout:
+class InstrumentMonitor:
     def __init__(
         self, store: Database, health: Health, tell: Callable[[dict[str, Any]], None]
     ) -> None:
