@@ -1,4 +1,4 @@
-"""What the first release made must open whole. It is taken from git, and run."""
+"""What earlier releases made must open whole. They are taken from git, and run."""
 
 import io
 import json
@@ -22,9 +22,9 @@ from tests.cases import SMALL
 from tests.runs import experiment_2d, lc_scans, read_mzml, share_found, six_ions, write_2d
 from tests.world import ROOT, WINDOWS, Lab, cli, fingerprint
 
-FIRST_RELEASE = "1ccc8a6"
+FIRST_RELEASE, SECOND_RELEASE = "1ccc8a6", "9c9576d"
 LAYOUT = {"api": "icrphase", "core": "icrphase/core", "daemon": "icrphase/daemon"}
-USE_IT = """
+USE_FIRST = """
 import sys, time
 from pathlib import Path
 import icrphase
@@ -46,22 +46,47 @@ job = Job(data / "growing.d", Path("growing.d"), "", config.settings(), time.per
 place = Workplace(config, Database(store), out, "process")
 assert do_job(place, job, open_source(job.folder), execute, complete=False).record is None
 """
+USE_SECOND = """
+import sys, time
+from pathlib import Path
+import icrphase
+from icrphase.daemon.cli import app
+from icrphase.daemon.config import load_config
+from icrphase.daemon.jobs import crew  # only that release has it
+from icrphase.daemon.jobs.execute import execute
+from icrphase.daemon.jobs.job import Job, Workplace, do_job, plan
+from icrphase.daemon.store.database import Database
+from icrphase.core.bruker.folder import open_source
+
+home = Path(sys.argv[1])
+data, out, store, file = home / "data", home / "out", home / "state/store.sqlite", home / "old.toml"
+app(["init", str(file), "--output", str(out), "--store", str(store)], standalone_mode=False)
+app(["process", str(data / "auto"), "--config", str(file)], standalone_mode=False)
+icrphase.process(data / "plain", out, store=store)
+icrphase.process(data / "chosen", out, store=store, **eval(sys.argv[2]))
+config = load_config(file)
+job = Job(data / "growing.d", Path("growing.d"), "", config.settings(), time.perf_counter())
+place = Workplace(config, Database(store), out, "process")
+planned = plan(place, job, open_source(job.folder))
+assert do_job(place, job, planned, execute, complete=False).record is None
+"""
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
-    home = tmp_path_factory.mktemp("release")
+def run_release(commit, script, lab, *arguments):
+    home = lab.home / "release"
     try:
         archive = subprocess.check_output(
-            ["git", "archive", "--format=zip", FIRST_RELEASE, *LAYOUT], cwd=ROOT
+            ["git", "archive", "--format=zip", commit, *LAYOUT], cwd=ROOT
         )
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"git, or its commit {FIRST_RELEASE}, is not at hand")
+        pytest.skip(f"git, or its commit {commit}, is not at hand")
     with zipfile.ZipFile(io.BytesIO(archive)) as files:
         files.extractall(home)
     for folder, place in LAYOUT.items():
         (home / folder).rename(home / place)
-    return home
+    only_it = os.environ | {"PYTHONPATH": str(home)}
+    command = [sys.executable, "-c", script, lab.home, *arguments]
+    subprocess.run(command, env=only_it, cwd=lab.home, check=True)
 
 
 def outputs(lab):
@@ -77,7 +102,7 @@ def respelt(lab, name):
     return record | plain | {"id": job_id(record["source"], lab.out)}
 
 
-def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, lab):
+def test_all_that_the_first_release_made_opens_and_its_api_runs(lab):
     truth = lab.acquire("done/a.d")
     lab.acquire("done/blank.d", ions=0)
     lab.acquire("done/stale-law.d", replace(SMALL, misreport={"Calmet": 4, "ML3": -1e6}))
@@ -85,8 +110,7 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     write_2d(lab.watch / "done/2d.d", run := experiment_2d("four precursors", rows=64))
     growing = lc_scans(lab.watch / "growing.d", six_ions(SMALL, 9, 0), SMALL)
     truths = [next(growing) for _ in range(6)]
-    only_it = os.environ | {"PYTHONPATH": str(first_release)}
-    subprocess.run([sys.executable, "-c", USE_IT, lab.home], env=only_it, cwd=lab.home, check=True)
+    run_release(FIRST_RELEASE, USE_FIRST, lab)
 
     # The outputs are not made again, and their records come back as they were.
     before, names = outputs(lab), ["2d", "a", "blank", "lc", "stale-law"]
@@ -129,5 +153,51 @@ def test_all_that_the_first_release_made_opens_and_its_api_runs(first_release, l
     truths += growing
     with mock.patch.object(series, "process_block", wraps=series.process_block) as work:
         assert lab.process("growing.d")["series"]["absorption"] == 9
+    assert [call.args[1] for call in work.call_args_list] == [range(6, 9)]
+    assert share_found(read_mzml(lab.out / "growing/growing.mzML"), truths, ppm=10) == 1
+
+
+def test_all_that_the_second_release_made_opens_and_is_not_made_again(lab):
+    truth = lab.acquire("auto/a.d")
+    lab.acquire("auto/blank.d", ions=0)
+    list(lc_scans(lab.watch / "auto/lc.d", six_ions(SMALL, 5, 0), SMALL))
+    write_2d(lab.watch / "auto/2d.d", experiment_2d("four precursors", rows=64))
+    lab.acquire("plain/b.d", seed=1)
+    lab.acquire("chosen/c.d", seed=2)
+    chosen = {"window": "kilgour", "zero_fill": 2, "min_snr": 8, "calibrants": "cho"}
+    chosen |= {"export": "xy", "pixel_size": 50, "drift_correction": False}
+    growing = lc_scans(lab.watch / "growing.d", six_ions(SMALL, 9, 0), SMALL)
+    truths = [next(growing) for _ in range(6)]
+    run_release(SECOND_RELEASE, USE_SECOND, lab, repr(chosen))
+    assert lab.record("a")["settings"]["window_2d"] == "shifted-sine"  # not its normal form
+
+    def process(name):
+        status, out, err = cli(
+            "process", lab.watch / name, "--config", lab.home / "old.toml", "--json"
+        )
+        assert status == 0, err
+        return [json.loads(line) for line in out.splitlines()]
+
+    # The config means what it did, and no output is made again.
+    config = load_config(lab.home / "old.toml")
+    assert (config.store, config.settings().window) == (usable(lab.store), "auto")
+    before, names = outputs(lab), ["2d", "a", "b", "blank", "c", "lc"]
+    records = [*process("auto"), lab.process("plain"), lab.process("chosen", **chosen)]
+    assert sorted(records, key=lambda r: r["name"]) == [lab.record(name) for name in names]
+    assert outputs(lab) == before
+    assert icrphase.load(lab.out / "a").peaks["mz"] == pytest.approx(truth.mz, rel=1e-5)
+    assert icrphase.Spectrum2D(lab.out / "2d").status == lab.record("2d")["status"]
+
+    # The store has its ledger, its readings and its function.
+    status = json.loads(cli("status", "--store", lab.store, "--json")[1])
+    assert sum(status["results"].values()) == 6
+    assert sum(method["runs"] for method in history.health(lab, "show")["methods"]) == 6
+    lab.acquire("new.d", ions=5, seed=3)
+    assert process("new.d")[0]["phase"]["origin"] == "stored"
+
+    # The unfinished series goes on from its seventh scan.
+    truths += growing
+    with mock.patch.object(series, "process_block", wraps=series.process_block) as work:
+        assert process("growing.d")[0]["series"]["absorption"] == 9
     assert [call.args[1] for call in work.call_args_list] == [range(6, 9)]
     assert share_found(read_mzml(lab.out / "growing/growing.mzML"), truths, ppm=10) == 1
