@@ -39,9 +39,8 @@ def _set_old_output_aside(place: Workplace, job: Job, unfit: bool) -> Path | Non
         if (entry and entry.record.output and entry.stamp == job.stamp) or not job.folder.is_dir():
             return None
         with contextlib.suppress(BadAcquisition):
-            source = open_source(
-                job.folder, record.settings_again().kind if record.settings else None
-            )
+            kind = record.settings.plain().get("kind") if record.settings else None
+            source = open_source(job.folder, kind)
             # Unless the data are at fault, they need not be read through to be recognised.
             same_data = output_digest(source) == record.digest
             if same_data and (
