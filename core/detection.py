@@ -66,11 +66,13 @@ def detect_peaks(signal: Signal, slope: Slope | None = None) -> Detection:
     last, harmonic = spectrum.size - 1, acquisition.harmonic
     in_cluster = proteins.holds(lines.u * last)
     groups = replace(groups, blended=groups.blended | proteins.holds(groups.position))
-    in_protein = in_charge_series(proteins.all_series, lines.u * last)
+    in_protein = in_charge_series(proteins.series, lines.u * last)
     lines = replace(lines, blended=groups.blended[group] | in_cluster, in_protein=in_protein)
     lines, skew = adjust_symmetry(with_cluster_skews(lines, groups, group, spectrum))
-    if slope and proteins.timed:
-        lines = _with_assumed_delay(lines, in_charge_series(proteins.timed, lines.u * last), slope)
+    if slope and proteins.barely_resolved:
+        lines = _with_assumed_delay(
+            lines, in_charge_series(proteins.barely_resolved, lines.u * last), slope
+        )
 
     blends, broad = _blends(groups, proteins), as_lines(proteins.unresolved, last)
     clustered = groups.lines[group] >= CLUSTER_LINES

@@ -33,12 +33,12 @@ _WAVES = np.exp(-1j * np.pi * np.outer(OFFSETS, _TIME))
 _CURVATURE = np.linalg.pinv(np.vander(OFFSETS, 3))[0]  # of a parabola through values at OFFSETS
 
 
-def gate(x: np.ndarray) -> np.ndarray:
+def rise(x: np.ndarray) -> np.ndarray:
     """The quick rise of the apex window from 0 to 1, at shares `x` of the transient."""
     return 1 - np.exp(-((x / RISE) ** 2))
 
 
-APEX_WINDOW = shape(HALF_HANN, _TIME) * gate(_TIME)
+APEX_WINDOW = shape(HALF_HANN, _TIME) * rise(_TIME)
 TIME_SPREAD = float(np.sqrt(np.cov(_TIME, aweights=APEX_WINDOW, ddof=0)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ..fourier.local import around, vertex_at
-from .apex import apex_lag, gate
+from .apex import apex_lag, rise
 from .overlap import LineGroups
 from .table import Lines
 
@@ -48,7 +48,7 @@ def with_cluster_skews(
 def _skews(spectrum: np.ndarray, points: np.ndarray, decay: float) -> np.ndarray:
     cut = around(spectrum, points, REACH)[:, :-1] * np.sin(np.pi * np.arange(2 * REACH) / 2 / REACH)
     signal = fft.ifft(fft.ifftshift(cut / abs(cut).max(axis=1, keepdims=True), axes=1))[:, :REACH]
-    signal = (signal * gate(_TIME)).astype(np.complex64)
+    signal = (signal * rise(_TIME)).astype(np.complex64)
     chirps = np.exp(-2j * np.pi * np.outer(BENDS_TURNS, _TIME**2)).astype(np.complex64)
     sharpness = np.log((abs(fft.fft(signal[:, None] * chirps, 2 * REACH)) ** 4).sum(axis=2))
     top = sharpness[:, 1:-1].argmax(axis=1) + 1

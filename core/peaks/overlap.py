@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fourier.local import around, kernel
 from ..numerics.columns import Columns
-from .apex import gate
+from .apex import rise
 from .picking import REACH
 from .table import Lines
 
@@ -33,7 +33,7 @@ class LineGroups(Columns):
 
 @cache
 def _flank_filter() -> np.ndarray:
-    return kernel(REACH, np.r_[0, -FLANK_POINTS, FLANK_POINTS], gate)
+    return kernel(REACH, np.r_[0, -FLANK_POINTS, FLANK_POINTS], rise)
 
 
 def is_flanked(lines: Lines, spectrum: np.ndarray) -> np.ndarray:

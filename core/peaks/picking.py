@@ -11,7 +11,7 @@ from ..fourier.noise import Noise, detection_limit, measure_noise
 from ..fourier.turns import wrap
 from ..fourier.windows import HALF_HANN, lobe_envelope, shape
 from ..numerics.blocks import in_blocks
-from .apex import APEX_WINDOW, OFFSETS, STEP, TIME_SPREAD, gate, read_apexes, without_neighbours
+from .apex import APEX_WINDOW, OFFSETS, STEP, TIME_SPREAD, read_apexes, rise, without_neighbours
 from .table import Delay, Kind, Lines
 
 REACH = 20  # points on each side that the local filters read
@@ -50,7 +50,7 @@ def _filters() -> _Filters:
     wings = kernel(REACH, (OFFSETS[:, None] + np.r_[WING_OFFSETS, -WING_OFFSETS]).ravel())
     upper, lower = wings.reshape(-1, OFFSETS.size, 2, WING_OFFSETS.size).sum(axis=3).T
     return _Filters(
-        kernel(REACH, OFFSETS, gate),
+        kernel(REACH, OFFSETS, rise),
         np.ascontiguousarray((upper - lower).T),
         float(plain.sum() / APEX_WINDOW.sum()),
         float(np.linalg.norm(APEX_WINDOW) / np.linalg.norm(differenced)),

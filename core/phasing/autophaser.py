@@ -43,7 +43,7 @@ def autophase(
     if shortage := too_few(peaks):
         return None, shortage
     predicted = predicted_boxes(acquisition)
-    if peaks.are_timed:  # their phases hold only near the delay that was assumed for them
+    if peaks.assume_delay:  # their phases hold only near the delay that was assumed for them
         return search(peaks, [(predicted[:1], QUICK_CELLS)])
     boxes = predicted + blind_boxes(acquisition.bandwidth_hz, float(np.median(peaks.u)))
     searched = shown_boxes(peaks) + boxes

@@ -64,7 +64,7 @@ class ReferencePeaks(Columns):
         return bool(2 * np.unique(self.cluster[self.is_cluster]).size > self.clusters)
 
     @property
-    def are_timed(self) -> bool:
+    def assume_delay(self) -> bool:
         """Their phases hold only under an assumed excitation-to-detection delay."""
         return bool(2 * np.count_nonzero(self.delay == Delay.ASSUMED) > len(self))
 

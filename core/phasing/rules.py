@@ -138,7 +138,7 @@ def decay_before_detection(peaks: ReferencePeaks, function: PhaseFunction) -> bo
 
 def breaks_assumed_slope(peaks: ReferencePeaks, function: PhaseFunction) -> bool:
     """Phases that were read under an assumed delay cannot confirm a function with another."""
-    if not peaks.are_timed:
+    if not peaks.assume_delay:
         return False
     timed = peaks[peaks.delay == Delay.ASSUMED]
     miss = np.median(abs(function.slope(timed.u) - timed.slope))

@@ -49,10 +49,10 @@ class Proteins:
 
     regions: LineGroups  # every cluster that is not resolved
     unresolved: Clusters  # those whose bursts could be fitted
-    all_series: tuple[ChargeSeries, ...] = ()  # resolved ones too
+    series: tuple[ChargeSeries, ...] = ()  # resolved ones too
     overlapping: tuple[ChargeSeries, ...] = ()  # those whose isotopes overlap
-    timed: tuple[ChargeSeries, ...] = ()  # barely resolved: their phases need the expected delay
-    thirds: tuple[ChargeSeries, ...] = ()  # those that are the third harmonic of another
+    barely_resolved: tuple[ChargeSeries, ...] = ()  # their phases need the expected delay
+    third_harmonics: tuple[ChargeSeries, ...] = ()  # of another series
     by_beats: Clusters = field(default_factory=Clusters.empty)  # phased by beats, not by a burst
 
     def holds(self, position: np.ndarray) -> np.ndarray:
@@ -83,10 +83,10 @@ def is_a_third_harmonic(proteins: Proteins, position: np.ndarray) -> np.ndarray:
     They are in a series of a third of its mass, beyond that protein's own charge states.
     """
     beyond = np.zeros(position.size, bool)
-    for third in proteins.thirds:
-        own = [each for each in proteins.all_series if _is_harmonic_of(third, each, (3,))]
+    for third in proteins.third_harmonics:
+        own = [each for each in proteins.series if _is_harmonic_of(third, each, (3,))]
         beyond |= in_charge_series(own, position / 3) & ~in_charge_series(own, position)
-    return beyond & in_charge_series(proteins.thirds, position)
+    return beyond & in_charge_series(proteins.third_harmonics, position)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ HZ_PER_TESLA = 1.535611e7  # the cyclotron frequency at m/z 1
 
 @dataclass(frozen=True)
 class Instrument:
+    """A spectrometer and its pulse sequence."""
+
     tesla: float = 7.0
     bandwidth_hz: float = 714_285.7142857143
     samples: int = 1 << 19
@@ -64,19 +66,19 @@ class Instrument:
     def response(self, frequency_hz: np.ndarray, shift_hz: float = 0.0) -> np.ndarray:
         """The complex amplitude, at the first sample, of ions detected at `frequency_hz`.
 
-        An ion is a resonator. It integrates the drive, step by step, and then coasts through the
-        delay. The receiver's filter shows it as it was `filter_samples` earlier.
+        An ion is a resonator. It integrates the drive, step by step, and then orbits freely during
+        the delay. The receiver's filter shows it as it was `filter_samples` earlier.
         """
         lowered = self.hz_per_volt * self.trap_v + self.hz_per_accumulation_s * self.accumulation_s
         own_hz = (frequency_hz + lowered + shift_hz) / self.harmonic
         steps = self.steps_hz()
         drive_turns = (np.cumsum(steps) - steps / 2) * self.step_s  # at the middle of each step
-        coast_s = (steps.size - 0.5 - np.arange(steps.size)) * self.step_s + self.delay_s
-        coast_s -= self.filter_samples / (2 * self.bandwidth_hz)
+        free_s = (steps.size - 0.5 - np.arange(steps.size)) * self.step_s + self.delay_s
+        free_s -= self.filter_samples / (2 * self.bandwidth_hz)
         total = np.empty(own_hz.size, complex)
         for a in range(0, own_hz.size, 64):
             hz = own_hz[a : a + 64, None]
-            angle = (2 * np.pi * ((drive_turns + hz * coast_s) % 1)).astype(np.float32)
+            angle = (2 * np.pi * ((drive_turns + hz * free_s) % 1)).astype(np.float32)
             push = np.sinc(((steps - hz) * self.step_s).astype(np.float32))
             total[a : a + 64] = (push * np.cos(angle)).sum(1) + 1j * (push * np.sin(angle)).sum(1)
         total *= np.sqrt(self.step_hz * self.step_s)

@@ -16,6 +16,8 @@ DRIFT_GROUPS = 7  # of ions that drift alike
 
 @dataclass(frozen=True)
 class Imperfections:
+    """How a transient differs from a sum of steady tones."""
+
     decay: float = 1.0  # e-foldings during the transient, for an ion in the middle of the band
     drift_hz: float = 0.0  # from the start of the transient to its end
     shift_hz: float = 0.0  # space charge, beyond that of the accumulation time

@@ -85,7 +85,7 @@ def make_spectrum(
         peaks=_tall_enough(peaks.table, settings),
         gains=gains,
         unresolved=peaks.whole,
-        overlapping=bool(len(detected.proteins.regions) or detected.proteins.timed),
+        overlapping=bool(len(detected.proteins.regions) or detected.proteins.barely_resolved),
         clipped=detected.signal.clipped,
         envelope=detected.signal.envelope,
         corrected=detected.signal.corrected,

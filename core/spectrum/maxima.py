@@ -45,7 +45,7 @@ DISTANCES = np.r_[np.arange(0, 16, 0.25), np.geomspace(16, 1e5, 100)]
 
 
 def find_maxima(phased: Phased, near: np.ndarray | None = None) -> Profiles:
-    """The maxima above the noise, outside clusters, by rising frequency; or only those in `near`."""
+    """The maxima above the noise, outside clusters, by rising frequency; or those in `near`."""
     flat, noise, least = phased.flat, phased.noise, BETWEEN_POINTS * phased.limit
 
     def candidates(a: int, b: int) -> np.ndarray:

@@ -159,7 +159,7 @@ def _of_clusters(
 
 
 def _local_error(phased: Phased, position: np.ndarray) -> np.ndarray:
-    """The phase at a peak that peak detection did not resolve, with its neighbours' tails taken off."""
+    """The phase at a peak that was not detected as a line, less its neighbours' tails."""
     points = np.rint(position).astype(np.intp)
     near, middle = around(phased.spectrum, points, TAIL_POINTS), TAIL_POINTS
     share = (position - points).astype(np.float32)

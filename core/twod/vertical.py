@@ -12,7 +12,7 @@ from scipy import fft
 from ..fourier.local import vertex
 from ..fourier.turns import wrap
 from ..fourier.windows import HALF_HANN, shape
-from ..peaks.apex import gate
+from ..peaks.apex import rise
 from ..phasing.agreement import TOLERANCE_TURNS
 from ..phasing.function import PhaseFunction
 from ..phasing.tune import log_mean, scores
@@ -70,7 +70,7 @@ def _strongest_lines(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     mean = values.mean(axis=1, keepdims=True)
     abundance = (values * np.exp(-1j * np.angle(mean))).real - abs(mean)
     x = np.arange(rows) / rows
-    spectrum = fft.rfft(abundance * shape(HALF_HANN, x) * gate(x), FINE * rows)
+    spectrum = fft.rfft(abundance * shape(HALF_HANN, x) * rise(x), FINE * rows)
     level, at, edge = abs(spectrum), np.arange(len(values)), EDGE_BINS * FINE
     top = level[:, 1:-1].argmax(axis=1) + 1
     shift, height = vertex(*(level[at, top + i] for i in (-1, 0, 1)))

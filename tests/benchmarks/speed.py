@@ -22,6 +22,7 @@ from icrphase.core.bruker.folder import open_source
 from icrphase.core.detection import detect_peaks
 from icrphase.core.fourier.transform import transform
 from icrphase.core.fourier.windows import HALF_HANN
+from icrphase.core.numerics.blocks import thread_budget
 from icrphase.core.phasing.decide import Candidate, decide
 from icrphase.core.phasing.function import absorption
 from icrphase.core.phasing.selection import read_phases
@@ -66,6 +67,7 @@ def spike_python():
     return python
 
 
+@thread_budget()
 def stages(folder, repeats):
     source, settings = open_source(folder), Settings()
     acquisition, transient = source.acquisition, source.read()
