@@ -30,8 +30,7 @@ from .settings import Settings
 from .spectrum.auto import may_be_sharp
 from .spectrum.make import Spectrum, Taker, list_peaks, make_spectrum, take_nothing
 from .transient.demodulation import Signal, demodulate
-from .transient.envelope import measure_envelope
-from .transient.traces import follow_lines
+from .transient.measure import shared_envelope
 
 __all__ = [
     "analyse",
@@ -84,7 +83,7 @@ def correct_transient(
 ) -> Signal:
     """Step 1: transform, measure the shared envelope, and take out its drift and sidebands."""
     signal = Signal.of(transient, acquisition, may_be_sharp(settings), clipped)
-    envelope = measure_envelope(follow_lines(transient, signal.spectrum, acquisition))
+    envelope = shared_envelope(transient, signal.spectrum, acquisition)
     if not (settings.drift_correction and envelope and envelope.is_removable):
         return replace(signal, envelope=envelope)
     lines, _ = pick_lines(signal.spectrum, acquisition)

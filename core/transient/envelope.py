@@ -5,7 +5,7 @@ part is only marked for removal if lines that were held out of its estimate get 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -38,9 +38,13 @@ HARMED_GAIN, HARMED_SHARE = 0.99, 0.15  # so many lines may lose so much: not ev
 SLOWEST_CYCLES = 3.5  # while the signal lasts; a slower term is a part of the smooth ones
 LASTING_HEIGHT = 0.1  # of its greatest; the signal lasts while its amplitude is above this
 SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is smoother
+PARTNER_CYCLES = np.arange(0.7, 2.2, 0.025)  # a nearer partner looks like a decay and a drift
+PARTNER_HEIGHTS = np.arange(0.12, 0.8, 0.02)  # of its line; a lower one bends by under 0.012 turn
+PARTNER_MISFIT = 0.3  # of the squares that a curved decay leaves, a beating one may leave so much
+BEAT_ORDER = 7  # of the polynomial that follows such a beat, and not the faster ones of isotopes
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
-SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
+SIDEBAND_HEIGHTS = (0.001, 0.25)  # lower ones do no harm, and taller ones are ions
 TALLEST_IN_A_LINE = 0.35  # likewise, with the noise of a single line
 LEAST_SYMMETRY = 0.5  # the lower sideband over the taller: a partner ion stands on one side only
 LEAST_SUPPORT = 0.4  # of what the other half predicts, that the median line must show on both sides
@@ -83,12 +87,11 @@ class Envelope:
 
     def phase(self, time: np.ndarray) -> np.ndarray:
         """The drift's phase in rad, at shares of the transient."""
-        return _design(time) @ self.terms
+        return phase_design(time) @ self.terms
 
     def disturbance(self, time: np.ndarray) -> np.ndarray:
         """What the signal is to be divided by."""
-        periodic = 1 + _periodic(self.modulations, time)
-        return periodic * np.exp(1j * self.phase(time) * self.removes_drift)
+        return periodic_factor(self.modulations, time) * np.exp(1j * self.phase(time) * self.removes_drift)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     """None if there are too few lines, if they are clusters, or if they do not decay together."""
     if len(traces.weight) < FEWEST_LINES:
         return None
+    traces = replace(traces, values=traces.values / _slow_beat(traces.mean(), traces.time))
     time, mean = traces.time, traces.mean()
     halves = [traces.mean(half) for half in HALVES]
     sigma = float(median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
@@ -121,7 +125,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         for term in found
         if not (is_a_partner(term) or is_not_in_single_lines(term, steady, traces, smooth))
     ]
-    periodic = 1 + _periodic(confirmed, time)
+    periodic = periodic_factor(confirmed, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
 
     weight = smooth.amplitude**2
@@ -139,7 +143,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     return Envelope(
         lines=len(traces.weight),
         decay=-float(np.polyfit(time, np.log(smooth.amplitude), 1, w=smooth.amplitude)[0]),
-        terms=_keeping_mean_frequency(smooth, time),
+        terms=keeping_mean_frequency(smooth.terms, smooth.amplitude, time),
         drift_cycles=float(rate[-1] - rate[0]) / (2 * np.pi) if rate.size else 0.0,
         bend_turns=bend / (2 * np.pi),
         gain=float(np.median(gains)),
@@ -166,7 +170,7 @@ def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, be
 
     Only a ripple that is slow, and that both halves show, can come with a shared bend.
     """
-    design, root = _design(time), np.sqrt(weight)[:, None]
+    design, root = phase_design(time), np.sqrt(weight)[:, None]
     ripples = np.stack([_ripples(half, time, weight) for half in halves], axis=1)
     one, other = (design @ np.linalg.lstsq(design * root, ripples * root, rcond=1e-3)[0]).T
     return bool(np.average(one * other, weights=weight) > (RIPPLE_PER_BEND * bend) ** 2)
@@ -208,7 +212,7 @@ def is_lost_in_beats(term: Modulation, ripple: float) -> bool:
     return term.height < ripple
 
 
-def _design(time: np.ndarray) -> np.ndarray:
+def phase_design(time: np.ndarray) -> np.ndarray:
     """A parabola, and Gaussians that are narrower early on, where the ion cloud settles."""
     root, spacing = (
         np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2),
@@ -216,6 +220,31 @@ def _design(time: np.ndarray) -> np.ndarray:
     )
     gaussians = np.exp(-0.5 * ((root[:, None] - GAUSSIAN_CENTRES) / (1.5 * spacing)) ** 2)
     return np.hstack([np.vander(time, 3, increasing=True), gaussians])
+
+
+def _slow_beat(mean: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The factor by which a close partner of every line has changed their mean, or else 1.
+
+    The two start in phase, so the amplitude alone gives the partner's height and distance. Its side
+    is the one that leaves the smoother phase; partners on both sides leave the phase alone.
+    """
+    scale = abs(_averaged(mean * np.exp(-1j * np.unwrap(np.angle(_averaged(mean))))))
+    scale = np.minimum.accumulate(scale) + 1e-30
+    basis = np.linalg.qr(np.vander(time, BEAT_ORDER + 1, increasing=True) * scale[:, None])[0]
+    seen = (np.log(abs(mean) + 1e-30) * scale) @ basis
+    # The logarithm of 1 + h·exp(ix) is the sum of −(−h)ⁿ·exp(inx) / n.
+    orders = np.arange(1, BEAT_ORDER)
+    waves = unit_phasors(np.outer(PARTNER_CYCLES, orders)[..., None] * time).real
+    beats = -((-PARTNER_HEIGHTS[:, None]) ** orders / orders) @ (waves @ (basis * scale[:, None]))
+    misfit = ((seen - beats)[..., 2:] ** 2).sum(axis=-1)  # the first two terms are a plain decay
+    if not misfit.min() < PARTNER_MISFIT * (seen[3:] ** 2).sum():
+        return np.ones(time.size, np.complex64)
+    distance, height = np.unravel_index(misfit.argmin(), misfit.shape)
+    beat = 1 + PARTNER_HEIGHTS[height] * unit_phasors(PARTNER_CYCLES[distance] * time)
+    sides = np.stack([beat, beat.conj(), abs(beat)])
+    drift = np.linalg.qr(np.vander(np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2), 4) * scale[:, None])[0]
+    phases = (np.unwrap(np.angle(mean)) - np.angle(sides)) * scale
+    return sides[((phases - phases @ drift @ drift.T) ** 2).sum(axis=1).argmin()].astype("c8")
 
 
 def _averaged(values: np.ndarray) -> np.ndarray:
@@ -238,7 +267,7 @@ def _smooth(
     mean: np.ndarray, time: np.ndarray, sigma: float, phase: np.ndarray, beats: Sequence[float] = ()
 ) -> _Smooth:
     """Waves of so many cycles as `beats` are fitted beside the smooth phase, and left out of it."""
-    own, angle = _design(time), 2 * np.pi * np.outer(time, beats)
+    own, angle = phase_design(time), 2 * np.pi * np.outer(time, beats)
     design, cubic = np.hstack([own, np.cos(angle), np.sin(angle)]), np.vander(time, 4)
     penalty = np.diag([0, 0, 1e-3] + [1] * GAUSSIAN_CENTRES.size + [1e-3] * (2 * len(beats)))
     penalties, ridge = (
@@ -268,8 +297,13 @@ def _amplitude(level: np.ndarray, design: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(np.maximum(fitted, -30), np.log(ceiling)))
 
 
-def _periodic(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
-    return sum((term.at(time) for term in terms), np.zeros(time.size, complex))
+def periodic_factor(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
+    """Each term modulates the amplitude and the phase. The latter has sidebands of every order."""
+    factor = np.ones(time.size, complex)
+    for term in terms:
+        swing = term.at(time)
+        factor *= (1 + swing.real) * np.exp(1j * swing.imag)
+    return factor
 
 
 def _periodic_terms(
@@ -307,12 +341,12 @@ def _held_out_gains(
     return np.concatenate(gains)
 
 
-def _keeping_mean_frequency(smooth: _Smooth, time: np.ndarray) -> np.ndarray:
+def keeping_mean_frequency(terms: np.ndarray, amplitude: np.ndarray, time: np.ndarray) -> np.ndarray:
     """A peak stays where the half-Hann magnitude spectrum has it, with its starting phase."""
-    weight = shape(HALF_HANN, time) * smooth.amplitude
-    terms = smooth.terms.copy()
-    terms[1] -= np.polyfit(time, smooth.phase, 1, w=np.sqrt(weight))[0]
-    terms[0] -= (_design(np.zeros(1)) @ terms)[0]
+    weight = shape(HALF_HANN, time) * amplitude
+    terms = terms.copy()
+    terms[1] -= np.polyfit(time, phase_design(time) @ terms, 1, w=np.sqrt(weight))[0]
+    terms[0] -= (phase_design(np.zeros(1)) @ terms)[0]
     return terms
 
 

@@ -31,7 +31,7 @@ LEAST_SNR = 7.0  # in the head
 DOMINANT_POINTS = 6  # of the head's spectrum, within which a line must be the tallest
 PARENT_POINTS, PARENT_HEIGHT = 2, 1.5  # a harmonic's parent is this near its place, and this tall
 MOST_LINES = 160  # more do not improve the envelope of real ions
-MOST_CANDIDATES = 4 * MOST_LINES  # of which three in four may be harmonics
+MOST_CANDIDATES = 2500  # three in four may be harmonics, and a dense spectrum has many in a band
 SPANS = (1 / HEAD, 0.25, 0.5, 1.0, 1.0)  # over which the lines are fitted, in turn
 TRIALS = np.linspace(-2, 2, 17)  # points, over the span
 CAPPING_QUANTILE = 0.7  # no line weighs more than this one: the largest clouds drift differently
@@ -55,6 +55,17 @@ class Traces:
 
     def mean(self, rows: slice = slice(None)) -> np.ndarray:
         return self.weight[rows] @ self.values[rows] / (self.weight[rows].sum() + 1e-30)
+
+    def neighbour_power(self, cycles: float) -> tuple[float, float]:
+        """What the median trace holds beside the mean and the noise, over the mean's power.
+
+        The first is within so many `cycles` of the line, and the second in all of the trace.
+        """
+        mean, size = self.mean(), fft.next_fast_len(self.time.size)
+        power = abs(fft.fft(self.values - mean, size)) ** 2 / (size * (abs(mean) ** 2).sum())
+        near = abs(fft.fftfreq(size, self.time[1] - self.time[0])) < cycles
+        power -= np.sort(power)[:, size // 4, None] / -math.log(0.75)  # noise, by its quartile
+        return float(median(power[:, near].sum(axis=1))), float(median(power.sum(axis=1)))
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,10 @@ class Tones(Columns):
         return self.level & (self.norm**2 - as_ion**2 > gain * self.noise**2)
 
 
+def reach_points(acquisition: Acquisition) -> int:
+    return fft.next_fast_len(int(np.clip(2 * REACH_HZ * acquisition.duration_s, *REACH_POINTS)))
+
+
 def cut(
     spectrum: np.ndarray, points: np.ndarray, acquisition: Acquisition
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -96,8 +111,7 @@ def cut(
 
     `spectrum` is a half-Hann spectrum. The window is divided out of the signal.
     """
-    wanted = np.clip(2 * REACH_HZ * acquisition.duration_s, *REACH_POINTS)
-    reach = fft.next_fast_len(int(wanted))
+    reach = reach_points(acquisition)
     edge = (abs(np.arange(-reach, reach)) / reach - LEVEL_SHARE).clip(0) / (1 - LEVEL_SHARE)
     band = around(spectrum, points, reach)[:, :-1] * shape(HALF_HANN, edge).astype(np.float32)
     samples = np.arange(BLURRED_SAMPLES, int(LAST_TIME * reach))
@@ -121,9 +135,9 @@ def to_baseband(values: np.ndarray, time: np.ndarray, frequency: np.ndarray) -> 
     return values * unit_phasors(np.outer(-frequency / 2, time))
 
 
-def follow_lines(transient: np.ndarray, spectrum: np.ndarray, acquisition: Acquisition) -> Traces:
-    """Return the traces of the strongest ions. `spectrum` is half-Hann, with one zero fill."""
-    time, values = cut(spectrum, _strong_lines(transient, acquisition), acquisition)
+def follow_lines(spectrum: np.ndarray, points: np.ndarray, acquisition: Acquisition) -> Traces:
+    """Trace the first of the lines at `points`. `spectrum` is half-Hann, with one zero fill."""
+    time, values = cut(spectrum, np.sort(points[:MOST_LINES]), acquisition)
     traces = Traces(time, values, np.zeros(len(values), np.float32))
     tones = Tones.of(values, time, TRIALS * HEAD)
     envelope = np.ones(time.size, np.complex64)
@@ -160,7 +174,8 @@ def may_be_harmonic(spectrum: np.ndarray, points: np.ndarray, harmonic: int) -> 
     return parent > PARENT_HEIGHT * abs(spectrum[points])
 
 
-def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+def strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    """Where the strongest ions start, in points with one zero fill, and the strongest first."""
     head = transient[: transient.size // HEAD]
     if head.size < SHORTEST_HEAD:
         return np.zeros(0, np.intp)
@@ -172,6 +187,6 @@ def _strong_lines(transient: np.ndarray, acquisition: Acquisition) -> np.ndarray
     found = found[(found > start) & (level[found] > LEAST_SNR * noise.at(found))]
     found = found[level[found] >= around(level, found, DOMINANT_POINTS).max(axis=1)]
     found = found[np.argsort(-level[found])[:MOST_CANDIDATES]]
-    found = np.sort(found[~may_be_harmonic(spectrum, found + 1, acquisition.harmonic)][:MOST_LINES])
+    found = found[~may_be_harmonic(spectrum, found + 1, acquisition.harmonic)]
     shift = vertex_at(level, found)[0]
     return np.rint((found + 1 + shift) * transient.size / head.size).astype(np.intp)

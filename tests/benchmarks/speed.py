@@ -29,8 +29,7 @@ from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
 from icrphase.core.spectrum.make import make_spectrum
 from icrphase.core.transient.demodulation import Signal
-from icrphase.core.transient.envelope import measure_envelope
-from icrphase.core.transient.traces import follow_lines
+from icrphase.core.transient.measure import shared_envelope
 from tests.benchmarks import peak_mb, scratch, seconds, show
 from tests.measures import TWELVE_TESLA
 from tests.world import ROOT, Lab, until
@@ -83,8 +82,8 @@ def stages(folder, repeats):
         "Window, zero fill, transform, phase": lambda: absorption(
             transform(transient, HALF_HANN), function
         ),
-        "Measure the shared envelope": lambda: measure_envelope(
-            follow_lines(transient, signal.spectrum, acquisition)
+        "Measure the shared envelope": lambda: shared_envelope(
+            transient, signal.spectrum, acquisition
         ),
         "Find peaks and their phases": lambda: detect_peaks(signal),
         "Check a stored function": lambda: decided(Candidate(function)),
