@@ -5,6 +5,7 @@ Time is a share of the transient, and frequencies are in cycles per transient fr
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -17,13 +18,14 @@ from .traces import LEVEL_SHARE, RAYLEIGH_MEDIAN
 FITTED_SAMPLES, BAND_COUNTS = 8000, (16, 64)  # over all bands; the time that a fit takes sets them
 LAST_TIME = 0.97  # later, the window has left too little to divide by
 EARLIEST_TIME = -0.05  # the start rings into the time before it, where a divisor must go on
-BLURRED_SAMPLES = 3  # at each end, where the tails of the lines outside the band fall
+FIRST_SAMPLE, BLURRED_SAMPLES = 1, 3  # left out at the start, and before LAST_TIME
+RINGING_TERMS = 3  # hold what a band's edges make of the abrupt start, for lines in it or outside
 MOST_LINES = 32  # in a band: an oil has about as many at one nominal mass
 LEAST_SAMPLES_PER_LINE = 4  # a line takes two of them
 NEW_LINE_SIGMAS = 4.5  # noise reaches this in about one band of fifty
 NEW_LINE_SHARE = 0.25  # of the tallest peak that is left, whose side lobes are lower
 NEW_LINES_APART_CYCLES = 2.0  # nearer peaks of what is left may be the misfit of one line
-DECAY_SPREAD = 0.15  # e-foldings, expected among a band's lines; narrow, as misfit is not white
+DECAY_SPREAD = 0.5  # e-foldings, expected among the lines of a band, some of which are blends
 LONGEST_STEP_CYCLES, LONGEST_STEP_DECAY = 0.3, 0.7  # over which a line is about linear in them
 RIDGE = 1e-4  # of a line's information, which keeps lines that coincide apart in single precision
 LEAST_MISFIT = 1e-3  # of a band's RMS; single precision and the band's edges allow no less
@@ -51,7 +53,7 @@ class Bands:
 
     @property
     def _samples(self) -> np.ndarray:
-        return np.arange(BLURRED_SAMPLES, int(LAST_TIME * self.reach) - BLURRED_SAMPLES + 1)
+        return np.arange(FIRST_SAMPLE, int(LAST_TIME * self.reach) - BLURRED_SAMPLES + 1)
 
     def divided_by(self, divisor: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Each band's signal at `time`."""
@@ -73,29 +75,29 @@ class BandLines:
     def none(cls, bands: int) -> "BandLines":
         return cls(np.zeros((bands, 0)), np.zeros((bands, 0)), np.zeros((bands, 0), np.complex64))
 
-    def usual_decay(self, otherwise: float) -> np.ndarray:
-        """Of each band, by the lines' power."""
-        power = abs(self.amplitude) ** 2
-        return ((power * self.decay).sum(axis=1) + 1e-12 * otherwise) / (power.sum(axis=1) + 1e-12)
-
     def waves(self, time: np.ndarray) -> np.ndarray:
         """Band, line, time. Splitting the evenly spaced time in two saves most exponentials."""
         rate, width = (2j * np.pi * self.cycles - self.decay)[..., None], int(time.size**0.5)
-        coarse = np.exp(rate * time[::width]).astype(np.complex64) * (self.amplitude != 0)[..., None]
+        coarse = (
+            np.exp(rate * time[::width]).astype(np.complex64) * (self.amplitude != 0)[..., None]
+        )
         fine = np.exp(rate * (time[:width] - time[0])).astype(np.complex64)
         waves = coarse[..., None] * fine[..., None, :]
         return waves.reshape(*self.cycles.shape, coarse.shape[-1] * width)[..., : time.size]
 
-    def signal(self, time: np.ndarray) -> np.ndarray:
-        return (self.amplitude[:, None] @ self.waves(time))[:, 0]
+    def residual(self, values: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lines' signal, and what it leaves of `values`."""
+        model = (self.amplitude[:, None] @ self.waves(time))[:, 0]
+        _clear_ringing(left := values - model)
+        return model, left
 
     def with_peaks_of(
         self, left: np.ndarray, time: np.ndarray, least_share: float, decay: float
     ) -> "BandLines":
         """Add the peaks of what is `left`, down to a share of each band's tallest line."""
-        usual, size = self.usual_decay(decay), fft.next_fast_len(3 * time.size)
-        fading = np.exp(-np.outer(usual, time)).astype(np.float32)
-        spectra = fft.fft(left * fading, size) / (fading**2).sum(axis=1, keepdims=True)
+        size = fft.next_fast_len(3 * time.size)
+        fading = np.exp(-decay * time).astype(np.float32)
+        spectra = fft.fft(left * fading, size) / (fading**2).sum()
         level, cycles = abs(spectra), fft.fftfreq(size, time[1] - time[0])
         tallest = np.maximum(abs(self.amplitude).max(axis=1, initial=0), level.max(axis=1))
         floor = np.maximum(least_share * tallest, NEW_LINE_SHARE * level.max(axis=1))
@@ -108,7 +110,7 @@ class BandLines:
         rows = np.arange(len(top))[:, None]
         shift = vertex(*(level[rows, (top + step) % size] for step in (-1, 0, 1)))[0]
         found = cycles[top] + shift * cycles[1]
-        middle = (fading**2 @ time / (fading**2).sum(axis=1))[:, None]
+        middle = np.average(time, weights=fading**2)
         turns = cycles[top] * time[0] + shift * cycles[1] * middle
         new = spectra[rows, top] * np.exp(-2j * np.pi * turns) * (peaks[rows, top] > 0)
         amplitude = np.hstack([self.amplitude, new.astype(np.complex64)])
@@ -116,7 +118,7 @@ class BandLines:
         kept = rows, np.argsort(amplitude == 0, axis=1, kind="stable")[:, :most]
         return BandLines(
             np.hstack([self.cycles, found])[kept],
-            np.hstack([self.decay, np.broadcast_to(usual[:, None], found.shape)])[kept],
+            np.hstack([self.decay, np.full(found.shape, decay)])[kept],
             amplitude[kept],
         )
 
@@ -129,7 +131,12 @@ class Step:
     """
 
     def __init__(
-        self, values: np.ndarray, time: np.ndarray, lines: BandLines, changes: np.ndarray
+        self,
+        values: np.ndarray,
+        time: np.ndarray,
+        lines: BandLines,
+        decay: float,
+        changes: np.ndarray,
     ) -> None:
         self._lines, count = lines, lines.cycles.shape[1]
         waves = lines.waves(time)
@@ -140,6 +147,7 @@ class Step:
         rows[:, :count], rows[:, -1] = waves, values - model
         np.multiply(waves, (time - self._middle).astype("f4"), out=rows[:, count : 2 * count])
         np.multiply(model[:, None], changes.T.astype(np.complex64), out=rows[:, 2 * count : -1])
+        _clear_ringing(rows)
         products = rows.conj() @ rows.transpose(0, 2, 1)
 
         least = LEAST_MISFIT**2 * (abs(values) ** 2).mean(axis=1) + 1e-30
@@ -149,15 +157,16 @@ class Step:
         diagonal = np.einsum("kii->ki", normal)
         diagonal += RIDGE * diagonal + 1e-6
         diagonal[:, count:] += stiffness
-        stray = lines.decay - lines.usual_decay(0)[:, None]
-        crossed[:, count:, -1] += stiffness * stray * lines.amplitude
+        crossed[:, count:, -1] += stiffness * (lines.decay - decay) * lines.amplitude
         self._solved = np.linalg.solve(normal, crossed)
         reduced = products[:, shared, shared] - crossed.conj().transpose(0, 2, 1) @ self._solved
         scale = 2 / variance[:, None, None]
         self.variance = variance
         self.information = scale * reduced.real[:, :-1, :-1].astype(float)
         self.gradient = (scale * reduced.real)[:, :-1, -1].astype(float)
-        self.plain_information = scale[:, 0] * np.einsum("kii->ki", products).real[:, 2 * count : -1]
+        self.plain_information = (
+            scale[:, 0] * np.einsum("kii->ki", products).real[:, 2 * count : -1]
+        )
 
     def lines(self, step: np.ndarray) -> BandLines:
         """The lines that go with a `step` of the shared terms."""
@@ -184,6 +193,28 @@ def _middles(points: np.ndarray, reach: int) -> np.ndarray:
     others = np.sort(points[count // 2 :])
     spread = others[np.linspace(0, others.size - 1, count - count // 2).astype(np.intp)]
     return np.sort(np.r_[points[: count // 2], spread])
+
+
+def _clear_ringing(rows: np.ndarray) -> None:
+    """Project it out in place. The ringing of lines that start in phase would pass for a drift."""
+    ringing = _ringing()
+    start = rows[..., : len(ringing)]
+    start -= start @ ringing @ ringing.T
+
+
+@cache
+def _ringing(samples: int = 32, fine: int = 16) -> np.ndarray:
+    """Orthonormal columns: by how much a tone that starts at 0 differs from itself, once cut."""
+    size = 4 * samples
+    edges = np.insert(_taper(size // 2), size // 2, np.zeros((fine - 1) * size))
+    response = fft.ifft(edges).real[: size * fine // 2]
+    tones = np.exp(2j * np.pi * np.outer(np.linspace(-1, 1, 41), np.arange(response.size) / fine))
+    parts = response * tones.conj()
+    missing = tones * (np.cumsum(parts[:, ::-1], axis=1)[:, ::-1] - parts / 2)
+    missing = missing[:, FIRST_SAMPLE * fine :: fine][:, :samples]
+    return np.linalg.svd(missing.real.T @ missing.real + missing.imag.T @ missing.imag)[0][
+        :, :RINGING_TERMS
+    ].astype(np.complex64)
 
 
 def _wide_time(reach: int) -> np.ndarray:

@@ -20,18 +20,19 @@ from ..numerics.averages import fit, median
 from .bands import BandLines, Bands, Step
 from .envelope import (
     GAUSSIAN_CENTRES,
+    LASTING_HEIGHT,
     LEAST_BEND_TURNS,
     LEAST_SUPPORT,
-    LASTING_HEIGHT,
-    gains_too_little,
-    harms_too_many,
-    is_a_partner,
     MOST_TERMS,
     PENALTIES,
     SLOWEST_CYCLES,
     Envelope,
     Modulation,
+    gains_too_little,
+    harms_too_many,
+    is_a_partner,
     keeping_mean_frequency,
+    own_bend,
     periodic_factor,
     phase_design,
 )
@@ -54,17 +55,18 @@ DRIFT_TERMS = 1 + GAUSSIAN_CENTRES.size  # the lines take the constant and the s
 STIFFNESS = 1e-7  # of a term's information, which single precision cannot resolve
 
 LARGEST_DECAY = 6.0  # e-foldings; beyond it, a burst of unresolved isotopes looks the same
-LEAST_USUAL_POWER = 0.25  # the median over the mean; lines in random phases give 0.69
+LEAST_USUAL_POWER = 0.15  # the median over the mean; lines in random phases give 0.69
 LARGEST_MISFIT = 0.5  # RMS, of the median band's signal
-LEAST_GAIN_SHARE = 0.1  # of what a lone line gains; in the densest oil, a band gains a fifth of it
-HARMFUL_SPREAD = 0.5  # of the shared bend; with more, a sixth of the lines are better as they are
+SURE_GAIN_BEND_TURNS = 0.03  # RMS; a real drift of so much sharpens even the densest bands
+HARMFUL_SPREAD = 0.2  # of the shared bend; half harms a sixth of the lines, and over half is hidden
 SUPPORT_SIGMAS = 5.0  # of each sideband, by its scatter from band to band
-LEAST_OWN_INFORMATION = 0.25  # of a sideband's, that fitted lines in its place must leave
-INFO = {}
+LEAST_OWN_INFORMATION = 0.15  # of a sideband's, that fitted lines in its place must leave
 
 
 @dataclass(frozen=True)
 class Shared:
+    """The drift and the modulations, as far as they are known."""
+
     terms: np.ndarray  # of the smooth phase
     modulations: tuple[Modulation, ...] = ()
 
@@ -93,6 +95,8 @@ class Shared:
 
 @dataclass(frozen=True)
 class Fit:
+    """Where the steps have led."""
+
     shared: Shared
     lines: BandLines
     last: Step
@@ -103,7 +107,9 @@ class Fit:
     def confirmed(self) -> list[bool]:
         """For each modulation, whether the bands bear it out one by one."""
         return [
-            not (is_a_partner(term) or _is_not_in_single_bands(term, self.last, DRIFT_TERMS + 5 * n))
+            not (
+                is_a_partner(term) or _is_not_in_single_bands(term, self.last, DRIFT_TERMS + 5 * n)
+            )
             for n, term in enumerate(self.shared.modulations)
         ]
 
@@ -112,28 +118,24 @@ def fit_envelope(bands: Bands) -> Envelope | None:
     """None if the signal comes in bursts, as a protein's does, or if lines do not describe it."""
     time, raw = bands.time, bands.divided_by(np.ones_like)
     power = abs(raw) ** 2 / (abs(raw) ** 2).mean(axis=1, keepdims=True)
-    mean = power.mean(axis=0)
-    decay = max(-float(fit(np.vander(time, 2), np.log(mean), np.sqrt(mean))[0]) / 2, 0.0)
-    INFO.update(d0=decay)
+    decay = max(_decay(raw, time), 0.0)
     if decay > LARGEST_DECAY or _comes_in_bursts(power, np.exp(-2 * decay * time)):
         return None
     found = _fit(bands, Shared(_sharpest(raw, time)), decay, LEAST_SHARES)
-    INFO.update(misfit=median(found.misfit))
     if median(found.misfit) > LARGEST_MISFIT:
         return None
-    decay = float(median(found.lines.usual_decay(decay)))
+    decay = _decay(found.lines.residual(raw, time)[0], time)
     amplitude = np.exp(-decay * time)
     design = phase_design(time) @ _bends(time, amplitude)
     phase = design @ found.shared.terms[2:]
     bend = float(np.sqrt(np.average(phase**2, weights=amplitude**2)))
     others = (found.held_out_terms @ design.T)[np.arange(len(raw)) % FOLDS]
     gains = _sharpness(raw * np.exp(-1j * others).astype(np.complex64)) / _sharpness(raw)
-    steady, drifting = _sharpness(amplitude * np.exp(1j * np.outer([0, 1], phase)))
-    INFO.update(gs=np.log(median(gains))/np.log(steady / drifting+1e-9), own=found.own_bend/6.283, harmed=np.mean(gains<.99), all=[(round(m.cycles,2),round(m.height,4)) for m in found.shared.modulations])
+    if bend > 2 * np.pi * SURE_GAIN_BEND_TURNS and gains_too_little(gains):
+        return None  # the phase has followed the beat of tall doublets
     removes_drift = bool(
         bend > 2 * np.pi * LEAST_BEND_TURNS
         and not (gains_too_little(gains) or harms_too_many(gains))
-        and median(gains) > (steady / drifting) ** LEAST_GAIN_SHARE
         and found.own_bend < HARMFUL_SPREAD * bend
     )
     rate = np.gradient(phase, time)[amplitude > LASTING_HEIGHT**2]
@@ -150,7 +152,7 @@ def fit_envelope(bands: Bands) -> Envelope | None:
 
 
 def refine_modulations(bands: Bands, envelope: Envelope) -> Envelope:
-    """Fit the modulations of `envelope` more closely, with any weaker ones that they have hidden."""
+    """Fit the modulations of `envelope` more closely, and look for weaker ones."""
     start = Shared(envelope.terms, envelope.modulations)
     found = _fit(bands, start, max(envelope.decay, 0), REFINING_SHARES)
     confirmed = found.confirmed()
@@ -160,28 +162,33 @@ def refine_modulations(bands: Bands, envelope: Envelope) -> Envelope:
 
 
 def _fit(bands: Bands, shared: Shared, decay: float, least_shares: Sequence[float]) -> Fit:
-    time, lines, own_bend = bands.time, BandLines.none(len(bands.wide)), 0.0
+    time, lines, spread = bands.time, BandLines.none(len(bands.wide)), 0.0
     bends = _bends(time, np.exp(-decay * time))
     for number, least_share in enumerate(least_shares):
-        values, model = bands.divided_by(shared.at), lines.signal(time)
-        if number and (term := _next_modulation(values - model, model, time, shared)):
+        model, left = lines.residual(values := bands.divided_by(shared.at), time)
+        if number and (term := _next_modulation(left, model, time, shared)):
             shared = replace(shared, modulations=(*shared.modulations, term))
-            values = bands.divided_by(shared.at)
+            left = lines.residual(values := bands.divided_by(shared.at), time)[1]
         if number == OWN_BEND_STEP:
-            own_bend = _own_bend(values - model, time, lines)
-        lines = lines.with_peaks_of(values - model, time, least_share, decay)
-        step = Step(values, time, lines, shared.changes(time, bends))
+            spread = _own_bend(left, time, lines, decay)
+        lines = lines.with_peaks_of(left, time, least_share, decay)
+        step = Step(values, time, lines, decay, shared.changes(time, bends))
         move, without_fold = _solve(step, shared.terms[2:])
         held_out_terms = shared.terms[2:] + without_fold[:, :DRIFT_TERMS]
         lines, shared = step.lines(move), shared.moved(move, bends)
     misfit = np.sqrt(step.variance / (abs(values) ** 2).mean(axis=1))
-    return Fit(shared, lines, step, held_out_terms, own_bend, misfit)
+    return Fit(shared, lines, step, held_out_terms, spread, misfit)
+
+
+def _decay(values: np.ndarray, time: np.ndarray) -> float:
+    """From the mean logarithm, in which the burst of lines that start in phase counts little."""
+    level = np.log(abs(values) + 1e-30).mean(axis=0)
+    return -float(fit(np.vander(time, 2), level, np.exp((level - level.max()) / 4))[0])
 
 
 def _comes_in_bursts(power: np.ndarray, of_one_line: np.ndarray) -> bool:
     """Evenly spaced lines beat, and show no phase between the beats. Each row's mean is 1."""
     level = power / of_one_line * of_one_line.mean()
-    INFO.update(lull=median(median(level)))
     return bool(median(median(level)) < LEAST_USUAL_POWER)
 
 
@@ -192,10 +199,13 @@ def _is_not_in_single_bands(term: Modulation, step: Step, column: int) -> bool:
     own = (step.gradient[:, sides] + 1j * step.gradient[:, sides + 1]) / information
     shown = 1 + (own / [term.upper, term.lower]).real
     weight = information / information.sum(axis=0)
-    error = np.sqrt(((weight * (shown - 1)) ** 2).sum(axis=0) / (1 - (weight**2).sum(axis=0) + 1e-9))
+    error = np.sqrt(
+        ((weight * (shown - 1)) ** 2).sum(axis=0) / (1 - (weight**2).sum(axis=0) + 1e-9)
+    )
     left = information.sum(axis=0) / step.plain_information[:, sides].sum(axis=0)
     return not (
-        SUPPORT_SIGMAS * error.max() < 1
+        term.cycles > SLOWEST_CYCLES
+        and SUPPORT_SIGMAS * error.max() < 1
         and weight.mean(axis=1) @ shown.prod(axis=1) > LEAST_SUPPORT
         and left.min() > LEAST_OWN_INFORMATION
     )
@@ -276,17 +286,9 @@ def _next_modulation(
     return Modulation(rate, common @ wave.conj(), common @ wave)
 
 
-def _own_bend(left: np.ndarray, time: np.ndarray, lines: BandLines) -> float:
-    """How far the tall lines' phases bend each in its own way, as an RMS in rad.
-
-    What neighbours leave bends a line's amplitude as much as its phase, and is taken off.
-    """
+def _own_bend(left: np.ndarray, time: np.ndarray, lines: BandLines, decay: float) -> float:
+    """That of the lines which are at least half as tall as their band's tallest."""
     height = abs(lines.amplitude)
-    band, line = np.nonzero(height >= 0.5 * height.max(axis=1, keepdims=True) + 1e-30)
+    band, line = np.nonzero(2 * height > height.max(axis=1, keepdims=True))
     waves = lines.waves(time)[band, line] * lines.amplitude[band, line, None]
-    weight = np.exp(-2 * median(lines.decay[band, line]) * time)
-    curve = time**2 - np.polyval(np.polyfit(time, time**2, 1, w=np.sqrt(weight)), time)
-    curve /= np.sqrt(np.average(curve**2, weights=weight))
-    bend = (left[band] * waves.conj()) @ curve / (abs(waves) ** 2 @ curve**2)
-    of_phase, of_amplitude = (1.48 * median(abs(x - median(x))) for x in (bend.imag, bend.real))
-    return float(np.sqrt(max(of_phase**2 - of_amplitude**2, 0)))
+    return own_bend(left[band], waves, time, np.exp(-2 * decay * time))

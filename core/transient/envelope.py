@@ -4,6 +4,7 @@ The mean of the traces is split into a smooth phase, a smooth amplitude and peri
 part is only marked for removal if lines that were held out of its estimate get better by it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -40,11 +41,12 @@ LASTING_HEIGHT = 0.1  # of its greatest; the signal lasts while its amplitude is
 SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is smoother
 PARTNER_CYCLES = np.arange(0.7, 2.2, 0.025)  # a nearer partner looks like a decay and a drift
 PARTNER_HEIGHTS = np.arange(0.12, 0.8, 0.02)  # of its line; a lower one bends by under 0.012 turn
-PARTNER_MISFIT = 0.3  # of the squares that a curved decay leaves, a beating one may leave so much
+PARTNER_MISFIT = 0.4  # of the squares that a decay and a drift leave; real lines alone keep half
+CURVED_DECAY_WEIGHT = 0.2  # ions decay unlike each other, so a curve is weak evidence of a partner
 BEAT_ORDER = 7  # of the polynomial that follows such a beat, and not the faster ones of isotopes
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
-SIDEBAND_HEIGHTS = (0.001, 0.25)  # lower ones do no harm, and taller ones are ions
+SIDEBAND_HEIGHTS = (0.004, 0.25)  # stray lines leave lower ones, and taller ones are ions
 TALLEST_IN_A_LINE = 0.35  # likewise, with the noise of a single line
 LEAST_SYMMETRY = 0.5  # the lower sideband over the taller: a partner ion stands on one side only
 LEAST_SUPPORT = 0.4  # of what the other half predicts, that the median line must show on both sides
@@ -75,7 +77,7 @@ class Envelope:
     decay: float  # e-foldings during the transient
     terms: np.ndarray  # of the smooth phase, which starts at 0 and leaves the mean frequency alone
     drift_cycles: float  # from the first frequency to the last, in cycles per transient
-    bend_turns: float  # the RMS of the smooth phase about a straight line
+    bend_turns: float  # RMS, about a straight line; if it is not removed, with the lines' own
     gain: float  # in height, of held-out lines whose drift was taken out
     removes_drift: bool
     modulations: tuple[Modulation, ...]  # those that held-out lines confirm
@@ -91,7 +93,9 @@ class Envelope:
 
     def disturbance(self, time: np.ndarray) -> np.ndarray:
         """What the signal is to be divided by."""
-        return periodic_factor(self.modulations, time) * np.exp(1j * self.phase(time) * self.removes_drift)
+        return periodic_factor(self.modulations, time) * np.exp(
+            1j * self.phase(time) * self.removes_drift
+        )
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,9 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     if worthwhile and not is_a_beat([half * flattening for half in halves], time, weight, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
+    removes_drift = not (gains_too_little(gains) or harms_too_many(gains))
+    if not removes_drift:
+        bend = math.hypot(bend, own_bend(traces.values - mean, mean, time, weight))
     return Envelope(
         lines=len(traces.weight),
         decay=-float(np.polyfit(time, np.log(smooth.amplitude), 1, w=smooth.amplitude)[0]),
@@ -147,7 +154,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
         drift_cycles=float(rate[-1] - rate[0]) / (2 * np.pi) if rate.size else 0.0,
         bend_turns=bend / (2 * np.pi),
         gain=float(np.median(gains)),
-        removes_drift=not (gains_too_little(gains) or harms_too_many(gains)),
+        removes_drift=removes_drift,
         modulations=tuple(confirmed),
     )
 
@@ -222,29 +229,47 @@ def phase_design(time: np.ndarray) -> np.ndarray:
     return np.hstack([np.vander(time, 3, increasing=True), gaussians])
 
 
+def own_bend(left: np.ndarray, waves: np.ndarray, time: np.ndarray, weight: np.ndarray) -> float:
+    """How far lines bend each in its own way, as an RMS in rad, by what their `waves` have `left`.
+
+    Neighbours and noise bend a line's amplitude as much as its phase, and that much is taken off.
+    """
+    curve = time**2 - _line(time, time**2, weight)
+    curve /= _rms(curve, weight)
+    bend = (left * waves.conj()) @ curve / (abs(waves) ** 2 @ curve**2)
+    of_phase, of_amplitude = (1.48 * median(abs(x - median(x))) for x in (bend.imag, bend.real))
+    return float(np.sqrt(max(of_phase**2 - of_amplitude**2, 0)))
+
+
 def _slow_beat(mean: np.ndarray, time: np.ndarray) -> np.ndarray:
     """The factor by which a close partner of every line has changed their mean, or else 1.
 
-    The two start in phase, so the amplitude alone gives the partner's height and distance. Its side
-    is the one that leaves the smoother phase; partners on both sides leave the phase alone.
+    A partner beats in the amplitude as well as in the phase, and starts in phase with its line.
+    Partners on both sides leave the phase of the mean alone.
     """
     scale = abs(_averaged(mean * np.exp(-1j * np.unwrap(np.angle(_averaged(mean))))))
-    scale = np.minimum.accumulate(scale) + 1e-30
-    basis = np.linalg.qr(np.vander(time, BEAT_ORDER + 1, increasing=True) * scale[:, None])[0]
-    seen = (np.log(abs(mean) + 1e-30) * scale) @ basis
+    scale = np.minimum.accumulate(scale)[:, None] + 1e-30
+    of_amplitude, of_phase = (
+        np.linalg.qr(np.vander(x, BEAT_ORDER + 1, increasing=True) * scale)[0] * scale
+        for x in (time, np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2))
+    )
+    # What is left beyond a decay, which may be somewhat curved, and beyond a cubic drift.
+    of_amplitude[:, 2] *= CURVED_DECAY_WEIGHT
+    of_amplitude, of_phase = of_amplitude[:, 2:], of_phase[:, 4:]
+    amplitude = np.log(abs(mean) + 1e-30) @ of_amplitude
+    phase = np.unwrap(np.angle(mean)) @ of_phase
     # The logarithm of 1 + h·exp(ix) is the sum of −(−h)ⁿ·exp(inx) / n.
-    orders = np.arange(1, BEAT_ORDER)
-    waves = unit_phasors(np.outer(PARTNER_CYCLES, orders)[..., None] * time).real
-    beats = -((-PARTNER_HEIGHTS[:, None]) ** orders / orders) @ (waves @ (basis * scale[:, None]))
-    misfit = ((seen - beats)[..., 2:] ** 2).sum(axis=-1)  # the first two terms are a plain decay
-    if not misfit.min() < PARTNER_MISFIT * (seen[3:] ** 2).sum():
+    orders, sides = np.arange(1, BEAT_ORDER), np.array([1, -1, 0])
+    series = -((-PARTNER_HEIGHTS[:, None]) ** orders) / orders
+    waves = unit_phasors(np.outer(PARTNER_CYCLES, orders)[..., None] * time)
+    swings = np.multiply.outer(sides, series @ (waves.imag @ of_phase))
+    misfit = ((amplitude - series @ (waves.real @ of_amplitude)) ** 2).sum(axis=-1)
+    misfit = misfit + ((phase - swings) ** 2).sum(axis=-1)
+    if not misfit.min() < PARTNER_MISFIT * (amplitude[1:] @ amplitude[1:] + phase @ phase):
         return np.ones(time.size, np.complex64)
-    distance, height = np.unravel_index(misfit.argmin(), misfit.shape)
+    side, distance, height = np.unravel_index(misfit.argmin(), misfit.shape)
     beat = 1 + PARTNER_HEIGHTS[height] * unit_phasors(PARTNER_CYCLES[distance] * time)
-    sides = np.stack([beat, beat.conj(), abs(beat)])
-    drift = np.linalg.qr(np.vander(np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2), 4) * scale[:, None])[0]
-    phases = (np.unwrap(np.angle(mean)) - np.angle(sides)) * scale
-    return sides[((phases - phases @ drift @ drift.T) ** 2).sum(axis=1).argmin()].astype("c8")
+    return (abs(beat) * np.exp(1j * sides[side] * np.angle(beat))).astype(np.complex64)
 
 
 def _averaged(values: np.ndarray) -> np.ndarray:
@@ -341,7 +366,9 @@ def _held_out_gains(
     return np.concatenate(gains)
 
 
-def keeping_mean_frequency(terms: np.ndarray, amplitude: np.ndarray, time: np.ndarray) -> np.ndarray:
+def keeping_mean_frequency(
+    terms: np.ndarray, amplitude: np.ndarray, time: np.ndarray
+) -> np.ndarray:
     """A peak stays where the half-Hann magnitude spectrum has it, with its starting phase."""
     weight = shape(HALF_HANN, time) * amplitude
     terms = terms.copy()

@@ -46,6 +46,15 @@ _NEAR_PARENT = np.arange(-PARENT_POINTS, PARENT_POINTS + 1)
 
 
 @dataclass(frozen=True)
+class Surroundings:
+    """The power that the median trace holds beside the mean of all, as a share of the mean's."""
+
+    near: float  # in the line's near neighbours
+    anywhere: float  # in all other lines of the trace
+    noise: float  # within the width of a peak
+
+
+@dataclass(frozen=True)
 class Traces:
     """The complex signal of each strong line, at times that are shares of the transient."""
 
@@ -56,16 +65,14 @@ class Traces:
     def mean(self, rows: slice = slice(None)) -> np.ndarray:
         return self.weight[rows] @ self.values[rows] / (self.weight[rows].sum() + 1e-30)
 
-    def neighbour_power(self, cycles: float) -> tuple[float, float]:
-        """What the median trace holds beside the mean and the noise, over the mean's power.
-
-        The first is within so many `cycles` of the line, and the second in all of the trace.
-        """
+    def surroundings(self, near_cycles: float) -> Surroundings:
         mean, size = self.mean(), fft.next_fast_len(self.time.size)
         power = abs(fft.fft(self.values - mean, size)) ** 2 / (size * (abs(mean) ** 2).sum())
-        near = abs(fft.fftfreq(size, self.time[1] - self.time[0])) < cycles
-        power -= np.sort(power)[:, size // 4, None] / -math.log(0.75)  # noise, by its quartile
-        return float(median(power[:, near].sum(axis=1))), float(median(power.sum(axis=1)))
+        near = abs(fft.fftfreq(size, self.time[1] - self.time[0])) < near_cycles
+        noise = np.sort(power)[:, size // 4] / -math.log(0.75)  # by its lower quartile
+        power -= noise[:, None]
+        parts = power[:, near].sum(axis=1), power.sum(axis=1), noise
+        return Surroundings(*(float(median(part)) for part in parts))
 
 
 @dataclass(frozen=True)
