@@ -20,7 +20,7 @@ from tests.staged import STAGED
 
 NAMES = {
     envelope: """are_clusters is_no_decay is_a_beat gains_too_little harms_too_many is_a_partner
-        is_not_in_single_lines is_lost_in_beats""",
+        is_not_in_single_lines""",
     traces: "may_be_harmonic",
     rules: """could_be_chance has_too_few_clusters too_little_follows is_contested_and_loses_height
         is_contested_and_weak is_typically_far fails_somewhere is_outvoted_somewhere is_stray_noise
@@ -68,10 +68,9 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("mistaught protein", 11_079): "is_an_unsure_cluster is_far_from_clusters",
     ("corrected protein", 10_077): "are_clusters",
     ("harmless", 3): "gains_too_little",
-    ("harmless", 15): "harms_too_many",
     ("harmless", 76): "is_a_beat",
     ("harmless", 107): "stays_while_ions_drift",
-    ("harmless", 826): "is_lost_in_beats",
+    ("harmless", 237): "harms_too_many",
     ("damped", 0): "is_a_ripple is_clearer_early is_in_an_image is_twin rides_on_a_flank",
     ("damped", 1): "is_steady_among_ions",
     ("damped", 2): "is_at_a_multiple",

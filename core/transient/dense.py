@@ -10,7 +10,6 @@ Neighbours are part of the model, so it does not matter that they all start in p
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 from scipy import fft
@@ -104,14 +103,14 @@ class Fit:
     own_bend: float  # RMS in rad, by which the lines differ from the shared drift
     misfit: np.ndarray  # RMS, as a share of each band's signal
 
-    def confirmed(self) -> list[bool]:
-        """For each modulation, whether the bands bear it out one by one."""
-        return [
-            not (
-                is_a_partner(term) or _is_not_in_single_bands(term, self.last, DRIFT_TERMS + 5 * n)
-            )
-            for n, term in enumerate(self.shared.modulations)
-        ]
+    def confirmed(self) -> tuple[Modulation, ...]:
+        """The modulations that the bands bear out one by one."""
+        return tuple(
+            term
+            for number, term in enumerate(self.shared.modulations)
+            if not is_a_partner(term)
+            and not _is_not_in_single_bands(term, self.last, DRIFT_TERMS + 5 * number)
+        )
 
 
 def fit_envelope(bands: Bands) -> Envelope | None:
@@ -122,9 +121,9 @@ def fit_envelope(bands: Bands) -> Envelope | None:
     if decay > LARGEST_DECAY or _comes_in_bursts(power, np.exp(-2 * decay * time)):
         return None
     found = _fit(bands, Shared(_sharpest(raw, time)), decay, LEAST_SHARES)
-    if median(found.misfit) > LARGEST_MISFIT:
+    decay = _decay(found.lines.residual(raw, time)[0], time)  # which has no noise floor
+    if decay > LARGEST_DECAY or not median(found.misfit) < LARGEST_MISFIT:
         return None
-    decay = _decay(found.lines.residual(raw, time)[0], time)
     amplitude = np.exp(-decay * time)
     design = phase_design(time) @ _bends(time, amplitude)
     phase = design @ found.shared.terms[2:]
@@ -147,18 +146,15 @@ def fit_envelope(bands: Bands) -> Envelope | None:
         bend_turns=math.hypot(bend, 0 if removes_drift else found.own_bend) / (2 * np.pi),
         gain=float(median(gains)),
         removes_drift=removes_drift,
-        modulations=tuple(compress(found.shared.modulations, found.confirmed())),
+        modulations=found.confirmed(),
     )
 
 
 def refine_modulations(bands: Bands, envelope: Envelope) -> Envelope:
-    """Fit the modulations of `envelope` more closely, and look for weaker ones."""
+    """Check the modulations of `envelope`, fit them more closely, and look for weaker ones."""
     start = Shared(envelope.terms, envelope.modulations)
     found = _fit(bands, start, max(envelope.decay, 0), REFINING_SHARES)
-    confirmed = found.confirmed()
-    if not all(confirmed[: len(start.modulations)]):
-        return envelope
-    return replace(envelope, modulations=tuple(compress(found.shared.modulations, confirmed)))
+    return replace(envelope, modulations=found.confirmed())
 
 
 def _fit(bands: Bands, shared: Shared, decay: float, least_shares: Sequence[float]) -> Fit:

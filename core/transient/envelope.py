@@ -42,6 +42,7 @@ SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is sm
 PARTNER_CYCLES = np.arange(0.7, 2.2, 0.025)  # a nearer partner looks like a decay and a drift
 PARTNER_HEIGHTS = np.arange(0.12, 0.8, 0.02)  # of its line; a lower one bends by under 0.012 turn
 PARTNER_MISFIT = 0.4  # of the squares that a decay and a drift leave; real lines alone keep half
+PARTNER_RIPPLE = 0.07  # RMS, of the logarithm; if more is left, one partner is not the whole cause
 CURVED_DECAY_WEIGHT = 0.2  # ions decay unlike each other, so a curve is weak evidence of a partner
 BEAT_ORDER = 7  # of the polynomial that follows such a beat, and not the faster ones of isotopes
 MOST_TERMS = 6
@@ -138,7 +139,6 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     ripple = _rms(_ripples(mean * flattening, time, weight), weight)
     if is_no_decay(ripple, sigma / smooth.amplitude[0]):
         return None
-    confirmed = [term for term in confirmed if not is_lost_in_beats(term, ripple)]
     gains = np.ones(1)
     worthwhile = bend > 2 * np.pi * LEAST_BEND_TURNS
     if worthwhile and not is_a_beat([half * flattening for half in halves], time, weight, bend):
@@ -214,11 +214,6 @@ def is_not_in_single_lines(
     return not np.median(np.concatenate(support)) > LEAST_SUPPORT
 
 
-def is_lost_in_beats(term: Modulation, ripple: float) -> bool:
-    """Slow beats leak into faster terms."""
-    return term.height < ripple
-
-
 def phase_design(time: np.ndarray) -> np.ndarray:
     """A parabola, and Gaussians that are narrower early on, where the ion cloud settles."""
     root, spacing = (
@@ -265,7 +260,8 @@ def _slow_beat(mean: np.ndarray, time: np.ndarray) -> np.ndarray:
     swings = np.multiply.outer(sides, series @ (waves.imag @ of_phase))
     misfit = ((amplitude - series @ (waves.real @ of_amplitude)) ** 2).sum(axis=-1)
     misfit = misfit + ((phase - swings) ** 2).sum(axis=-1)
-    if not misfit.min() < PARTNER_MISFIT * (amplitude[1:] @ amplitude[1:] + phase @ phase):
+    without = amplitude[1:] @ amplitude[1:] + phase @ phase
+    if not misfit.min() < min(PARTNER_MISFIT * without, PARTNER_RIPPLE**2 * (scale**2).sum()):
         return np.ones(time.size, np.complex64)
     side, distance, height = np.unravel_index(misfit.argmin(), misfit.shape)
     beat = 1 + PARTNER_HEIGHTS[height] * unit_phasors(PARTNER_CYCLES[distance] * time)
