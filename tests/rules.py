@@ -85,7 +85,7 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("weak drifting protein", 3): "is_too_unsure_to_refine",
     ("stored alias", 0): "breaks_shown_slope",
     ("isolated peptides", 3): "is_not_in_single_lines",
-    ("isolated peptides", 7): "is_a_partner",
+    ("isolated peptides", 13): "is_a_partner",
     ("drifting with harmonics", 5): "may_be_harmonic",
 }
 

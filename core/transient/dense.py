@@ -27,10 +27,10 @@ from .envelope import (
     SLOWEST_CYCLES,
     Envelope,
     Modulation,
+    bear_out,
     gains_too_little,
-    harms_too_many,
-    is_a_partner,
     keeping_mean_frequency,
+    may_be_sidebands,
     own_bend,
     periodic_factor,
     phase_design,
@@ -108,7 +108,7 @@ class Fit:
         return tuple(
             term
             for number, term in enumerate(self.shared.modulations)
-            if not is_a_partner(term)
+            if may_be_sidebands(term)
             and not _is_not_in_single_bands(term, self.last, DRIFT_TERMS + 5 * number)
         )
 
@@ -134,7 +134,7 @@ def fit_envelope(bands: Bands) -> Envelope | None:
         return None  # the phase has followed the beat of tall doublets
     removes_drift = bool(
         bend > 2 * np.pi * LEAST_BEND_TURNS
-        and not (gains_too_little(gains) or harms_too_many(gains))
+        and bear_out(gains)
         and found.own_bend < HARMFUL_SPREAD * bend
     )
     rate = np.gradient(phase, time)[amplitude > LASTING_HEIGHT**2]
@@ -200,8 +200,7 @@ def _is_not_in_single_bands(term: Modulation, step: Step, column: int) -> bool:
     )
     left = information.sum(axis=0) / step.plain_information[:, sides].sum(axis=0)
     return not (
-        term.cycles > SLOWEST_CYCLES
-        and SUPPORT_SIGMAS * error.max() < 1
+        SUPPORT_SIGMAS * error.max() < 1
         and weight.mean(axis=1) @ shown.prod(axis=1) > LEAST_SUPPORT
         and left.min() > LEAST_OWN_INFORMATION
     )

@@ -128,7 +128,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     confirmed = [
         term
         for term in found
-        if not (is_a_partner(term) or is_not_in_single_lines(term, steady, traces, smooth))
+        if may_be_sidebands(term) and not is_not_in_single_lines(term, steady, traces, smooth)
     ]
     periodic = periodic_factor(confirmed, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
@@ -144,7 +144,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     if worthwhile and not is_a_beat([half * flattening for half in halves], time, weight, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
-    removes_drift = not (gains_too_little(gains) or harms_too_many(gains))
+    removes_drift = bear_out(gains)
     if not removes_drift:
         bend = math.hypot(bend, own_bend(traces.values - mean, mean, time, weight))
     return Envelope(
@@ -181,6 +181,15 @@ def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, be
     ripples = np.stack([_ripples(half, time, weight) for half in halves], axis=1)
     one, other = (design @ np.linalg.lstsq(design * root, ripples * root, rcond=1e-3)[0]).T
     return bool(np.average(one * other, weights=weight) > (RIPPLE_PER_BEND * bend) ** 2)
+
+
+def bear_out(gains: np.ndarray) -> bool:
+    """Whether the gains in height of what was held out speak for removing the drift."""
+    return not (gains_too_little(gains) or harms_too_many(gains))
+
+
+def may_be_sidebands(term: Modulation) -> bool:
+    return term.cycles > SLOWEST_CYCLES and not is_a_partner(term)
 
 
 def gains_too_little(gains: np.ndarray) -> bool:
