@@ -4,8 +4,9 @@ The mean of the traces is split into a smooth phase, a smooth amplitude and peri
 part is only marked for removal if lines that were held out of its estimate get better by it.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -38,9 +39,15 @@ HARMED_GAIN, HARMED_SHARE = 0.99, 0.15  # so many lines may lose so much: not ev
 SLOWEST_CYCLES = 3.5  # while the signal lasts; a slower term is a part of the smooth ones
 LASTING_HEIGHT = 0.1  # of its greatest; the signal lasts while its amplitude is above this
 SLOWEST_BEAT_CYCLES = 2.0  # during the transient, in the amplitude, which is smoother
+PARTNER_CYCLES = np.arange(0.7, 2.2, 0.025)  # a nearer partner looks like a decay and a drift
+PARTNER_HEIGHTS = np.arange(0.12, 0.8, 0.02)  # of its line; a lower one bends by under 0.012 turn
+PARTNER_MISFIT = 0.4  # of the squares that a decay and a drift leave; real lines alone keep half
+PARTNER_RIPPLE = 0.07  # RMS, of the logarithm; if more is left, one partner is not the whole cause
+CURVED_DECAY_WEIGHT = 0.2  # ions decay unlike each other, so a curve is weak evidence of a partner
+BEAT_ORDER = 7  # of the polynomial that follows such a beat, and not the faster ones of isotopes
 MOST_TERMS = 6
 TERM_SIGMAS = 5.0
-SIDEBAND_HEIGHTS = (0.004, 0.25)  # lower ones do no harm, and taller ones are ions
+SIDEBAND_HEIGHTS = (0.004, 0.25)  # stray lines leave lower ones, and taller ones are ions
 TALLEST_IN_A_LINE = 0.35  # likewise, with the noise of a single line
 LEAST_SYMMETRY = 0.5  # the lower sideband over the taller: a partner ion stands on one side only
 LEAST_SUPPORT = 0.4  # of what the other half predicts, that the median line must show on both sides
@@ -71,7 +78,7 @@ class Envelope:
     decay: float  # e-foldings during the transient
     terms: np.ndarray  # of the smooth phase, which starts at 0 and leaves the mean frequency alone
     drift_cycles: float  # from the first frequency to the last, in cycles per transient
-    bend_turns: float  # the RMS of the smooth phase about a straight line
+    bend_turns: float  # RMS, about a straight line; if it is not removed, with the lines' own
     gain: float  # in height, of held-out lines whose drift was taken out
     removes_drift: bool
     modulations: tuple[Modulation, ...]  # those that held-out lines confirm
@@ -83,12 +90,13 @@ class Envelope:
 
     def phase(self, time: np.ndarray) -> np.ndarray:
         """The drift's phase in rad, at shares of the transient."""
-        return _design(time) @ self.terms
+        return phase_design(time) @ self.terms
 
     def disturbance(self, time: np.ndarray) -> np.ndarray:
         """What the signal is to be divided by."""
-        periodic = 1 + _periodic(self.modulations, time)
-        return periodic * np.exp(1j * self.phase(time) * self.removes_drift)
+        return periodic_factor(self.modulations, time) * np.exp(
+            1j * self.phase(time) * self.removes_drift
+        )
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,7 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     """None if there are too few lines, if they are clusters, or if they do not decay together."""
     if len(traces.weight) < FEWEST_LINES:
         return None
+    traces = replace(traces, values=traces.values / _slow_beat(traces.mean(), traces.time))
     time, mean = traces.time, traces.mean()
     halves = [traces.mean(half) for half in HALVES]
     sigma = float(median(abs(halves[0] - halves[1]))) / 2.35 + 1e-6  # of a real part of the mean
@@ -119,9 +128,9 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     confirmed = [
         term
         for term in found
-        if not (is_a_partner(term) or is_not_in_single_lines(term, steady, traces, smooth))
+        if may_be_sidebands(term) and not is_not_in_single_lines(term, steady, traces, smooth)
     ]
-    periodic = 1 + _periodic(confirmed, time)
+    periodic = periodic_factor(confirmed, time)
     smooth = _smooth(mean / periodic, time, sigma, smooth.phase)
 
     weight = smooth.amplitude**2
@@ -130,20 +139,22 @@ def measure_envelope(traces: Traces) -> Envelope | None:
     ripple = _rms(_ripples(mean * flattening, time, weight), weight)
     if is_no_decay(ripple, sigma / smooth.amplitude[0]):
         return None
-    confirmed = [term for term in confirmed if not is_lost_in_beats(term, ripple)]
     gains = np.ones(1)
     worthwhile = bend > 2 * np.pi * LEAST_BEND_TURNS
     if worthwhile and not is_a_beat([half * flattening for half in halves], time, weight, bend):
         gains = _held_out_gains(traces, [half / periodic for half in halves], sigma, smooth)
     rate = np.gradient(smooth.phase, time)[weight > (sigma * TRACKED_SIGMAS) ** 2 / time.size]
+    removes_drift = bear_out(gains)
+    if not removes_drift:
+        bend = math.hypot(bend, own_bend(traces.values - mean, mean, time, weight))
     return Envelope(
         lines=len(traces.weight),
         decay=-float(np.polyfit(time, np.log(smooth.amplitude), 1, w=smooth.amplitude)[0]),
-        terms=_keeping_mean_frequency(smooth, time),
+        terms=keeping_mean_frequency(smooth.terms, smooth.amplitude, time),
         drift_cycles=float(rate[-1] - rate[0]) / (2 * np.pi) if rate.size else 0.0,
         bend_turns=bend / (2 * np.pi),
         gain=float(np.median(gains)),
-        removes_drift=not (gains_too_little(gains) or harms_too_many(gains)),
+        removes_drift=removes_drift,
         modulations=tuple(confirmed),
     )
 
@@ -166,10 +177,19 @@ def is_a_beat(halves: list[np.ndarray], time: np.ndarray, weight: np.ndarray, be
 
     Only a ripple that is slow, and that both halves show, can come with a shared bend.
     """
-    design, root = _design(time), np.sqrt(weight)[:, None]
+    design, root = phase_design(time), np.sqrt(weight)[:, None]
     ripples = np.stack([_ripples(half, time, weight) for half in halves], axis=1)
     one, other = (design @ np.linalg.lstsq(design * root, ripples * root, rcond=1e-3)[0]).T
     return bool(np.average(one * other, weights=weight) > (RIPPLE_PER_BEND * bend) ** 2)
+
+
+def bear_out(gains: np.ndarray) -> bool:
+    """Whether the gains in height of what was held out speak for removing the drift."""
+    return not (gains_too_little(gains) or harms_too_many(gains))
+
+
+def may_be_sidebands(term: Modulation) -> bool:
+    return term.cycles > SLOWEST_CYCLES and not is_a_partner(term)
 
 
 def gains_too_little(gains: np.ndarray) -> bool:
@@ -203,12 +223,7 @@ def is_not_in_single_lines(
     return not np.median(np.concatenate(support)) > LEAST_SUPPORT
 
 
-def is_lost_in_beats(term: Modulation, ripple: float) -> bool:
-    """Slow beats leak into faster terms."""
-    return term.height < ripple
-
-
-def _design(time: np.ndarray) -> np.ndarray:
+def phase_design(time: np.ndarray) -> np.ndarray:
     """A parabola, and Gaussians that are narrower early on, where the ion cloud settles."""
     root, spacing = (
         np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2),
@@ -216,6 +231,50 @@ def _design(time: np.ndarray) -> np.ndarray:
     )
     gaussians = np.exp(-0.5 * ((root[:, None] - GAUSSIAN_CENTRES) / (1.5 * spacing)) ** 2)
     return np.hstack([np.vander(time, 3, increasing=True), gaussians])
+
+
+def own_bend(left: np.ndarray, waves: np.ndarray, time: np.ndarray, weight: np.ndarray) -> float:
+    """How far lines bend each in its own way, as an RMS in rad, by what their `waves` have `left`.
+
+    Neighbours and noise bend a line's amplitude as much as its phase, and that much is taken off.
+    """
+    curve = time**2 - _line(time, time**2, weight)
+    curve /= _rms(curve, weight)
+    bend = (left * waves.conj()) @ curve / (abs(waves) ** 2 @ curve**2)
+    of_phase, of_amplitude = (1.48 * median(abs(x - median(x))) for x in (bend.imag, bend.real))
+    return float(np.sqrt(max(of_phase**2 - of_amplitude**2, 0)))
+
+
+def _slow_beat(mean: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The factor by which a close partner of every line has changed their mean, or else 1.
+
+    A partner beats in the amplitude as well as in the phase, and starts in phase with its line.
+    Partners on both sides leave the phase of the mean alone.
+    """
+    scale = abs(_averaged(mean * np.exp(-1j * np.unwrap(np.angle(_averaged(mean))))))
+    scale = np.minimum.accumulate(scale)[:, None] + 1e-30
+    of_amplitude, of_phase = (
+        np.linalg.qr(np.vander(x, BEAT_ORDER + 1, increasing=True) * scale)[0] * scale
+        for x in (time, np.sqrt(time + GAUSSIAN_CENTRES[0] ** 2))
+    )
+    # What is left beyond a decay, which may be somewhat curved, and beyond a cubic drift.
+    of_amplitude[:, 2] *= CURVED_DECAY_WEIGHT
+    of_amplitude, of_phase = of_amplitude[:, 2:], of_phase[:, 4:]
+    amplitude = np.log(abs(mean) + 1e-30) @ of_amplitude
+    phase = np.unwrap(np.angle(mean)) @ of_phase
+    # The logarithm of 1 + h·exp(ix) is the sum of −(−h)ⁿ·exp(inx) / n.
+    orders, sides = np.arange(1, BEAT_ORDER), np.array([1, -1, 0])
+    series = -((-PARTNER_HEIGHTS[:, None]) ** orders) / orders
+    waves = unit_phasors(np.outer(PARTNER_CYCLES, orders)[..., None] * time)
+    swings = np.multiply.outer(sides, series @ (waves.imag @ of_phase))
+    misfit = ((amplitude - series @ (waves.real @ of_amplitude)) ** 2).sum(axis=-1)
+    misfit = misfit + ((phase - swings) ** 2).sum(axis=-1)
+    without = amplitude[1:] @ amplitude[1:] + phase @ phase
+    if not misfit.min() < min(PARTNER_MISFIT * without, PARTNER_RIPPLE**2 * (scale**2).sum()):
+        return np.ones(time.size, np.complex64)
+    side, distance, height = np.unravel_index(misfit.argmin(), misfit.shape)
+    beat = 1 + PARTNER_HEIGHTS[height] * unit_phasors(PARTNER_CYCLES[distance] * time)
+    return (abs(beat) * np.exp(1j * sides[side] * np.angle(beat))).astype(np.complex64)
 
 
 def _averaged(values: np.ndarray) -> np.ndarray:
@@ -238,7 +297,7 @@ def _smooth(
     mean: np.ndarray, time: np.ndarray, sigma: float, phase: np.ndarray, beats: Sequence[float] = ()
 ) -> _Smooth:
     """Waves of so many cycles as `beats` are fitted beside the smooth phase, and left out of it."""
-    own, angle = _design(time), 2 * np.pi * np.outer(time, beats)
+    own, angle = phase_design(time), 2 * np.pi * np.outer(time, beats)
     design, cubic = np.hstack([own, np.cos(angle), np.sin(angle)]), np.vander(time, 4)
     penalty = np.diag([0, 0, 1e-3] + [1] * GAUSSIAN_CENTRES.size + [1e-3] * (2 * len(beats)))
     penalties, ridge = (
@@ -268,8 +327,13 @@ def _amplitude(level: np.ndarray, design: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(np.maximum(fitted, -30), np.log(ceiling)))
 
 
-def _periodic(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
-    return sum((term.at(time) for term in terms), np.zeros(time.size, complex))
+def periodic_factor(terms: Sequence[Modulation], time: np.ndarray) -> np.ndarray:
+    """Each term modulates the amplitude and the phase. The latter has sidebands of every order."""
+    factor = np.ones(time.size, complex)
+    for term in terms:
+        swing = term.at(time)
+        factor *= (1 + swing.real) * np.exp(1j * swing.imag)
+    return factor
 
 
 def _periodic_terms(
@@ -307,12 +371,14 @@ def _held_out_gains(
     return np.concatenate(gains)
 
 
-def _keeping_mean_frequency(smooth: _Smooth, time: np.ndarray) -> np.ndarray:
+def keeping_mean_frequency(
+    terms: np.ndarray, amplitude: np.ndarray, time: np.ndarray
+) -> np.ndarray:
     """A peak stays where the half-Hann magnitude spectrum has it, with its starting phase."""
-    weight = shape(HALF_HANN, time) * smooth.amplitude
-    terms = smooth.terms.copy()
-    terms[1] -= np.polyfit(time, smooth.phase, 1, w=np.sqrt(weight))[0]
-    terms[0] -= (_design(np.zeros(1)) @ terms)[0]
+    weight = shape(HALF_HANN, time) * amplitude
+    terms = terms.copy()
+    terms[1] -= np.polyfit(time, phase_design(time) @ terms, 1, w=np.sqrt(weight))[0]
+    terms[0] -= (phase_design(np.zeros(1)) @ terms)[0]
     return terms
 
 
