@@ -1,6 +1,6 @@
 """The steps of one transient, in order.
 
-1. `correct_transient`   notice clipping, and take out the drift that the ions share    transient/
+1. `correct_transient`   notice clipping; take out bursts, spikes and the shared drift  transient/
 2. `detect_peaks`        find the lines, their phases and any protein      peaks/, proteins/
 3. `find_phase`          check a stored phase function, or search for one               phasing/
 4. `make_spectrum`       the profile, its baseline, the peak list and the gains         spectrum/
@@ -31,6 +31,7 @@ from .spectrum.auto import may_be_sharp
 from .spectrum.make import Spectrum, Taker, list_peaks, make_spectrum, take_nothing
 from .transient.demodulation import Signal, demodulate
 from .transient.envelope import measure_envelope
+from .transient.interference import NO_INTERFERENCE, Interference, remove_interference
 from .transient.traces import follow_lines
 
 __all__ = [
@@ -52,13 +53,14 @@ def process_transient(
     candidates: Sequence[Candidate] = (),
     take: Taker = take_nothing,
     clipped: bool = False,
+    removed: Interference = NO_INTERFERENCE,
 ) -> tuple[Spectrum, Decision]:
     """Return the spectrum of a transient, in counts, and how its phase function was decided.
 
-    `candidates` are stored functions, the most trusted first. `clipped` is as for `analyse`.
+    `candidates` are stored functions, the most trusted first. The last two are as for `analyse`.
     """
     expected = expected_function(acquisition, settings, candidates)
-    detected = analyse(transient, acquisition, settings, expected, clipped)
+    detected = analyse(transient, acquisition, settings, expected, clipped, removed)
     decision, detected = find_phase(detected, settings, candidates)
     return make_spectrum(detected, decision.function, settings, take=take), decision
 
@@ -69,21 +71,29 @@ def analyse(
     settings: Settings,
     expected: PhaseFunction | None = None,
     clipped: bool = False,
+    removed: Interference = NO_INTERFERENCE,
 ) -> Detection:
     """Steps 1 and 2: all that is known of a transient before its phase function is.
 
     The `expected` function gives the excitation-to-detection delay, which a protein needs. A mean
-    no longer shows that its transients were clipped, so its maker must say so.
+    no longer shows that its transients were clipped, or what was `removed` from them, so its
+    maker must say so.
     """
-    signal = correct_transient(transient, acquisition, settings, clipped)
+    signal = correct_transient(transient, acquisition, settings, clipped, removed)
     return detect_peaks(signal, slope_of(expected))
 
 
 def correct_transient(
-    transient: np.ndarray, acquisition: Acquisition, settings: Settings, clipped: bool = False
+    transient: np.ndarray,
+    acquisition: Acquisition,
+    settings: Settings,
+    clipped: bool = False,
+    removed: Interference = NO_INTERFERENCE,
 ) -> Signal:
-    """Step 1: transform, measure the shared envelope, and take out its drift and sidebands."""
-    signal = Signal.of(transient, acquisition, may_be_sharp(settings), clipped)
+    """Step 1: take out interference, transform, and take out the shared drift and sidebands."""
+    transient, found = remove_interference(transient)
+    signal = Signal.of(transient, acquisition, may_be_sharp(settings), clipped or found.clipped)
+    signal = replace(signal, interference=removed + found)
     envelope = measure_envelope(follow_lines(transient, signal.spectrum, acquisition))
     if not (settings.drift_correction and envelope and envelope.is_removable):
         return replace(signal, envelope=envelope)

@@ -14,6 +14,7 @@ from ..peaks.symmetry import typical_skew
 from ..phasing.function import PhaseFunction, absorption, factors
 from ..settings import AUTO, Settings, Window
 from ..transient.envelope import Envelope
+from ..transient.interference import Interference
 from .auto import chosen_window, gentler_window
 from .baseline import add_stretched
 from .gains import Gains, measure_gains
@@ -33,6 +34,7 @@ class Spectrum:
     unresolved: int  # peaks that are whole isotope clusters
     overlapping: bool  # the isotopes of some cluster are not resolved, or only partly
     clipped: bool
+    interference: Interference
     envelope: Envelope | None
     corrected: bool  # the envelope's drift or modulation was taken out
     skew_turns: float  # how lopsided the peaks still are
@@ -87,6 +89,7 @@ def make_spectrum(
         unresolved=peaks.whole,
         overlapping=bool(len(detected.proteins.regions) or detected.proteins.timed),
         clipped=detected.signal.clipped,
+        interference=detected.signal.interference,
         envelope=detected.signal.envelope,
         corrected=detected.signal.corrected,
         skew_turns=typical_skew(detected.lines),

@@ -19,6 +19,7 @@ from ..numerics.columns import Columns
 from ..settings import Window
 from .clipping import is_clipped
 from .envelope import Envelope
+from .interference import NO_INTERFERENCE, Interference
 
 RESTORED_POINTS = 432  # from so far off, a drift or a sideband can have been moved
 
@@ -71,12 +72,13 @@ class Signal:
     """A transient, in counts, with its complex spectrum and the correction that this has had."""
 
     acquisition: Acquisition
-    raw: np.ndarray  # the transient as it was recorded
+    raw: np.ndarray  # the transient as it was recorded, less any bursts and spikes
     spectrum: np.ndarray  # complex, half-Hann, one zero fill
     bare: np.ndarray | None = None  # the same without apodization, if a sharp window follows
     clipped: bool = False
     envelope: Envelope | None = None
     correction: Correction | None = None  # that the spectra have had
+    interference: Interference = NO_INTERFERENCE
 
     @classmethod
     def of(
