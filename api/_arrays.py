@@ -24,6 +24,8 @@ from .daemon.output.describe_masses import with_calibration
 from .daemon.output.exports import profile
 
 COUNTS_EXPONENT = 17  # samples are scaled to about 2^17, the size of a converter's counts
+PROBED_SAMPLES = 8192  # enough to tell the size of the signal from that of a few spikes
+SPIKE_RATIO = 1000.0  # no ions' signal is so far above its own largest two-hundredth
 SWEEP_STEPS = 2000  # a smooth sweep is taken for a staircase of this many
 LOWEST_SHARE = 0.01  # of the bandwidth; below it there is only the converter's offset
 
@@ -105,7 +107,12 @@ def _transient(samples: ArrayLike) -> tuple[np.ndarray, float]:
     if given.dtype == np.int32:
         return np.ascontiguousarray(given), 1.0
     centred = given - given.mean(dtype=float)
-    unit = 2.0 ** (math.frexp(float(abs(centred).max()) or 1)[1] - COUNTS_EXPONENT)
+    top, some = float(abs(centred).max()), given[:: given.size // PROBED_SAMPLES | 1].astype(float)
+    usual = float(np.quantile(abs(some - np.median(some)), 0.995))
+    if top > SPIKE_RATIO * usual > 0:  # a spike must set neither the offset nor the unit
+        top = usual
+        centred = (given - np.median(some)).clip(-top * SPIKE_RATIO, top * SPIKE_RATIO)
+    unit = 2.0 ** (math.frexp(top or 1)[1] - COUNTS_EXPONENT)
     return (centred / unit).astype(np.float32), unit
 
 

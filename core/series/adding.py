@@ -16,6 +16,7 @@ from ..fourier.turns import unit_phasors
 from ..numerics.tasks import split
 from ..phasing.function import PhaseFunction
 from ..transient.clipping import is_clipped
+from ..transient.interference import NO_INTERFERENCE, Interference, remove_interference
 
 SHAPE_POINTS = 513  # across the band; between them a turn of under one cycle is straight to 1e-4
 LEAST_SHAPE = 3e-4  # of the first one's weight; without the lesser ones, phases err by under 0.1°
@@ -33,20 +34,22 @@ class Share:
     turn: PhaseFunction | None = None  # at the frequencies that it has before the shift
 
 
-def add_up(shares: Sequence[Share]) -> tuple[np.ndarray, bool]:
-    """Return the sum in counts, and whether any transient was clipped, which a sum cannot show."""
+def add_up(shares: Sequence[Share]) -> tuple[np.ndarray, bool, Interference]:
+    """Return the sum in counts, whether any transient was clipped, and what was taken out."""
     size, clipped = shares[0].source.acquisition.samples, list[bool]()
+    removed = list[Interference]()
 
     def read(share: Share) -> np.ndarray:
-        transient = share.source.read(share.scan)
-        clipped.append(is_clipped(transient))
+        transient, found = remove_interference(share.source.read(share.scan))
+        clipped.append(found.clipped or is_clipped(transient))
+        removed.append(found)
         return transient
 
     if not any(share.shift_hz or share.turn for share in shares):
         total = np.zeros(size, np.float32)
         for share in shares:
             total += read(share)
-        return total, any(clipped)
+        return total, any(clipped), sum(removed, NO_INTERFERENCE)
     weights, shapes = _shapes(shares)
     sums = np.zeros((2, len(shapes), size), np.float32)  # real and imaginary
     for held in split(0, len(shares), max(HELD_SAMPLES // size, 1)):
@@ -58,7 +61,7 @@ def add_up(shares: Sequence[Share]) -> tuple[np.ndarray, bool]:
     for real, imaginary, shape in zip(*sums, shapes, strict=True):
         factor = np.interp(place, np.arange(SHAPE_POINTS), shape).astype(np.complex64)
         spectrum += fft.fft(real + 1j * imaginary, overwrite_x=True)[: spectrum.size] * factor
-    return fft.irfft(spectrum, size), any(clipped)
+    return fft.irfft(spectrum, size), any(clipped), sum(removed, NO_INTERFERENCE)
 
 
 def _shapes(shares: Sequence[Share]) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,7 @@ WHITE_CONTRAST = 5.0  # in the median of 32 bands, which noise moves by a third
 FLANK_SAMPLES = 1 << 14  # several beats of the nominal masses of a mixture
 LONGEST_SHARE = 0.2  # of the transient; a longer gap cannot be filled
 BEAT_WIDTH = 6.85  # cycles: the standard deviation of averagine's beat, over the root of its mass
+DELAY_SAMPLES = 1 << 14  # about 10 ms, from an ion's excitation to the first sample
 TYPICAL_FRAMES = 256  # enough for a band's median
 NEGLIGIBLE = 0.01  # of the ions' power in a band; their prediction is seldom better
 STEADY_BANDS = 0.05  # a tone's centre moves less; that of two charge states' beats, more
@@ -34,6 +35,12 @@ Stretch = tuple[int, int, int]  # a band, and the start and the stop of its fram
 
 def flank_frames(frames: int, hop: int) -> int:
     return max(min(FLANK_SAMPLES // hop, frames // 8), 1)
+
+
+def flanks(power: np.ndarray, a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+    """The frames before `a`, and those from `b` on."""
+    flank = flank_frames(len(power), HOP)
+    return power[max(a - flank, 0) : a], power[b : b + flank]
 
 
 def most_before(power: np.ndarray, gap: int, flank: int) -> np.ndarray:
@@ -68,10 +75,21 @@ def is_suspect(power: np.ndarray, hop: int) -> bool:
     return bool(_lone(power, np.full(bands.size, len(power) // 12))[0].any())
 
 
-def find_bursts(power: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the cells that interference holds, and whether some more must be left where it is."""
+def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return the cells that interference holds, and whether some more must be left where it is.
+
+    The `emptied` cells are those of an earlier search.
+    """
     median, flank = median_power(power), flank_frames(len(power), HOP)
     white, tall = _white(power, median, flank), power > ABOVE_MEDIAN * median
+    if emptied.any():
+        power = power.copy()
+    for a, b in spans(emptied.any(axis=1)):
+        # Left empty, a gap would make the ions after it look like a burst.
+        sides = [side.max(axis=0) for side in flanks(power, a, b) if len(side)]
+        np.copyto(power[a:b], np.min(sides, axis=0) if sides else 0, where=emptied[a:b])
+        tall[a:b] &= ~ndimage.maximum_filter(emptied[a:b], 2 * MAIN_LOBE + 1)
+        white[max(a - OVERLAP, 0) : b + OVERLAP] = False
     found = [*_lone_bursts(power, tall)]
     for way in (1, -1):
         for band, a, b in chain(
@@ -85,7 +103,7 @@ def find_bursts(power: np.ndarray) -> tuple[np.ndarray, bool]:
             cells[a:b, band] |= louder  # a louder burst's skirt; what outlasts that may be ions
         elif b - a >= int(LONGEST_SHARE * len(power)):
             lasting = True
-        elif not _is_passing(power, band, a, b):
+        elif white[max(a - OVERLAP, 0) : b + OVERLAP].any() or not _is_passing(power, band, a, b):
             cells[a:b, band] = True
             loudest[a:b] = np.maximum(loudest[a:b], peak)
     return _widened(cells, white, power, flank), lasting
@@ -133,26 +151,38 @@ def _abrupt(power: np.ndarray, tall: np.ndarray, flank: int) -> Iterator[Stretch
     rises = tall & (power > CONTRAST * level)
     for band in np.flatnonzero(rises.any(axis=0)):
         for start, _ in spans(rises[:, band]):
-            yield band, start, start + _length(power[start:, band], level[start, band], len(power))
+            yield band, start, _stop(power[:, band], start, level[start, band])
 
 
 def _switched(power: np.ndarray, white: np.ndarray, flank: int) -> Iterator[Stretch]:
-    """Among tall ions a burst adds little to its band, but it starts and stops with white frames."""
+    """White frames show where a tone is switched on, even among tall ions or other bursts."""
     edges = [*spans(white), (len(power), len(power))]
     for (a, b), (stop, _) in pairwise(edges):
+        if a > 2 * OVERLAP and b + 1 < len(power):
+            before = power[max(a - 5 * OVERLAP, 0) : a - OVERLAP].max(axis=0)
+            band = int((power[b + 1] - before).argmax())
+            if power[b + 1, band] > CONTRAST * max(before[band], np.median(before)):
+                yield band, a, _stop(power[:, band], b, before[band])
         frames = min(stop - b, a, flank)
         if frames >= 2 * OVERLAP and stop - b < int(LONGEST_SHARE * len(power)):
             before, after = power[a - frames : a].mean(axis=0), power[b:stop].mean(axis=0)
             band = int((after - before).argmax())
             peaked = power[a:b, band].max() > CONTRAST * np.median(power[a:b].max(axis=0))
-            if peaked and after[band] > max(RAISED * before[band], after.max() / RAISED):
+            least = np.quantile(power[b:stop, band], 0.25)
+            if peaked and least > before[band] and after[band] > RAISED * before[band]:
                 yield band, b, stop
+
+
+def _stop(power: np.ndarray, start: int, level: float) -> int:
+    """A burst also ends where it falls far below its own start: what outlasts it may be a beat."""
+    level = max(level, power[start : start + 2 * OVERLAP].max() / CONTRAST**2)
+    return start + _length(power[start:], level, power.size)
 
 
 def _length(power: np.ndarray, level: float, frames: int) -> int:
     """How long one band takes to be back at `level`, for more than a dip."""
     held = ndimage.maximum_filter1d(power[: int(LONGEST_SHARE * frames)], OVERLAP + 1)
-    return int(np.append(held < RAISED * level, True).argmax())
+    return max(int(np.append(held < RAISED * level, True).argmax()), 1)
 
 
 def _is_passing(power: np.ndarray, band: int, a: int, b: int) -> bool:
@@ -160,15 +190,15 @@ def _is_passing(power: np.ndarray, band: int, a: int, b: int) -> bool:
 
     It comes after a time that goes as 1/f², so early in a transient it crosses a band in no time.
     """
-    frames_a_band = 2 * a / max(band, 1)
-    if frames_a_band > 8 * OVERLAP or b - a > 4 * OVERLAP + 8 * frames_a_band:
+    frames_a_band, slowest = 2 * a / max(band, 1), 2 * (a + DELAY_SAMPLES / HOP) / max(band, 1)
+    if frames_a_band > 8 * OVERLAP or b - a > 4 * (OVERLAP + min(slowest, 8 * OVERLAP) * 2):
         return False
     reach = MAIN_LOBE + int(2 * OVERLAP / max(frames_a_band, 0.5))
     frames, gap = b - a + 2 * OVERLAP, OVERLAP // 2
     before = power[max(a - frames, 0) : max(a - gap, 0), band : band + reach + 1]
     after = power[b + gap : b + frames, max(band - reach, 0) : band + 1]
     beside = max(before.max(initial=0), after.max(initial=0))
-    return bool(CONTRAST * beside > power[a:b, band].max())
+    return bool(power[a:b, band].max() < max(CONTRAST * beside, power[a:b].max() / CONTRAST))
 
 
 def _white(power: np.ndarray, median: np.ndarray, flank: int) -> np.ndarray:

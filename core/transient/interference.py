@@ -1,13 +1,13 @@
 """Bursts of RF and spikes are taken out of a transient, and the ions' signal is put in their place.
 
-`bursts` finds them in a spectrogram, and `prediction` fills what they leave. A quick look comes
-first, so that a sound transient pays for neither.
+`bursts` finds them in a spectrogram, and `spikes` and `prediction` fill what they leave. A quick
+look comes first, so that a sound transient pays for none of that.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..numerics.blocks import BLOCK
 from .bursts import (
@@ -15,21 +15,26 @@ from .bursts import (
     RAISED,
     find_bursts,
     flank_frames,
+    flanks,
     has_lone_swell,
     is_suspect,
     median_power,
     most_before,
 )
+from .clipping import is_clipped
+from .spikes import interpolate_spikes
 from .prediction import predict
 from .spectrogram import EDGE_LEAK, FRAME, HOP, frame_spectra, overlap_add, power_of, spans
 
 FEWEST_SAMPLES = 1 << 13  # a shorter transient has too few frames to compare
 GLANCE_FRAMES = 512  # a burst that falls between them does harm only if it shows in the total power
 OPENING_SAMPLES = 192  # the receiver's filter rings for up to about 150
-SPIKE_SAMPLES = 8  # so many in one place can be told from their neighbours
+FILTER_DELAY = 70  # samples, give or take six, before that filter lets anything through
+LONGEST_SPIKES = 8 * FRAME  # samples; frames that span more hold a burst
 ROUNDS = 4  # a large burst hides a smaller one beside it
 TOLERATED_SNR = 3.0  # of the filling's likely error; more may be listed as a peak
 LEAD = FRAME - HOP  # zeros before the first sample, so that four frames hold each sample
+TAIL = FRAME - 1  # likewise, after the last
 
 
 @dataclass(frozen=True)
@@ -63,53 +68,55 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
     offset = float(np.median(transient[:: transient.size // 1024 | 1]))
     if not _needs_a_look(transient, offset):
         return transient, NO_INTERFERENCE
-    padded = np.zeros(LEAD + transient.size + FRAME - 1, np.float32)
-    samples = padded[LEAD : LEAD + transient.size]
-    np.subtract(transient, offset, out=samples, casting="unsafe")
-    touched, spoilt = np.zeros(padded.size, bool), None
-    for _ in range(ROUNDS):
-        power = _spectrogram(padded)
-        cells, doubtful = find_bursts(power)
-        spoilt = np.zeros_like(cells) if spoilt is None else spoilt
-        fresh = cells & ~spoilt.any(axis=1, keepdims=True)
-        found = [
-            (a, b)
-            for a, b in spans(cells.any(axis=1))
-            if fresh[a:b].any() and not _is_clipping(samples, power, a, b)
-        ]
-        if not found:
-            doubtful |= has_lone_swell(power)
-            break
-        for a, b in found:
-            if (spikes := _remove_spikes(padded, power, a, b)).size:
-                touched[spikes] = True
-            else:
-                spoilt[a:b] |= cells[a:b]
-                _replace(padded, np.zeros_like(padded), cells, a, b)
-                touched[a * HOP + LEAD : b * HOP] = True
-    else:
-        doubtful = True
+    padded, own = np.zeros(LEAD + transient.size + TAIL, np.float32), slice(LEAD, -TAIL)
+    np.subtract(transient, offset, out=padded[own], casting="unsafe")
+    spikes, spoilt, doubtful = _take_out(padded)
+    touched = np.zeros(padded.size, bool)
+    touched[spikes] = True
+    if bursts := spans(spoilt.any(axis=1)):
+        ions, error_snr = predict(padded[own], spoilt)
+        ions[:FILTER_DELAY] = 0
+        ions, doubtful = np.pad(ions, (LEAD, TAIL)), doubtful or error_snr > TOLERATED_SNR
+        DEBUG[:] = [error_snr]
+        for a, b in bursts:
+            start, stop = max(a * HOP - LEAD, 0), b * HOP
+            touched[LEAD:][start:stop] = True
+            kept = padded[spikes]
+            padded[own][start:stop] = transient[start:stop] - np.float64(offset)
+            padded[spikes] = kept
+            _replace(padded, ions, spoilt, a, b)
     if not touched.any():
         return transient, Interference(doubtful=doubtful)
-    if spoilt is not None and spoilt.any():
-        ions, error_snr = predict(samples, ndimage.maximum_filter1d(spoilt, 3, axis=1))
-        ions, doubtful = np.pad(ions, (LEAD, FRAME - 1)), doubtful or error_snr > TOLERATED_SNR
-        np.subtract(transient, offset, out=samples, where=~_spiked(touched, spoilt), casting="unsafe")
-        for a, b in spans(spoilt.any(axis=1)):
-            _replace(padded, ions, spoilt, a, b)
-        DEBUG[:] = [error_snr]
-    count = len(spans(ndimage.maximum_filter1d(touched, SPIKE_SAMPLES)))
-    return samples + np.float32(offset), Interference(count, int(touched.sum()), doubtful)
+    count = len(spans(ndimage.maximum_filter1d(touched, HOP)))
+    clipped = is_clipped(transient[~touched[own]])
+    found = Interference(count, int(touched[own].sum()), doubtful, clipped)
+    return padded[own] + np.float32(offset), found
 
 
 DEBUG = [0]
 
 
-def _spiked(touched, spoilt):
-    inside = np.zeros(touched.size, bool)
-    for a, b in spans(spoilt.any(axis=1)):
-        inside[a * HOP : b * HOP + LEAD] = True
-    return (touched & ~inside)[LEAD : 1 - FRAME]
+def _take_out(padded: np.ndarray) -> tuple[list[int], np.ndarray, bool]:
+    """Interpolate spikes and empty bursts' cells, in place. Return both, and if any is left."""
+    power, spikes = _spectrogram(padded), list[int]()
+    spoilt, nothing = np.zeros(power.shape, bool), np.zeros_like(padded)
+    for _ in range(ROUNDS):
+        cells, lasting = find_bursts(power, spoilt)
+        found = [
+            (a, b)
+            for a, b in spans(cells.any(axis=1))
+            if (cells[a:b] & ~spoilt[a:b]).any() and not _is_clipping(padded, power, a, b)
+        ]
+        if not found:
+            return spikes, spoilt, lasting or has_lone_swell(power)
+        for a, b in found:
+            if wrong := _remove_spikes(padded, power, a, b):
+                spikes += wrong
+            else:
+                spoilt[a:b] |= cells[a:b]
+                _replace(padded, nothing, cells, a, b)
+        power = _spectrogram(padded)
+    return spikes, spoilt, True
 
 
 def _needs_a_look(transient: np.ndarray, offset: float) -> bool:
@@ -147,57 +154,35 @@ def _spectrogram(padded: np.ndarray) -> np.ndarray:
     return power
 
 
-def _flanks(power: np.ndarray, a: int, b: int) -> np.ndarray:
-    flank = flank_frames(len(power), HOP)
-    return np.concatenate([power[max(a - flank, 0) : a], power[b : b + flank]])
-
-
-def _is_clipping(samples: np.ndarray, power: np.ndarray, a: int, b: int) -> bool:
+def _is_clipping(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> bool:
     """A crest that the receiver has cut off is white too, but it adds no power."""
-    own = samples[max(a * HOP - LEAD, 0) : b * HOP]
-    if power[a:b].sum(axis=1).max() > RAISED * _flanks(power, a, b).sum(axis=1).max(initial=0):
+    usual = np.concatenate(flanks(power, a, b)).sum(axis=1)
+    most = min(usual.max(), CONTRAST * np.quantile(usual, 0.75)) if usual.size else 0
+    if power[a:b].sum(axis=1).max() > RAISED * most:
         return False
-    crest = own[abs(own).argmax()]
-    return np.count_nonzero(samples == crest) > max(np.count_nonzero(abs(samples - crest) == 1), 1)
+    own = padded[a * HOP : b * HOP + LEAD]
+    # At the receiver's limit, one value is hit again and again, and those beyond it hardly ever.
+    return any(
+        np.count_nonzero(padded == crest) > 1 + np.count_nonzero((beyond > 0) & (beyond < HOP))
+        for crest in (own.min(), own.max())
+        for beyond in [np.sign(crest) * (padded - crest)]
+    )
 
 
-def _remove_spikes(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> np.ndarray:
-    """If a few samples explain frames `a` to `b`, interpolate them and return where they are.
-
-    They get the values that leave the least power, with each band weighed against its usual power.
-    """
-    start, stop = a * HOP, b * HOP + LEAD
-    if stop - start > 8 * FRAME:
-        return np.zeros(0, int)
-    usual = median_power(_flanks(power, a, b))
-    weights = fft.irfft(1 / ndimage.maximum_filter1d(usual, 5).astype(float))
-    weights = np.roll(weights, FRAME // 2)[1:] * np.hanning(FRAME + 1)[1:-1]
-    own, chosen = padded[start:stop].astype(float), list[int]()
-    index = np.arange(own.size)
-    real = (index + start >= LEAD) & (index + start <= padded.size - FRAME)
-    inner = real & (index >= FRAME // 2) & (index < own.size - FRAME // 2)
-    inner &= (index + start >= LEAD + OPENING_SAMPLES) & (index + start < padded.size - 1.5 * FRAME)
-    limit = 5 * np.sqrt(weights[FRAME // 2 - 1] * FRAME * 3 / 8 / np.log(2))
-    crest = 5 * np.sqrt(usual.mean() / (FRAME * 3 / 8))
-    for _ in range(SPIKE_SAMPLES + 1):
-        excess = np.maximum(abs(np.convolve(own, weights, "same")) * inner / limit, 0)
-        if abs(own).max() > CONTRAST * crest:
-            excess = abs(own) / crest
-        if excess.max() < 1:
-            left = power_of(frame_spectra(own, FRAME, HOP))
-            frames = np.arange(a, b)
-            left = left[(frames >= (LEAD + OPENING_SAMPLES) // HOP) & (frames < len(power) - 4)]
-            if not chosen or (left > CONTRAST * _flanks(power, a, b).max(axis=0)).any():
-                break
-            padded[start:stop] = own
-            return start + np.array(chosen)
-        chosen = sorted({*chosen, int(excess.argmax())})
-        own[chosen] = 0
-        if inner[chosen].all():
-            apart = np.subtract.outer(chosen, chosen) + FRAME // 2 - 1
-            normal = np.append(weights, 0)[np.where((apart >= 0) & (apart < weights.size), apart, -1)]
-            own[chosen] = -np.linalg.solve(normal, np.convolve(own, weights, "same")[chosen])
-    return np.zeros(0, int)
+def _remove_spikes(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> list[int]:
+    """If a few samples are all that is wrong in frames `a` to `b`, mend and return them."""
+    index, beside = np.arange(a * HOP, b * HOP + LEAD), np.concatenate(flanks(power, a, b))
+    if index.size > LONGEST_SPIKES:
+        return []
+    own = padded[index].astype(float)
+    sound = (index >= LEAD + OPENING_SAMPLES) & (index < padded.size - TAIL)
+    wrong = interpolate_spikes(own, sound, median_power(beside))
+    whole = sound[: -LEAD : HOP] & sound[FRAME - 1 :: HOP]
+    left = power_of(frame_spectra(own, FRAME, HOP))[whole]
+    if not wrong or (left > CONTRAST * beside.max(axis=0)).any():
+        return []
+    padded[index] = own
+    return index[wrong].tolist()
 
 
 def _replace(padded: np.ndarray, ions: np.ndarray, cells: np.ndarray, a: int, b: int) -> None:
@@ -205,4 +190,4 @@ def _replace(padded: np.ndarray, ions: np.ndarray, cells: np.ndarray, a: int, b:
     own = slice(a * HOP, b * HOP + LEAD)
     excess = frame_spectra(padded[own].astype(float) - ions[own], FRAME, HOP)
     padded[own] -= overlap_add(excess * cells[a:b])
-    padded[:LEAD] = padded[1 - FRAME :] = 0
+    padded[:LEAD] = padded[-TAIL:] = 0

@@ -90,8 +90,8 @@ def _make_mean(sources: Sequence[Source], order: Order) -> Product:
             each, np.nan_to_num(shifts), np.nan_to_num(turns), strict=True
         )
     ]
-    total, clipped = add_up(shares)
-    product = make_output(order, total / np.float32(len(shares)), clipped)
+    total, clipped, removed = add_up(shares)
+    product = make_output(order, total / np.float32(len(shares)), clipped, removed)
     assert product.findings
     findings = describe_mean(
         product.findings, shifts, sources=[s.origin or s.folder for s in sources]

@@ -42,9 +42,9 @@ def finish_series(order: Order, journal: Journal, sha1: str, run: Runner, emit: 
             "scans are absorption. Check that the method did not change during the run."
         )
         verdict, function = overruled(verdict, reason), None
-    mean, clipped, scans, shifts_hz = mean_of_scans(order, journal, run)
+    mean, clipped, removed, scans, shifts_hz = mean_of_scans(order, journal, run)
     settings = journal.settings_for_scans(order.settings) if function else order.settings
-    detected = analyse(mean, acquisition, settings, function, clipped)
+    detected = analyse(mean, acquisition, settings, function, clipped, removed)
     # An ion's height in the mean is not its height in any scan, so there is no abundance term.
     spectrum, scaled, masses = calibrate(
         make_spectrum(detected, function, settings),

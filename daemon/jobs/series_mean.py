@@ -11,6 +11,7 @@ from ...core.series.alignment import find_shifts
 from ...core.series.mean import shifts_matter, turn_between
 from ...core.series.scans import function_of
 from ...core.spectrum.artefacts import ION
+from ...core.transient.interference import NO_INTERFERENCE, Interference
 from ..output.journal import Journal
 from .order import Order
 
@@ -19,8 +20,8 @@ BLOCKS_A_TASK = 8  # adding is quick, and each task ends with a few transforms
 
 def mean_of_scans(
     order: Order, journal: Journal, run: Runner
-) -> tuple[np.ndarray, bool, range, np.ndarray]:
-    """Return the mean, whether a scan in it is clipped, its range of scans, and their shifts.
+) -> tuple[np.ndarray, bool, Interference, range, np.ndarray]:
+    """Return the mean, whether a scan is clipped, what was taken out, the scans and their shifts.
 
     Scans that refute the function are left out.
     """
@@ -45,8 +46,9 @@ def mean_of_scans(
     shares = list(map(share, taken.tolist(), (moving * np.nan_to_num(shifts_hz)).tolist()))
     parts = split(0, len(shares), BLOCKS_A_TASK * order.block_scans)
     tasks = [(shares[part.start : part.stop],) for part in parts]
-    total, clipped = np.zeros(source.acquisition.samples), False
-    for part, some_clipped in run("aligning scans", add_up, tasks):
+    total, clipped, removed = np.zeros(source.acquisition.samples), False, NO_INTERFERENCE
+    for part, some_clipped, found in run("aligning scans", add_up, tasks):
         total += part
         clipped |= some_clipped
-    return (total / max(len(shares), 1)).astype(np.float32), clipped, scans, shifts_hz
+        removed += found
+    return (total / max(len(shares), 1)).astype(np.float32), clipped, removed, scans, shifts_hz

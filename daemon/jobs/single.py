@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.pipeline import calibrate, process_transient
+from ...core.transient.interference import NO_INTERFERENCE, Interference
 from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum
 from ..output.describe_masses import with_calibration
@@ -20,7 +21,7 @@ def make_single(order: Order) -> Product:
     return make_output(order, order.source.read())
 
 
-def make_output(order: Order, transient: np.ndarray, clipped: bool = False) -> Product:
+def make_output(order: Order, transient: np.ndarray, clipped: bool = False, removed: Interference = NO_INTERFERENCE) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
     with ThreadPoolExecutor(2) as aside:
         copied = aside.submit(write_transient, order.folder, transient, acquisition)
@@ -32,7 +33,7 @@ def make_output(order: Order, transient: np.ndarray, clipped: bool = False) -> P
             late.append(aside.submit(_sha1, order, transient))
 
         spectrum, decision = process_transient(
-            transient, acquisition, settings, order.candidates, take, clipped
+            transient, acquisition, settings, order.candidates, take, clipped, removed
         )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
         overview = write_lists(order.folder, spectrum, acquisition, masses, copied.result())

@@ -36,7 +36,7 @@ def time_domain(request: Transient, record: Record, cache: Cache) -> tuple[Field
     last_s = duration_s * (1 - 1 / samples.size)
     arrays = decimate(samples, last_s, None, low, min(high, last_s), request.width)
     arrays |= {name: arrays[name].astype(np.float32) for name in ("min", "max")}
-    clipped = record.clipped or is_clipped(samples)
+    clipped = record.clipped or (not record.interference and is_clipped(samples))
     brief = None
     if not (envelope or (record.phase and record.phase.one_protein)):
         starts, length = block_starts(samples.size)

@@ -18,9 +18,11 @@ from ...core.settings import Settings
 from ...core.spectrum.artefacts import ION
 from ...core.spectrum.make import Spectrum
 from ..paths import shown
+from .describe_interference import describe_interference, interference_notes
 from .record import (
     RECORD_VERSION,
     AcquisitionFacts,
+    BurstsAndSpikes,
     Contents,
     FileMark,
     Gains,
@@ -73,6 +75,7 @@ class Findings:
     resolving_power_400: float | None
     envelope: SharedEnvelope | None
     vitals: Vitals | None = None
+    interference: BurstsAndSpikes | None = None
     mean: Mean | None = None
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
@@ -143,6 +146,7 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
         "isotopes_resolved": findings.isotopes_resolved,
         "unresolved_peaks": findings.unresolved_peaks,
         "clipped": findings.clipped,
+        "interference": findings.interference,
         "window": findings.window,
         "gains": findings.gains,
         "vendor_gains": findings.vendor_gains,
@@ -236,6 +240,7 @@ def describe_evidence(evidence: Evidence, acquisition: Acquisition) -> Support:
 
 def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisition) -> Findings:
     ions, gains = int((spectrum.peaks["flag"] == ION).sum()), spectrum.gains
+    interference = describe_interference(spectrum.interference, acquisition)
     return Findings(
         verdict,
         points=spectrum.values.size - 1,
@@ -243,13 +248,14 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         unresolved_peaks=spectrum.unresolved,
         isotopes_resolved=not spectrum.overlapping,
         clipped=spectrum.clipped,
+        interference=interference,
         window=str(spectrum.window),
         gains=_describe_gains(spectrum),
         vendor_gains=VendorGains(**asdict(gains.vendor)) if gains and gains.vendor else None,
         resolving_power_400=gains.resolving_power_400 if gains else None,
         envelope=_describe_envelope(spectrum, acquisition.duration_s),
         vitals=describe_vitals(spectrum, acquisition),
-    ).noting(*_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
+    ).noting(*interference_notes(interference), *_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
 
 
 def describe_mean(

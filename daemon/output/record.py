@@ -43,6 +43,17 @@ def _listed(value: Any) -> Any:
     return [_listed(item) for item in value] if isinstance(value, tuple | list) else value
 
 
+class BurstsAndSpikes(Part):
+    """Interference in the transient, or in all those of a mean."""
+
+    count: int
+    """The bursts of RF and the spikes that were taken out."""
+    seconds: float
+    """The time that they touched."""
+    doubtful: bool
+    """Some may be left, or the ions' signal under them could not be restored well."""
+
+
 class Support(Part):
     """What the peaks say of the function."""
 
@@ -339,6 +350,8 @@ class Record(Part):
     """Listed peaks that are whole isotope clusters."""
     clipped: bool = False
     """The receiver clipped the transient, or one of those in a mean."""
+    interference: BurstsAndSpikes | None = None
+    """Null if none was found."""
     window: str | None = None
     """The one that was used, also under `auto`. It can be given again."""
     gains: Gains | None = None
