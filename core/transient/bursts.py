@@ -66,13 +66,16 @@ def is_suspect(power: np.ndarray, hop: int) -> bool:
     tall = power > ABOVE_MEDIAN * median_power(power)
     if not (bands := np.flatnonzero(tall.any(axis=0))).size:
         return False
-    gap, flank = FRAME // hop + 2, len(power) // 8
-    power, tall = power[:, bands], tall[:, bands]
-    level = most_before(power, gap, flank)
-    later = most_before(power[::-1], gap, flank)[::-1]
-    if (tall & (power > CONTRAST * np.minimum(level, later))).any():
-        return True
-    return bool(_lone(power, np.full(bands.size, len(power) // 12))[0].any())
+    gap, flank = OVERLAP * FRAME // hop + 1, len(power) // 8
+    for way in (1, -1):
+        own = power[::way, bands]
+        # A beat rises steeply too, but not right up to its top.
+        steep = tall[::way, bands] & (own > CONTRAST * most_before(own, gap, flank))
+        if steep.any():
+            ahead = ndimage.maximum_filter1d(own, 4 * gap + 1, axis=0)
+            if (steep & (RAISED * own > ahead)).any():
+                return True
+    return any(_lone_bursts(power, tall, hop)) or has_lone_swell(power)
 
 
 def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -87,10 +90,12 @@ def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, boo
     for a, b in spans(emptied.any(axis=1)):
         # Left empty, a gap would make the ions after it look like a burst.
         sides = [side.max(axis=0) for side in flanks(power, a, b) if len(side)]
-        np.copyto(power[a:b], np.min(sides, axis=0) if sides else 0, where=emptied[a:b])
+        level = power[max(a - OVERLAP, 0) : b + OVERLAP].max(axis=0)
+        level = np.maximum(level, np.min(sides, axis=0) if sides else 0)
+        np.copyto(power[a:b], level, where=emptied[a:b])
         tall[a:b] &= ~ndimage.maximum_filter(emptied[a:b], 2 * MAIN_LOBE + 1)
         white[max(a - OVERLAP, 0) : b + OVERLAP] = False
-    found = [*_lone_bursts(power, tall)]
+    found = [*_lone_bursts(power, tall, HOP)]
     for way in (1, -1):
         for band, a, b in chain(
             _abrupt(power[::way], tall[::way], flank), _switched(power[::way], white[::way], flank)
@@ -115,7 +120,7 @@ def has_lone_swell(power: np.ndarray) -> bool:
     at, peak = power.argmax(axis=0), power.max(axis=0)
     lone = _lone(power, np.full(bands.size, reach))[0] & (reach < at) & (at < len(power) - reach)
     band = int((peak * lone).argmax())
-    if not lone[band] or RAISED * peak[band] < peak.max():
+    if not lone[band] or RAISED * peak[band] < peak.max() or peak[band] < ABOVE_MEDIAN * np.median(power[:, band]):
         return False
     # Charge states beat one after the other, so that together they fall in frequency.
     near = abs(bands - band) <= 2 * MAIN_LOBE
@@ -131,11 +136,11 @@ def _lone(power: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return power.max(axis=0) > CONTRAST * rest, rest
 
 
-def _lone_bursts(power: np.ndarray, tall: np.ndarray) -> Iterator[Stretch]:
+def _lone_bursts(power: np.ndarray, tall: np.ndarray, hop: int) -> Iterator[Stretch]:
     """The first beat of a mass of M daltons comes after M cycles, which gives its width."""
     at, bands = power.argmax(axis=0), np.arange(power.shape[1])
-    beat = BEAT_WIDTH * np.sqrt(at * OVERLAP / (bands + 1))
-    reach = np.clip(beat, OVERLAP, len(power) * LONGEST_SHARE / 2).astype(int)
+    beat = BEAT_WIDTH * np.sqrt(at * FRAME / hop / (bands + 1))
+    reach = np.clip(beat, FRAME // hop, len(power) * LONGEST_SHARE / 2).astype(int)
     lone, rest = _lone(power, reach)
     for band in np.flatnonzero(lone & tall[at, bands]):
         own, frame = power[:, band], at[band]
@@ -174,9 +179,11 @@ def _switched(power: np.ndarray, white: np.ndarray, flank: int) -> Iterator[Stre
 
 
 def _stop(power: np.ndarray, start: int, level: float) -> int:
-    """A burst also ends where it falls far below its own start: what outlasts it may be a beat."""
-    level = max(level, power[start : start + 2 * OVERLAP].max() / CONTRAST**2)
-    return start + _length(power[start:], level, power.size)
+    """A burst also ends where it is switched off: what outlasts that may be a beat."""
+    own = power[start : start + _length(power[start:], level, power.size)]
+    held = ndimage.maximum_filter1d(own, OVERLAP + 1)
+    off = np.flatnonzero(held[: -2 * OVERLAP] > CONTRAST**2 * held[2 * OVERLAP :])
+    return start + (int(off[0]) + 2 * OVERLAP if off.size else own.size)
 
 
 def _length(power: np.ndarray, level: float, frames: int) -> int:

@@ -22,9 +22,9 @@ from .bursts import (
     most_before,
 )
 from .clipping import is_clipped
-from .spikes import interpolate_spikes
 from .prediction import predict
 from .spectrogram import EDGE_LEAK, FRAME, HOP, frame_spectra, overlap_add, power_of, spans
+from .spikes import interpolate_spikes
 
 FEWEST_SAMPLES = 1 << 13  # a shorter transient has too few frames to compare
 GLANCE_FRAMES = 512  # a burst that falls between them does harm only if it shows in the total power
@@ -32,7 +32,7 @@ OPENING_SAMPLES = 192  # the receiver's filter rings for up to about 150
 FILTER_DELAY = 70  # samples, give or take six, before that filter lets anything through
 LONGEST_SPIKES = 8 * FRAME  # samples; frames that span more hold a burst
 ROUNDS = 4  # a large burst hides a smaller one beside it
-TOLERATED_SNR = 3.0  # of the filling's likely error; more may be listed as a peak
+TOLERATED_SNR = 1.5  # of the filling's likely error; its worst is a few times that, and is listed
 LEAD = FRAME - HOP  # zeros before the first sample, so that four frames hold each sample
 TAIL = FRAME - 1  # likewise, after the last
 

@@ -9,6 +9,7 @@ from ...core.errors import import_extra
 from ...core.masses.recalibrate import Recalibration
 from ...core.numerics.tasks import Runner
 from ...core.pipeline import make_spectrum
+from ...core.transient.interference import Interference
 from ...core.twod.parameters import find_parameters
 from ...core.twod.reader import FILE_NAME
 from ...core.twod.transform import Recipe
@@ -41,6 +42,8 @@ def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     write_peaks_2d(order.folder / PEAKS_2D, peaks)
     function = horizontal if phases else None
     mean = make_spectrum(found.mean, function, settings)
+    # The rows are transformed as they were recorded, so they still hold any interference.
+    mean = replace(mean, interference=Interference(doubtful=bool(mean.interference)))
     masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
     exponent = write_transient(order.folder, found.mean.signal.raw, acquisition)
     write_points(order.folder, mean.values, mean.absorption)
