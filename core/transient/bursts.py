@@ -70,16 +70,18 @@ def is_suspect(power: np.ndarray, hop: int) -> bool:
     for way in (1, -1):
         own = power[::way, bands]
         # A beat rises steeply too, but not right up to its top.
-        steep = tall[::way, bands] & (own > CONTRAST * most_before(own, gap, flank))
+        # And it takes three frames, since one may fall on a pulse of its charge states.
+        least = ndimage.minimum_filter1d(own, 3, axis=0, origin=-1)
+        steep = tall[::way, bands] & (least > CONTRAST * most_before(own, gap, flank))
         if steep.any():
             ahead = ndimage.maximum_filter1d(own, 4 * gap + 1, axis=0)
-            if (steep & (RAISED * own > ahead)).any():
+            if (steep & (RAISED * least > ahead)).any():
                 return True
     return any(_lone_bursts(power, tall, hop)) or has_lone_swell(power)
 
 
-def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the cells that interference holds, and whether some more must be left where it is.
+def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
+    """Return the cells that interference holds, and the frames of any that lasts too long to fill.
 
     The `emptied` cells are those of an earlier search.
     """
@@ -101,13 +103,13 @@ def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, boo
             _abrupt(power[::way], tall[::way], flank), _switched(power[::way], white[::way], flank)
         ):
             found.append((band, a, b) if way > 0 else (band, len(power) - b, len(power) - a))
-    cells, loudest, lasting = np.zeros(power.shape, bool), np.zeros(len(power)), False
+    cells, loudest, lasting = np.zeros(power.shape, bool), np.zeros(len(power)), []
     for band, a, b in sorted(found, key=lambda at: -power[at[1] : at[2], at[0]].max()):
         peak = power[a:b, band].max()
         if (louder := loudest[a:b] > CONTRAST * peak).any():
             cells[a:b, band] |= louder  # a louder burst's skirt; what outlasts that may be ions
         elif b - a >= int(LONGEST_SHARE * len(power)):
-            lasting = True
+            lasting.append((a, b))
         elif white[max(a - OVERLAP, 0) : b + OVERLAP].any() or not _is_passing(power, band, a, b):
             cells[a:b, band] = True
             loudest[a:b] = np.maximum(loudest[a:b], peak)
@@ -120,7 +122,11 @@ def has_lone_swell(power: np.ndarray) -> bool:
     at, peak = power.argmax(axis=0), power.max(axis=0)
     lone = _lone(power, np.full(bands.size, reach))[0] & (reach < at) & (at < len(power) - reach)
     band = int((peak * lone).argmax())
-    if not lone[band] or RAISED * peak[band] < peak.max() or peak[band] < ABOVE_MEDIAN * np.median(power[:, band]):
+    if (
+        not lone[band]
+        or RAISED * peak[band] < peak.max()
+        or peak[band] < ABOVE_MEDIAN * np.median(power[:, band])
+    ):
         return False
     # Charge states beat one after the other, so that together they fall in frequency.
     near = abs(bands - band) <= 2 * MAIN_LOBE

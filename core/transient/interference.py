@@ -70,14 +70,13 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
         return transient, NO_INTERFERENCE
     padded, own = np.zeros(LEAD + transient.size + TAIL, np.float32), slice(LEAD, -TAIL)
     np.subtract(transient, offset, out=padded[own], casting="unsafe")
-    spikes, spoilt, doubtful = _take_out(padded)
+    spikes, spoilt, doubtful = _take_out(padded, transient)
     touched = np.zeros(padded.size, bool)
     touched[spikes] = True
     if bursts := spans(spoilt.any(axis=1)):
         ions, error_snr = predict(padded[own], spoilt)
         ions[:FILTER_DELAY] = 0
         ions, doubtful = np.pad(ions, (LEAD, TAIL)), doubtful or error_snr > TOLERATED_SNR
-        DEBUG[:] = [error_snr]
         for a, b in bursts:
             start, stop = max(a * HOP - LEAD, 0), b * HOP
             touched[LEAD:][start:stop] = True
@@ -93,10 +92,7 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
     return padded[own] + np.float32(offset), found
 
 
-DEBUG = [0]
-
-
-def _take_out(padded: np.ndarray) -> tuple[list[int], np.ndarray, bool]:
+def _take_out(padded: np.ndarray, transient: np.ndarray) -> tuple[list[int], np.ndarray, bool]:
     """Interpolate spikes and empty bursts' cells, in place. Return both, and if any is left."""
     power, spikes = _spectrogram(padded), list[int]()
     spoilt, nothing = np.zeros(power.shape, bool), np.zeros_like(padded)
@@ -105,10 +101,11 @@ def _take_out(padded: np.ndarray) -> tuple[list[int], np.ndarray, bool]:
         found = [
             (a, b)
             for a, b in spans(cells.any(axis=1))
-            if (cells[a:b] & ~spoilt[a:b]).any() and not _is_clipping(padded, power, a, b)
+            if (cells[a:b] & ~spoilt[a:b]).any() and not _is_clipping(transient, power, a, b)
         ]
         if not found:
-            return spikes, spoilt, lasting or has_lone_swell(power)
+            left = any(not _is_clipping(transient, power, a, b) for a, b in lasting)
+            return spikes, spoilt, left or has_lone_swell(power)
         for a, b in found:
             if wrong := _remove_spikes(padded, power, a, b):
                 spikes += wrong
@@ -154,19 +151,18 @@ def _spectrogram(padded: np.ndarray) -> np.ndarray:
     return power
 
 
-def _is_clipping(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> bool:
-    """A crest that the receiver has cut off is white too, but it adds no power."""
+def _is_clipping(transient: np.ndarray, power: np.ndarray, a: int, b: int) -> bool:
+    """A crest that the receiver has cut off is white too, but it is little louder than the rest."""
     usual = np.concatenate(flanks(power, a, b)).sum(axis=1)
     most = min(usual.max(), CONTRAST * np.quantile(usual, 0.75)) if usual.size else 0
-    if power[a:b].sum(axis=1).max() > RAISED * most:
+    if power[a:b].sum(axis=1).max() > CONTRAST * most:
         return False
-    own = padded[a * HOP : b * HOP + LEAD]
-    # At the receiver's limit, one value is hit again and again, and those beyond it hardly ever.
-    return any(
-        np.count_nonzero(padded == crest) > 1 + np.count_nonzero((beyond > 0) & (beyond < HOP))
-        for crest in (own.min(), own.max())
-        for beyond in [np.sign(crest) * (padded - crest)]
+    # The receiver's limit, of either sign, is hit again and again, and nothing lies just beyond it.
+    crest = abs(transient[max(a * HOP - LEAD, 0) : b * HOP].astype(float)).max()
+    beyond = (
+        abs(transient[(transient >= crest - 1) | (transient <= 1 - crest)].astype(float)) - crest
     )
+    return bool((beyond <= 1).sum() > 1 and not ((beyond > 1) & (beyond < crest / CONTRAST)).any())
 
 
 def _remove_spikes(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> list[int]:
@@ -177,7 +173,7 @@ def _remove_spikes(padded: np.ndarray, power: np.ndarray, a: int, b: int) -> lis
     own = padded[index].astype(float)
     sound = (index >= LEAD + OPENING_SAMPLES) & (index < padded.size - TAIL)
     wrong = interpolate_spikes(own, sound, median_power(beside))
-    whole = sound[: -LEAD : HOP] & sound[FRAME - 1 :: HOP]
+    whole = sound[:-LEAD:HOP] & sound[FRAME - 1 :: HOP]
     left = power_of(frame_spectra(own, FRAME, HOP))[whole]
     if not wrong or (left > CONTRAST * beside.max(axis=0)).any():
         return []

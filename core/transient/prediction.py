@@ -12,7 +12,10 @@ from .spectrogram import FRAME, HOP, frame_spectra, overlap_add, power_of
 
 STEPS = 256  # at least, and under twice that: the values that a narrow band has along the transient
 ORDER = 40  # steps; it spans a gap of a tenth of the transient, and tells some 20 lines apart
-SPOILT_WEIGHTS = (1e-3, 0.1)  # of stretches with a gap, in the covariance: at first, and once filled
+SPOILT_WEIGHTS = (
+    1e-3,
+    0.1,
+)  # of stretches with a gap, in the covariance: at first, and once filled
 HARMLESS_SNR = 0.3  # a gap that can change the spectrum by no more than this is left empty
 
 

@@ -31,7 +31,9 @@ def frame_spectra(samples: np.ndarray, size: int, hop: int, offset: float = 0) -
 def overlap_add(spectra: np.ndarray) -> np.ndarray:
     """Undo `frame_spectra` with a hop of a quarter frame, but for three hops at each end."""
     frames = fft.irfft(spectra)
-    quarters = (frames * (hann(frames.shape[1]) / 1.5).astype(frames.dtype)).reshape(len(frames), 4, -1)
+    quarters = (frames * (hann(frames.shape[1]) / 1.5).astype(frames.dtype)).reshape(
+        len(frames), 4, -1
+    )
     total = np.zeros((len(frames) + 3, quarters.shape[2]), frames.dtype)
     for n in range(4):
         total[n : n + len(frames)] += quarters[:, n]

@@ -21,7 +21,12 @@ def make_single(order: Order) -> Product:
     return make_output(order, order.source.read())
 
 
-def make_output(order: Order, transient: np.ndarray, clipped: bool = False, removed: Interference = NO_INTERFERENCE) -> Product:
+def make_output(
+    order: Order,
+    transient: np.ndarray,
+    clipped: bool = False,
+    removed: Interference = NO_INTERFERENCE,
+) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
     with ThreadPoolExecutor(2) as aside:
         copied = aside.submit(write_transient, order.folder, transient, acquisition)

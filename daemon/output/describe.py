@@ -255,7 +255,11 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         resolving_power_400=gains.resolving_power_400 if gains else None,
         envelope=_describe_envelope(spectrum, acquisition.duration_s),
         vitals=describe_vitals(spectrum, acquisition),
-    ).noting(*interference_notes(interference), *_spectrum_notes(spectrum), *_drift_notes(spectrum, acquisition.duration_s))
+    ).noting(
+        *interference_notes(interference),
+        *_spectrum_notes(spectrum),
+        *_drift_notes(spectrum, acquisition.duration_s),
+    )
 
 
 def describe_mean(
