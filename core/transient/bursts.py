@@ -4,7 +4,7 @@ Ions are all there from the start. Their beats are large and brief too, but they
 bands, and they either swell slowly or come again and again. So interference is known by one of:
 
 - it is white: it fills the quietest bands too;
-- it is abrupt: within a frame, a band rises far above all that it held for long before, or falls so;
+- it is abrupt: within a frame, a band rises far above all that it has long held, or falls so;
 - it is alone in its band, and is briefer than an isotope beat could be at that time and frequency.
 
 `power` is frame by band throughout, and `hop` is the samples from one frame to the next.
@@ -117,7 +117,7 @@ def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, lis
 
 
 def has_lone_swell(power: np.ndarray) -> bool:
-    """Tell whether one tone swells slowly above all else. It may be RF, or a protein's only beat."""
+    """Tell whether one tone swells slowly above all else. It is RF, or a protein's only beat."""
     reach, bands = len(power) // 12, np.arange(power.shape[1])
     at, peak = power.argmax(axis=0), power.max(axis=0)
     lone = _lone(power, np.full(bands.size, reach))[0] & (reach < at) & (at < len(power) - reach)

@@ -94,17 +94,17 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
 
 def _take_out(padded: np.ndarray, transient: np.ndarray) -> tuple[list[int], np.ndarray, bool]:
     """Interpolate spikes and empty bursts' cells, in place. Return both, and if any is left."""
-    power, spikes = _spectrogram(padded), list[int]()
+    power, spikes, left = _spectrogram(padded), list[int](), False
     spoilt, nothing = np.zeros(power.shape, bool), np.zeros_like(padded)
     for _ in range(ROUNDS):
         cells, lasting = find_bursts(power, spoilt)
+        left = left or any(not _is_clipping(transient, power, a, b) for a, b in lasting)
         found = [
             (a, b)
             for a, b in spans(cells.any(axis=1))
             if (cells[a:b] & ~spoilt[a:b]).any() and not _is_clipping(transient, power, a, b)
         ]
         if not found:
-            left = any(not _is_clipping(transient, power, a, b) for a, b in lasting)
             return spikes, spoilt, left or has_lone_swell(power)
         for a, b in found:
             if wrong := _remove_spikes(padded, power, a, b):

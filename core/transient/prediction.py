@@ -1,6 +1,6 @@
 """The ions' signal in the cells that interference has spoilt, from the rest of the transient.
 
-This is linear prediction in narrow bands. Through a filter, a damped line stays a damped line, and a
+This is linear prediction in narrow bands. A filtered damped line is still a damped line, and a
 band that is narrow enough holds only a few. Their covariance is learned where the transient is
 sound, and the missing values are those that fit it best, from before and after the gap at once.
 """

@@ -10,7 +10,7 @@ HOP = FRAME // OVERLAP
 MAIN_LOBE = 2  # bands, on either side of a tone
 
 _bands = np.arange(FRAME // 2 + 1, dtype=np.float32)
-# The power that one band leaks into another when its tone is switched. A steady tone leaks the cube.
+# The power that one band leaks into another when its tone is switched; steadily, the cube.
 EDGE_LEAK = 1 / (1 + np.subtract.outer(_bands, _bands) ** 2)
 
 

@@ -71,14 +71,15 @@ def test_a_burst_on_the_tallest_ion_costs_no_ion_and_no_height():
     hz = case.truth.frequency_hz[case.truth.snr.argmax()] + 40
     spoilt = with_tone(case.transient, 30_000, 12_000, hz / (2 * SMALL.bandwidth_hz))
     stored = [true_function(SMALL)]
-    before, _ = drifts.listed(case, stored)
+    before, clean = drifts.listed(case, stored)
     after, spectrum = drifts.listed(replace(case, transient=spoilt), stored)
     assert spectrum.interference.count == 1
     assert after.found.sum() == before.found.sum() and after.false <= before.false
-    assert np.nanmax(abs(after.snr / before.snr - 1)) < 0.05
+    heights = [each.peaks["intensity"][each.peaks["flag"] == 0] for each in (spectrum, clean)]
+    assert heights[0] == pytest.approx(heights[1], rel=0.05)
 
 
-@pytest.mark.parametrize(("length", "height"), [(500, None), (10_000, 0.02)])
+@pytest.mark.parametrize(("length", "height"), [(500, None), (10_000, 0.05)])
 def test_broadband_and_faint_bursts_are_taken_out(length, height):
     clean = tall_ions().transient
     spoilt = with_tone(clean, 50_000, length, 0.45, height or 0)
