@@ -89,7 +89,7 @@ def find_bursts(power: np.ndarray, emptied: np.ndarray) -> tuple[np.ndarray, lis
     white, tall = _white(power, median, flank), power > ABOVE_MEDIAN * median
     if emptied.any():
         power = power.copy()
-    for a, b in spans(emptied.any(axis=1)):
+    for a, b in spans(emptied.max(axis=1)):
         # Left empty, a gap would make the ions after it look like a burst.
         sides = [side.max(axis=0) for side in flanks(power, a, b) if len(side)]
         level = power[max(a - OVERLAP, 0) : b + OVERLAP].max(axis=0)
@@ -148,7 +148,7 @@ def _lone_bursts(power: np.ndarray, tall: np.ndarray, hop: int) -> Iterator[Stre
     beat = BEAT_WIDTH * np.sqrt(at * FRAME / hop / (bands + 1))
     reach = np.clip(beat, FRAME // hop, len(power) * LONGEST_SHARE / 2).astype(int)
     lone, rest = _lone(power, reach)
-    for band in np.flatnonzero(lone & tall[at, bands]):
+    for band in np.flatnonzero(lone & tall[at, bands]).tolist():
         own, frame = power[:, band], at[band]
         # Beats that pass through a band come from the next one, and go on to another.
         near = power[:, max(band - MAIN_LOBE, 0) : band + MAIN_LOBE + 1].max(axis=1, keepdims=True)
@@ -160,7 +160,7 @@ def _lone_bursts(power: np.ndarray, tall: np.ndarray, hop: int) -> Iterator[Stre
 def _abrupt(power: np.ndarray, tall: np.ndarray, flank: int) -> Iterator[Stretch]:
     level = most_before(power, OVERLAP, flank)
     rises = tall & (power > CONTRAST * level)
-    for band in np.flatnonzero(rises.any(axis=0)):
+    for band in np.flatnonzero(rises.any(axis=0)).tolist():
         for start, _ in spans(rises[:, band]):
             yield band, start, _stop(power[:, band], start, level[start, band])
 

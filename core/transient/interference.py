@@ -73,7 +73,7 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
     spikes, spoilt, doubtful = _take_out(padded, transient)
     touched = np.zeros(padded.size, bool)
     touched[spikes] = True
-    if bursts := spans(spoilt.any(axis=1)):
+    if bursts := spans(spoilt.max(axis=1)):
         ions, error_snr = predict(padded[own], spoilt)
         ions[:FILTER_DELAY] = 0
         ions, doubtful = np.pad(ions, (LEAD, TAIL)), doubtful or error_snr > TOLERATED_SNR
@@ -101,7 +101,7 @@ def _take_out(padded: np.ndarray, transient: np.ndarray) -> tuple[list[int], np.
         left = left or any(not _is_clipping(transient, power, a, b) for a, b in lasting)
         found = [
             (a, b)
-            for a, b in spans(cells.any(axis=1))
+            for a, b in spans(cells.max(axis=1))
             if (cells[a:b] & ~spoilt[a:b]).any() and not _is_clipping(transient, power, a, b)
         ]
         if not found:

@@ -26,13 +26,13 @@ def predict(samples: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, float]:
     """
     hop = max(1 << (samples.size // STEPS).bit_length() - 1, HOP)
     spectra = frame_spectra(np.pad(samples, (3 * hop, 4 * hop)), 4 * hop, hop)
-    inside = np.arange(len(spectra))
-    inside = (inside >= 3) & (inside < samples.size // hop)
+    steps = np.arange(len(spectra))
+    inside = (steps >= 3) & (steps < samples.size // hop)
     power = power_of(spectra[inside])
     level = np.median(power, axis=0)
     noise = max(float(np.quantile(level, 0.25)) / np.log(2), hop / 8)
     # The share of each step's frame that is spoilt, in each of the spectrogram's bands.
-    ends = (np.arange(len(spectra)) + 1) * (hop // HOP)
+    ends = (steps + 1) * (hop // HOP)
     count = np.concatenate([np.zeros((1, cells.shape[1]), np.int32), cells.cumsum(0, np.int32)])
     first, last = ((ends + n).clip(0, len(cells)) for n in (-4 * hop // HOP, FRAME // HOP - 1))
     spoilt = np.minimum((count[last] - count[first]) / (4 * hop // HOP), 1)
