@@ -49,6 +49,7 @@ def process_samples(
     negative: bool = False,
     calibrants: AnyPath | Sequence[AnyPath] | Sequence[float] = (),
     calibration_ppm: float = 30.0,
+    magnitude: bool = False,
 ) -> Spectrum:
     """Phase one transient, and return its spectrum, its peaks and its verdict (`result`).
 

@@ -60,6 +60,7 @@ def process(
     export: str | Sequence[str] | None = None,
     pixel_size: float | str | None = None,
     kind: str | None = None,
+    magnitude: bool | None = None,
 ) -> list[dict[str, Any]]:
     """Do what `icrphase process` does, and return the result record of each acquisition.
 

@@ -226,6 +226,9 @@ class Settings:
             example=6,
         ),
     ] = None
+    magnitude: Annotated[
+        bool, About(_yes_or_no, "Write the magnitude spectrum, to compare with. Nothing is phased.")
+    ] = False
     scans: Annotated[
         tuple[int, ...] | None,
         About(_scans, "The first and the last of a series' mean.", in_config=False, late=True),

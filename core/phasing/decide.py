@@ -34,6 +34,7 @@ PROTEIN_UNCHANGED_TURNS = 10 / 360  # the charge states of one protein can all b
 SYSTEMATIC_SIGMAS = 3.0  # times the peaks' systematic error, is no sign of a change
 REFINEMENT_GAIN = 2.0  # ln of the likelihood ratio that a refinement must win
 SHIFT_REACH_TURNS = 0.5  # a shift of more than this needs a search
+AS_ASKED = "Magnitude was asked for."
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Decision:
         if self.function:
             return None
         cause = self.evidence.objection or "no function was found"
+        if cause == AS_ASKED:
+            return cause
         if self.origin == "manual":
             return f"The given phase function is refused: {cause}. Check its coefficients."
         stale = "The stored function does not fit, and " if self.refuted else ""
@@ -85,6 +88,8 @@ def decide(
 
     `candidates` come most trusted first. Unless `thorough`, the slowest search is left out.
     """
+    if settings.magnitude:
+        return Decision(Evidence(objection=AS_ASKED))
     lines, peaks = readings.readable, readings.peaks
     if readings.unreadable_u.size and not len(peaks):
         return _without_reference_peaks(lines, settings, candidates)

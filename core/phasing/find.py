@@ -46,6 +46,6 @@ def find_phase(
             detected = detect_peaks(detected.signal, slope_of(timing))
         readings = read_phases(detected)
         decision = decide(readings, acquisition, settings, candidates)
-        if decision.function or not readings.peaks.assume_delay:
+        if decision.function or settings.magnitude or not readings.peaks.assume_delay:
             break
     return decision, detected

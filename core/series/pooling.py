@@ -90,7 +90,7 @@ def decide_run(
     thorough: bool,
 ) -> Decision:
     """As for one spectrum, but each scan's ion load may move its peaks a little."""
-    if candidates and not settings.phase and settings.method != "qi":
+    if candidates and not (settings.phase or settings.magnitude) and settings.method != "qi":
         stored = candidates[0]
         if evidence := review(pool, acquisition, stored.function):
             origin = "refined" if stored.predicted else "stored"

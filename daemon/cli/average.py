@@ -22,6 +22,7 @@ def average(
     baseline: o.Baseline = None,
     drift_correction: o.DriftCorrection = None,
     min_snr: o.MinSnr = None,
+    magnitude: o.Magnitude = None,
     calibrants: o.Calibrants = None,
     calibration_ppm: o.CalibrationPpm = None,
     export: o.Export = None,

@@ -39,6 +39,10 @@ DriftCorrection = Annotated[
 MinSnr = Annotated[
     float | None, Option(metavar="N", help="Where the peak list starts. Default: about 6.")
 ]
+Magnitude = Annotated[
+    bool | None,
+    Option("--magnitude/--no-magnitude", help="Write the magnitude spectrum, to compare with."),
+]
 Method = Annotated[str | None, Option(metavar="NAME", help="autophaser (default) or qi.")]
 Phid = Annotated[bool | None, Option("--phid/--no-phid", help="Also write the phased transient.")]
 Profile = Annotated[

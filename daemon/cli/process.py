@@ -31,6 +31,7 @@ def process(
     baseline: o.Baseline = None,
     drift_correction: o.DriftCorrection = None,
     min_snr: o.MinSnr = None,
+    magnitude: o.Magnitude = None,
     calibrants: o.Calibrants = None,
     calibration_ppm: o.CalibrationPpm = None,
     export: o.Export = None,

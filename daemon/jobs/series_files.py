@@ -21,7 +21,7 @@ from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import Findings, describe_mean, describe_spectrum, overruled
 from ..output.describe_masses import with_calibration
 from ..output.journal import KEPT_AS, Journal
-from ..output.record import SeriesFacts
+from ..output.record_series import SeriesFacts
 from ..output.tables import SCANS, write_scans
 from .exported import run_of, write_exports
 from .order import Emit, Order, Product

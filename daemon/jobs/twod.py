@@ -17,7 +17,7 @@ from ...core.twod.transform import write_spectrum as write_2d
 from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum, overruled
 from ..output.describe_masses import with_calibration
-from ..output.record import TwoDFacts
+from ..output.record_series import TwoDFacts
 from ..output.tables import PEAKS_2D, write_peaks_2d
 from .contents import file_sha1
 from .exported import write_exports

@@ -9,7 +9,7 @@ from ...core.masses import library
 from ...core.masses.recalibrate import Recalibration, rms
 from ..paths import shown
 from .describe import Findings
-from .record import MassCalibration, ScanShifts
+from .record_masses import MassCalibration, ScanShifts
 from .vitals import REFERENCE_MZ
 
 NOTED_ROUNDING_PPM = 0.3  # a list's rounding beyond this is a large part of the error that is left

@@ -12,7 +12,8 @@ from ...core.formats.xy import write_xy
 from ...core.settings import Settings
 from ...core.spectrum.artefacts import ION
 from ..paths import file_uri
-from .record import MassCalibration, Phase
+from .record import Phase
+from .record_masses import MassCalibration
 
 SUFFIXES = {"mzml": ".mzML", "xy": ".xy"}
 

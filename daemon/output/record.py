@@ -5,7 +5,6 @@ never set is not written, so a record of an earlier release comes back as it was
 a default. describe.py is the one place that builds a record.
 """
 
-import builtins
 import hashlib
 import os
 from dataclasses import asdict, replace
@@ -13,12 +12,14 @@ from pathlib import Path
 from types import GenericAlias, UnionType
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
+from pydantic import Field, create_model, field_validator
 
 from ...core.acquisition import Acquisition, Calibration, Conditions
-from ...core.masses.scale import Scale
 from ...core.settings import DECLARED, Setting, Settings
 from ..paths import identity, shown, usable
+from .part import Part
+from .record_masses import MassCalibration
+from .record_series import SeriesFacts, TwoDFacts
 
 RECORD_VERSION = 1
 
@@ -29,20 +30,6 @@ Kind = Literal["spectrum", "lc", "imaging", "2d"]
 def job_id(source: Path | str, root: Path | str) -> str:
     """Names the result of a source in an output tree, in 16 hexadecimal digits."""
     return hashlib.sha256(os.fsencode(f"{identity(source)}\0{identity(root)}")).hexdigest()[:16]
-
-
-class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True)
-
-    def plain(self) -> dict[str, Any]:
-        """As JSON holds it. Not by pydantic's JSON mode, which refuses some file names."""
-        return _listed(self.model_dump(exclude_unset=True))
-
-
-def _listed(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _listed(item) for name, item in value.items()}
-    return [_listed(item) for item in value] if isinstance(value, tuple | list) else value
 
 
 class BurstsAndSpikes(Part):
@@ -167,45 +154,6 @@ class Mean(Part):
     """Of `icrphase average`."""
 
 
-class ScanShifts(Part):
-    """How many scans had their own frequency shift taken off, and by what."""
-
-    by_calibrants: int
-    by_common_ions: int
-    unshifted: int
-    largest_shift_hz: float
-
-
-class MassCalibration(Part):
-    """What the masses rest on. Errors are RMS, over the calibrants that were used."""
-
-    status: Literal["internal", "external"]
-    reason: str | None
-    """Why it is external, if calibrants were given."""
-    given: str | None = None
-    """A fingerprint of the lists that were given."""
-    count: int | None = None
-    outliers: int | None = None
-    """Further matches, which lie far from all the others."""
-    range_mz: builtins.list[float] | None = None
-    """Beyond it, only the law is extrapolated."""
-    before_ppm: float | None = None
-    external_ppm: float | None = None
-    """The instrument's error with its sign, at m/z 400 or the nearest end of `range_mz`."""
-    held_out_ppm: float | None = None
-    """Of each calibrant under the fit to the others. Null for one lock mass."""
-    false_alarm: float | None = None
-    terms: builtins.list[str] | None = None
-    scale: Scale | None = None
-    """The ML constants that were written, and the corrections beyond them."""
-    law_alone_ppm: float | None = None
-    """How far masses by those constants, as DataAnalysis computes them, are from peaks.csv."""
-    law_alone_worst_ppm: float | None = None
-    scans: ScanShifts | None = None
-    list: str | None = None
-    """The one that was found in the spectrum."""
-
-
 class Contents(Part):
     """Checksums of the source's files."""
 
@@ -223,33 +171,6 @@ class FileMark(Part):
 class PeakCounts(Part):
     ions: int
     artefacts: int
-
-
-class SeriesFacts(Part):
-    scans: int
-    absorption: int
-    magnitude: int
-    cut_last_scan: bool
-    ms_levels: str | None = None
-    """`listed` for each scan, the `method`'s for all, or `unknown` in a data-dependent run."""
-
-
-class TwoDFacts(Part):
-    window: str
-    rows: int
-    rows_planned: int
-    shape: list[int]
-    demodulation_hz: float
-    nominal_demodulation_hz: float | None
-    nyquist_hz: float
-    folds: int
-    vertical_phase: list[float] | None
-    vertical_fom: float | None
-    vertical_peaks_used: int
-    vertical_residual_deg: float | None
-    vertical_false_alarm: float
-    overridden: list[str]
-    peaks: int
 
 
 # The settings that every release has recorded. A record that lacks another was made with that one's

@@ -89,10 +89,9 @@ def _complete(db: sa.Connection, known: dict[str, Any], new: dict[str, Any]) -> 
 
 def _says_nothing_of_the_instrument(record: Record) -> bool:
     averaged = record.mean and record.mean.sources
-    misguided = (
-        record.status == "magnitude" and record.settings and record.settings.plain()["phase"]
-    )
-    return bool(averaged or misguided)
+    given = record.settings.plain() if record.settings else {}
+    chosen = record.status == "magnitude" and (given.get("phase") or given.get("magnitude"))
+    return bool(averaged or chosen)
 
 
 def _method(record: Record) -> str:

@@ -32,6 +32,7 @@ OTHER = {
     "vertical_phase": ("--vertical-phase 1,2", [1, 2]),
     "drift_correction": ("--no-drift-correction", False),
     "min_snr": ("--min-snr 9", 9),
+    "magnitude": ("--magnitude", True),
     "scans": ("--scans 1-1", [1, 1]),
     "calibrants": ("--calibrants cho", ["cho"]),
     "calibration_ppm": ("--calibration-ppm 7", 7),
