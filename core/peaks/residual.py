@@ -1,0 +1,88 @@
+"""What the fitted peaks leave of the spectrum, under the window that shows a further one best."""
+
+import numpy as np
+from scipy import fft
+
+from ..fourier.local import around, vertex_at
+from ..fourier.noise import Noise
+from ..fourier.reweight import times
+from ..fourier.turns import unit_phasors
+from ..numerics.blocks import in_blocks
+from .fit import Model, Peaks
+from .taper import REACH_POINTS, Taper, tapered_shape
+
+MOST_MATCHED = 6.0  # e-foldings; a steeper window could not be undone in single precision
+REACHES = (32, 64, REACH_POINTS)  # points; a weak peak is subtracted over fewer
+NEAR_POINTS = 12  # on each side of a peak, within which a misfit is its own
+
+
+class Residual:
+    """It lives for one search, and follows the peaks that it is shown."""
+
+    def __init__(self, model: Model, decay: float) -> None:
+        taper, self.decay = Taper(), round(2 * min(decay, MOST_MATCHED)) / 2
+        self.shape = tapered_shape(taper, self.decay)
+        self.noise_gain = float(taper.norms(np.array([self.decay]))[0])
+        self.values = times(model.bare, lambda time: taper(time) * np.exp(-self.decay * time))
+        self._model, self._taken = model, Peaks.empty()
+
+    def follow(self, peaks: Peaks) -> None:
+        """Leave these peaks out, and no others. One whose position is the same has not changed."""
+        _, old, new = np.intersect1d(self._taken.position, peaks.position, False, True)
+        gone, come = (
+            table[np.delete(np.arange(len(table)), same)]
+            for table, same in ((self._taken, old), (peaks, new))
+        )
+        both, sign = Peaks.joined([gone, come]), np.r_[np.ones(len(gone)), -np.ones(len(come))]
+        amplitude = sign * both.amplitude * self._model.phasors(both)
+        centre, kind = np.rint(both.position).astype(np.intp), np.searchsorted(REACHES, both.reach)
+        for number, reach in enumerate(REACHES):
+            rows = np.flatnonzero(kind == number)
+            aside = both.position[rows] - centre[rows]
+            added = self.shape.spectra(amplitude[rows], both.decay[rows], aside, reach)
+            points = centre[rows, None] + np.arange(-reach, reach + 1)
+            np.add.at(self.values, points.clip(0, self.values.size - 1).ravel(), added.ravel())
+        self._taken = peaks
+
+    def points_above(self, snr: float, noise: Noise, start: int) -> np.ndarray:
+        """Where the magnitude is `snr` times the noise. `noise` is that without a window."""
+
+        def above(a: int, b: int) -> np.ndarray:
+            floor = snr * self.noise_gain * noise.least(a, b)
+            return np.flatnonzero(abs(self.values[a:b]) > floor) + a
+
+        return np.concatenate(in_blocks(above, start, self.values.size - 2))
+
+    def maxima(self, points: np.ndarray, model: Model | None) -> tuple[np.ndarray, np.ndarray]:
+        """The position and the height of those `points` that are maxima.
+
+        That is in absorption under `model`, or else in magnitude.
+        """
+        three = points[:, None] + np.arange(-1, 2)
+        level = abs(values := self.values[three])
+        if model:
+            turns = model.function.turns(three / (self.values.size - 1)) + model.error.at(three)
+            level = (values * unit_phasors(-turns)).real
+        top = (level[:, 1] >= level[:, 0]) & (level[:, 1] > level[:, 2])
+        shift, height = vertex_at(level[top], np.ones(top.sum(), np.intp))
+        return points[top] + shift, height
+
+    def signals(self, at: Peaks, *kept: Peaks) -> tuple[np.ndarray, np.ndarray]:
+        """The times, and what is left around each of `at` along the transient, brought to rest.
+
+        The `kept` peaks, one of each table for each of `at`, are put back in.
+        """
+        centre = np.rint(at.position).astype(np.intp)
+        time = np.arange(1, NEAR_POINTS) / NEAR_POINTS
+        rows = fft.ifftshift(around(self.values, centre, NEAR_POINTS)[:, :-1], axes=1)
+        left = fft.ifft(rows)[:, 1:NEAR_POINTS] * (NEAR_POINTS * np.exp(self.decay * time))
+        for peaks in kept:
+            rate = 1j * np.pi * (peaks.position - centre) - peaks.decay
+            start = peaks.amplitude * self._model.phasors(peaks)
+            left += start[:, None] * np.exp(np.outer(rate, time))
+        return time, left * unit_phasors(np.outer(centre - at.position, time) / 2)
+
+    def left_by(self, peaks: Peaks) -> np.ndarray:
+        """The root of the energy that is left around each peak, beyond the noise."""
+        excess = abs(self.signals(peaks)[1]) ** 2 - 2 * NEAR_POINTS * peaks.noise[:, None] ** 2
+        return np.sqrt((excess.sum(axis=1) / NEAR_POINTS).clip(0))
