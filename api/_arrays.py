@@ -39,7 +39,7 @@ def process_samples(
     calibration: float | Sequence[float],
     *,
     window: str = "half-hann",
-    zero_fill: int = 1,
+    zero_fill: int | None = None,
     baseline: bool = True,
     drift_correction: bool = True,
     min_snr: float | None = None,

@@ -98,8 +98,10 @@ def _load(folder: AnyPath) -> Spectrum:
 
 def public_peaks(listed: np.ndarray, instrument_mz: np.ndarray) -> np.ndarray:
     """The core's peak list with the columns of peaks.csv, and its flags as words."""
-    peaks = np.zeros(listed.size, [*PEAK.descr[:-1], ("flag", "U16"), ("instrument_mz", "<f8")])
-    for name in (PEAK.names or ())[:-1]:
+    flag = (PEAK.names or ()).index("flag")
+    before, after = PEAK.descr[:flag], PEAK.descr[flag + 1 :]
+    peaks = np.zeros(listed.size, [*before, ("flag", "U16"), ("instrument_mz", "<f8"), *after])
+    for name, *_ in before + after:
         peaks[name] = listed[name]
     peaks["flag"], peaks["instrument_mz"] = np.array(FLAGS)[listed["flag"]], instrument_mz
     return peaks

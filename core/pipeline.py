@@ -27,7 +27,6 @@ from .phasing.find import expected_function, find_phase, slope_of
 from .phasing.function import PhaseFunction
 from .phasing.selection import read_phases
 from .settings import Settings
-from .spectrum.auto import may_be_sharp
 from .spectrum.make import Spectrum, Taker, list_peaks, make_spectrum, take_nothing
 from .transient.demodulation import Signal, demodulate
 from .transient.interference import NO_INTERFERENCE, Interference, remove_interference
@@ -91,7 +90,7 @@ def correct_transient(
 ) -> Signal:
     """Step 1: take out interference, transform, and take out the shared drift and sidebands."""
     transient, found = remove_interference(transient)
-    signal = Signal.of(transient, acquisition, may_be_sharp(settings), clipped or found.clipped)
+    signal = Signal.of(transient, acquisition, clipped or found.clipped)
     signal = replace(signal, interference=removed + found)
     envelope = shared_envelope(transient, signal.spectrum, acquisition)
     if not (settings.drift_correction and envelope and envelope.is_removable):

@@ -13,17 +13,29 @@ from typing import Annotated, Any, get_args
 from .errors import BadSettings, wrong_value
 from .text import number
 
-WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann", "exponential")
+CONTINUED = "continued"  # an exponential, under which the fitted peaks outlast the transient
+WINDOWS: tuple[str, ...] = (
+    "none",
+    "half-hann",
+    "half-sine",
+    "shifted-sine",
+    "kilgour",
+    "hann",
+    "exponential",
+)
+WINDOWS += (CONTINUED,)
 AUTO = "auto"  # no window yet: spectrum/auto.py chooses one
 METHODS = ("autophaser", "qi")
 EXPORTS = ("mzml", "xy")
 KINDS = ("lc", "imaging", "2d")
 WINDOW_2D = "shifted-sine"  # as in the paper: a modulation does not decay
 # The windows that take a number: its default and its range. It is where the window peaks, as a
-# share of its length; or for the exponential, by how many e-foldings it falls.
+# share of its length; or for the exponential ones, by how many e-foldings it falls.
 NUMBERS = {"shifted-sine": (0.15, 0, 0.5), "kilgour": (0.05, 0, 0.5), "exponential": (1.0, -1, 10)}
+NUMBERS[CONTINUED] = (0.0, -1, 10)
 LOWEST_SNR = 2.0  # below this, a peak list is a list of the noise
 ALIASES = {"full-hann": "hann", "shifted-sine-bell": "shifted-sine", "sine-bell": "shifted-sine"}
+UNSAID: Any = None  # the default of a setting that follows from others
 YES, NO = ("true", "t", "yes", "y", "on", "1"), ("false", "f", "no", "n", "off", "0")
 
 
@@ -123,8 +135,8 @@ def _window(given: Any) -> str:
 
 
 def _window_2d(given: Any) -> str:
-    """A modulation does not decay, so `auto` has nothing to choose by."""
-    return _window(WINDOW_2D if _window(given) == AUTO else given)
+    """A modulation does not decay, so `auto` has nothing to choose by, or to continue."""
+    return _window(WINDOW_2D if _window(given).startswith((AUTO, CONTINUED)) else given)
 
 
 def _scans(given: Any) -> tuple[int, ...]:
@@ -159,6 +171,11 @@ def _pixel_um(given: Any) -> tuple[float, ...]:
     raise ValueError("micrometres, as in 50 or 50x20")
 
 
+def usual_zero_fill(window: str) -> int:
+    """The sharpest peaks need two doublings, to have 2.5 points across their FWHM."""
+    return 2 if window.startswith((AUTO, CONTINUED)) else 1
+
+
 @dataclass(frozen=True)
 class About:
     """What a field of `Settings` declares beside its type and its default."""
@@ -180,7 +197,8 @@ class Settings:
         About(
             _window,
             "auto takes the sharpest window that each transient allows. Others are none, "
-            "half-hann, half-sine, exponential[:F], shifted-sine[:F], kilgour[:F] and hann. "
+            "half-hann, half-sine, exponential[:F], continued[:F], shifted-sine[:F], kilgour[:F] "
+            "and hann. "
             "Without this setting it is half-hann. 2D spectra take shifted-sine, unless a window "
             "is named.",
         ),
@@ -189,8 +207,19 @@ class Settings:
         str, About(_window_2d, "2D: the window. It is `window`, if that is named.", in_config=False)
     ] = WINDOW_2D
     zero_fill: Annotated[
-        int, About(_number(0, 4, whole=True), "Doublings of the transient's length, from 0 to 4.")
-    ] = 1
+        int,
+        About(
+            _number(0, 4, whole=True),
+            "Doublings of the transient's length, from 0 to 4. By default 1, or 2 under auto.",
+            example=2,
+        ),
+    ] = UNSAID
+    zero_fill_2d: Annotated[
+        int,
+        About(
+            _number(0, 4, whole=True), "2D: `zero_fill` if that is given, or 1.", in_config=False
+        ),
+    ] = UNSAID
     baseline: Annotated[bool, About(_yes_or_no, "Correct the baseline of absorption spectra.")] = (
         True
     )
@@ -275,6 +304,12 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in DECLARED:
             object.__setattr__(self, setting.name, setting.checked(getattr(self, setting.name)))
+        if self.zero_fill_2d is UNSAID:
+            object.__setattr__(
+                self, "zero_fill_2d", 1 if self.zero_fill is UNSAID else self.zero_fill
+            )
+        if self.zero_fill is UNSAID:
+            object.__setattr__(self, "zero_fill", usual_zero_fill(self.window))
 
     def for_each_scan(self) -> "Settings":
         """Without the settings that only count when a series' outputs are written."""

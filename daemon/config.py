@@ -70,7 +70,8 @@ def _key(setting: Setting) -> Any:
             raise ValueError(re.sub(f"^{setting.key} ", "this ", str(error)).rstrip(".")) from None
 
     field = _field(setting.default, setting.about.description)
-    return Annotated[setting.type, BeforeValidator(check)], field
+    kind = setting.type | None if setting.default is None else setting.type
+    return Annotated[kind, BeforeValidator(check)], field
 
 
 class _Watching(BaseModel):

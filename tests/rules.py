@@ -7,12 +7,13 @@ from unittest import mock
 import numpy as np
 
 from icrphase.core.fourier.turns import wrap
+from icrphase.core.peaks import search
 from icrphase.core.phasing import rules, selection
 from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.find import expected_function, find_phase
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum import artefacts, dips, gains, maxima, peaks
+from icrphase.core.spectrum import artefacts, dips, gains
 from icrphase.core.spectrum.make import make_spectrum
 from icrphase.core.transient import envelope, traces
 from tests import cases, drifts, proteins
@@ -29,13 +30,10 @@ NAMES = {
         breaks_shown_slope leaves_signal_unconfirmed decay_before_detection""",
     selection: """is_blended is_at_a_multiple is_unsure is_an_unsure_cluster may_be_noise
         is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
-    artefacts: """is_excused_by_overlap is_far_off is_steady_and_far_off is_steadier_than_ions
-        is_sideband is_off_at_a_multiple follows_parent is_alone_at_a_multiple is_off_in_an_image
-        is_among_off_images is_faint_at_a_multiple is_dwarfed_and_follows_parent
-        stays_while_ions_drift is_in_a_harmonic_series""",
+    search: "may_be_a_doublet may_be_a_lobe is_twin is_shoulder",
+    artefacts: """is_excused_by_overlap is_far_off is_pickup is_sideband is_a_known_sideband
+        is_off_in_an_image is_among_off_images is_in_a_harmonic_series""",
     dips: "is_mostly_lost",
-    maxima: "rides_on_a_flank is_twin",
-    peaks: "is_an_artefacts_maximum is_in_an_image is_made_by_neighbours is_a_ripple",
     gains: "cannot_show_gain",
 }
 RULES = {name: module for module, names in NAMES.items() for name in names.split()}

@@ -14,7 +14,7 @@ from scipy import fft, special
 from ..numerics.blocks import BLOCK, in_blocks
 from ..numerics.buffers import empty
 from ..settings import Window
-from .local import around, overlapping
+from .local import overlapping
 from .windows import BARE, shape
 
 Factor = Callable[[np.ndarray], np.ndarray]  # takes shares of the transient
@@ -46,21 +46,12 @@ def softened(bare: np.ndarray) -> np.ndarray:
     return result
 
 
-def windowed(bare: np.ndarray, window: Window, only: np.ndarray | None = None) -> np.ndarray | None:
-    """The spectrum under `window`, or None if that has no short kernel.
-
-    With `only`, which numbers rows of ROW points, the other rows may be left at zero.
-    """
-    if window == BARE:
+def windowed(bare: np.ndarray, window: Window, aside: float = 0.0) -> np.ndarray | None:
+    """The spectrum under `window`, `aside` points further up. None if that has no short kernel."""
+    if window == BARE and not aside:
         return bare
-    if (taps := _window_taps(window)) is None:
-        return None
-    if only is None:
-        return _by_products(bare, taps)
-    result = np.zeros((-(-bare.size // ROW), ROW), np.complex64)
-    rows = around(bare, only * ROW + ROW // 2, ROW // 2 + taps.size // 2)
-    result[only] = rows[:, :-1] @ _band(taps)
-    return result.ravel()[: bare.size]
+    taps = _window_taps(window, aside)
+    return None if taps is None else _by_products(bare, taps)
 
 
 def times(spectrum: np.ndarray, factor: Factor) -> np.ndarray:
@@ -117,9 +108,9 @@ def _taps(factor: Factor) -> np.ndarray:
     return taps[np.arange(-reach, reach + 1)]
 
 
-@lru_cache(maxsize=8)
-def _window_taps(window: Window) -> np.ndarray | None:
-    return _short_taps(shape(window, _TIME))
+@lru_cache(maxsize=16)
+def _window_taps(window: Window, aside: float) -> np.ndarray | None:
+    return _short_taps(shape(window, _TIME) * np.exp(-1j * np.pi * aside * _TIME))
 
 
 def _short_taps(wanted: np.ndarray) -> np.ndarray | None:

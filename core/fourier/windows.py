@@ -6,11 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..settings import Window
+from ..settings import CONTINUED, Window
 
 HALF_HANN, BARE = Window(), Window("none")
 SMOOTH_ROWS = 128
 SINE_BELL = Window("shifted-sine", 0.5)  # what the vendor's software shows
+# Of the transient's length. Peaks that fade so are as narrow as those that are cut off at its end,
+# and have no side lobe above 0.3%. They have gone by CONTINUED_TO.
+FADE_TIME, CONTINUED_TO = 1.2, 2.25
 
 
 def shape(window: Window, x: np.ndarray) -> np.ndarray:
@@ -25,6 +28,8 @@ def shape(window: Window, x: np.ndarray) -> np.ndarray:
             return np.cos(np.pi / 2 * (x - apex) / (1 - apex))
         case "exponential":
             return np.exp(-window.number * x)
+        case "continued":
+            return np.exp(-window.number * x) * (1 - x.clip(max=1) ** 6) ** 2
         case "hann":
             return np.sin(np.pi * x) ** 2
         case "kilgour" if apex > 0:
@@ -64,9 +69,16 @@ def starts_abruptly(window: Window) -> bool:
     return first_weight(window) > 1e-6
 
 
-def is_sharp(window: Window) -> bool:
-    """It keeps more of the late transient than the half-Hann: a lower FWHM, larger side lobes."""
-    return starts_abruptly(window) and bool(shape(window, np.array([0.9]))[0] > 0.05)
+def plain(window: Window) -> Window:
+    """The window on the data alone, if this one hands over to the fitted peaks."""
+    return Window("exponential", window.number) if window.name == CONTINUED else window
+
+
+def on_peaks(window: Window, x: np.ndarray) -> np.ndarray:
+    """The weight that the fitted peaks have, where `shape` is that of all else."""
+    if window.name != CONTINUED:
+        return shape(window, x) * (x <= 1)
+    return np.exp(-window.number * x - (x / FADE_TIME) ** 3)
 
 
 def height_gain(window: Window) -> float:

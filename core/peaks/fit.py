@@ -14,8 +14,8 @@ import numpy as np
 from ..fourier.local import ranges
 from ..fourier.turns import unit_phasors, wrap
 from ..numerics.columns import Columns
+from . import taper
 from .lineshape import MOST_DECAY
-from .taper import Taper, tail_levels, tapered_shape
 from .trends import Trend
 
 FOLLOWED_SIGMAS = 0.1  # a peak's tails are followed until they are this far below the noise
@@ -45,7 +45,9 @@ class Peaks(Columns):
     noise: np.ndarray  # of the spectrum without a window
     evidence: np.ndarray  # the signal-to-noise of the part that no neighbour could explain
     position_sigma: np.ndarray
-    own_error: np.ndarray  # as `error`, but by the data alone
+    own_position: np.ndarray  # as `position`, but by the data alone
+    own_position_sigma: np.ndarray
+    own_error: np.ndarray  # likewise
     error_sigma: np.ndarray  # of that
     own_decay: np.ndarray  # likewise
     decay_sigma: np.ndarray
@@ -58,8 +60,13 @@ class Peaks(Columns):
     @property
     def reach(self) -> np.ndarray:
         """How many points from each peak its tails still matter."""
-        distance, level = tail_levels()
-        return np.interp(-FOLLOWED_SIGMAS * self.noise / self.amplitude, -level, distance)
+        distance, level = taper.tail_levels()
+        return np.interp(-FOLLOWED_SIGMAS * self.noise / abs(self.amplitude), -level, distance)
+
+    @property
+    def size(self) -> np.ndarray:
+        """The root of each one's energy in the fit."""
+        return self.amplitude * taper.norms(self.decay)
 
     def groups(self) -> np.ndarray:
         """The number of each peak's group. A long run of peaks is cut at wide gaps."""
@@ -81,19 +88,23 @@ class Model:
     """The data, and all that is expected of a peak in them."""
 
     bare: np.ndarray  # the complex spectrum without a window, with one zero fill
-    function: Phase
+    function: Phase | None
     error: Trend  # in turns
     decay: Trend
-    taper: Taper = Taper()
+
+    def turns(self, position: np.ndarray) -> np.ndarray:
+        """The function's phase."""
+        u = position / (self.bare.size - 1)
+        return self.function.turns(u) if self.function else 0 * u
 
     def phasors(self, peaks: Peaks) -> np.ndarray:
         """e^(i · phase) of each peak at the first sample."""
-        return unit_phasors(self.function.turns(peaks.position / (self.bare.size - 1)) + peaks.error)
+        return unit_phasors(self.turns(peaks.position) + peaks.error)
 
     def delays(self, position: np.ndarray) -> np.ndarray:
         """From excitation to detection, as shares of the transient."""
         last = self.bare.size - 1
-        return 2 * self.function.slope(position / last) / last
+        return 2 * self.function.slope(position / last) / last if self.function else 0 * position
 
     def overlaps(
         self, peaks: Peaks, phasors: np.ndarray, own: np.ndarray, other: np.ndarray
@@ -101,7 +112,7 @@ class Model:
         """Of each `other` peak at unit amplitude with its `own`, times 1, t and t²."""
         apart = peaks.position[own] - peaks.position[other]
         rate = peaks.decay[own] + peaks.decay[other] + 1j * np.pi * apart
-        return self.taper.overlaps(rate) * (phasors[own].conj() * phasors[other])
+        return taper.overlaps(rate) * (phasors[own].conj() * phasors[other])
 
 
 def refine(model: Model, peaks: Peaks, changed: np.ndarray | bool = True) -> Peaks:
@@ -109,7 +120,7 @@ def refine(model: Model, peaks: Peaks, changed: np.ndarray | bool = True) -> Pea
     if not (changed := np.broadcast_to(changed, len(peaks))).any():
         return peaks
     peaks = Peaks(*(column.copy() for column in vars(peaks).values()))
-    group, shape, phasors = peaks.groups(), tapered_shape(model.taper), model.phasors(peaks)
+    group, shape, phasors = peaks.groups(), taper.tapered_shape(), model.phasors(peaks)
     size = np.bincount(group)[group]
     rows = np.flatnonzero(np.bincount(group, changed)[group])
     rows = rows[np.argsort(size[rows], kind="stable")]
@@ -163,7 +174,7 @@ def _step(
     blocks[:, ::2, ::2] = blocks[:, 1::2, 1::2] = paired.real
     blocks[:, 1::2, ::2], blocks[:, ::2, 1::2] = paired.imag, -paired.imag
 
-    # What x does to the phase error, in turns, and to the decay. The function turns as a peak moves.
+    # What x does to the phase error, in turns, and to the decay. A peak that moves turns its phase.
     effects = np.zeros((2, rows.size, 4))
     effects[0, :, 1], effects[0, :, 3], effects[1, :, 2] = 1, -model.delays(peaks.position), -1
     effects /= np.array([2 * np.pi * amplitude, amplitude])[:, :, None]
@@ -188,14 +199,21 @@ def _step(
     undrawn, sigma = (off + moves) * (1 / by_data - 1), np.sqrt(abs(variance) / by_data)
     error, decay = peaks.error + moves[0], (peaks.decay + moves[1]).clip(LEAST_DECAY, MOST_DECAY)
     height = amplitude + step[:, 0]
+    position = peaks.position + step[:, 3] / (np.pi * amplitude)
+    position_sigma = np.sqrt(abs(covariance[:, 3, 3])) * noise / (np.pi * abs(height))
+    per_turn = (covariance[:, 3] * effects[0]).sum(axis=1) * noise**2
+    per_turn /= np.pi * amplitude * variance[0]  # points that a peak moves with its phase error
+    freed = np.sqrt(abs(sigma[0] ** 2 - variance[0]))
     return replace(
         peaks,
-        position=peaks.position + step[:, 3] / (np.pi * amplitude),
+        position=position,
         amplitude=height,
         error=wrap(error),
         decay=decay,
         evidence=height * np.sqrt(abs(information)) / noise,
-        position_sigma=np.sqrt(abs(covariance[:, 3, 3])) * noise / (np.pi * height),
+        position_sigma=position_sigma,
+        own_position=position + per_turn * undrawn[0],
+        own_position_sigma=np.hypot(position_sigma, per_turn * freed),
         own_error=wrap(error + undrawn[0]),
         error_sigma=sigma[0],
         own_decay=decay + undrawn[1],

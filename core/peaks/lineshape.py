@@ -21,12 +21,20 @@ from ..fourier.local import around
 TIMES = 20  # that describe a signal to 1e-4, up to MOST_DECAY and a few points from its centre
 MOST_DECAY = 36.0  # e-foldings
 STEPS = 1024  # in a transient, of the integral over the apodization
+UNDAMPED_FWHM = 1.2  # points
 
 Weight = Callable[[np.ndarray], np.ndarray]  # takes shares of the transient
 
 
+def fwhm(decay: np.ndarray) -> np.ndarray:
+    """Of an absorption peak without apodization, in points, to within a tenth."""
+    return np.hypot(UNDAMPED_FWHM, 2 / np.pi * decay)
+
+
 @dataclass(frozen=True)
 class LineShape:
+    """The spectra of peaks under one apodization."""
+
     time: np.ndarray
     offsets: np.ndarray  # in points from a peak's centre, evenly spaced
     matrix: np.ndarray  # time, offset
@@ -38,7 +46,7 @@ class LineShape:
         basis = chebyshev.chebvander(2 * t / end - 1, TIMES - 1)
         basis = basis @ np.linalg.inv(chebyshev.chebvander(nodes, TIMES - 1))
         columns = np.arange(-reach * per_point, reach * per_point + 1)
-        sums = fft.fft(basis.T * weight(t) / STEPS, 2 * STEPS * per_point)[:, columns]
+        sums = fft.fft(basis.T * weight(t) / STEPS, 4 * STEPS * per_point)[:, 2 * columns]
         offsets = columns / per_point
         matrix = sums * np.exp(-0.5j * np.pi * offsets / STEPS)
         return cls((end * (nodes + 1) / 2).astype("f4"), offsets, matrix.astype(np.complex64))
@@ -54,7 +62,7 @@ class LineShape:
     def spectra(
         self, amplitude: np.ndarray, decay: np.ndarray, aside: np.ndarray, inner: int | None = None
     ) -> np.ndarray:
-        """One row for each peak, at `offsets`, or only at the `inner` ones on each side."""
+        """One row for each peak, at `offsets`, or only at so many `inner` ones on each side."""
         cut = 0 if inner is None else self.offsets.size // 2 - inner
         signals = self.signals(decay, aside) * amplitude.astype(np.complex64)[:, None]
         return signals @ self.matrix[:, cut : self.offsets.size - cut]

@@ -1,4 +1,6 @@
-"""Pick-up among drifting ions: tones that have no share in their envelope."""
+"""Electronic pick-up: tones that do not decay with the ions, or have no share in their drift."""
+
+from typing import Protocol
 
 import numpy as np
 from scipy import fft
@@ -11,8 +13,12 @@ from ..transient.envelope import Envelope
 from ..transient.traces import Tones, best_tones, cut
 from .table import Lines
 
+STEADY_SIGMAS, STEADY_DECAY = 2.5, 0.08  # in e-foldings: within this of none, a line is steady
+SLOWEST_ION = 0.7  # of the usual decay: the heaviest ions collide less often
+FEWEST_TO_COMPARE = 7  # lines, whose median decay is then the ions'
+
 MOST_STEADY = 400  # lines that are looked at, the tallest first
-STEADY_DECAY, STEADY_SIGMAS = 0.8, 3.0  # e-foldings; generous, since drifting ions sweep past it
+SWEPT_DECAY = 0.8  # e-foldings that a tone may seem to decay by, as drifting ions sweep past it
 LIKELY_GAIN = 2.0  # of χ² over an ion; a tone that gains less is not much harmed by the drift
 SURE_RATIO = 1.03  # of its height as a tone to that as a usual ion: not all share a slight drift
 TRIALS = np.array([-1.5, 1.5])  # points
@@ -21,12 +27,37 @@ NEIGHBOURS = 2  # such ions are taken from its trace, in which they would hide a
 MULTIPLET, MULTIPLET_GAIN = 4, 40.0  # ions that can imitate a tone, and the χ² that shows they do
 
 
+class Decaying(Protocol):
+    """Any table of peaks with decays, in e-foldings during the transient."""
+
+    @property
+    def decay(self) -> np.ndarray: ...
+    @property
+    def decay_sigma(self) -> np.ndarray: ...
+    @property
+    def is_cluster(self) -> np.ndarray: ...
+
+
+def is_steady(lines: Decaying, usual_decay: float = np.inf) -> np.ndarray:
+    """Mark lines that do not decay while the ions clearly do, by `usual_decay` e-foldings."""
+    tolerance = STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
+    steady = (abs(lines.decay) < tolerance) & ~lines.is_cluster
+    return steady & (lines.decay < SLOWEST_ION * usual_decay - tolerance)
+
+
+def is_steadier_than_most(lines: Decaying, ions: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """Mark the lines that are steady against the median of the `ions`, if there are enough."""
+    if (decay := lines.decay[ions]).size < FEWEST_TO_COMPARE:
+        return np.zeros(lines.decay.size, bool)
+    return is_steady(lines, float(np.median(decay)))
+
+
 def find_pickup(
     spectrum: np.ndarray, lines: Lines, acquisition: Acquisition, envelope: Envelope
 ) -> Pickup:
     """The lines that fit a steady tone better than the envelope, in a half-Hann spectrum."""
     size = spectrum.size - 1
-    lines = lines[abs(lines.decay) < STEADY_DECAY + STEADY_SIGMAS * lines.decay_sigma]
+    lines = lines[abs(lines.decay) < SWEPT_DECAY + 3 * lines.decay_sigma]
     points = np.rint(lines.u[np.argsort(-lines.height)[:MOST_STEADY]] * size).astype(np.intp)
     time, values = cut(spectrum, points, acquisition)
     shapes = envelope.disturbance(time) * np.exp(-np.outer([envelope.decay, 0], time))

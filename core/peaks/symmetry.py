@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .steady import is_steadier_than_most
+from .pickup import is_steadier_than_most
 from .table import Lines
 
 SCATTER_TURNS = 0.004  # keeps the strongest peaks from deciding alone
@@ -54,12 +54,16 @@ def adjust_symmetry(lines: Lines) -> tuple[Lines, float]:
     return adjusted, float(np.median(adjustment))
 
 
-def typical_skew(lines: Lines) -> float:
-    """How asymmetric the clear peaks are, whichever way, in turns beyond their noise."""
+def typical_skew(lines: Lines, shared: bool = True) -> float:
+    """How asymmetric the clear peaks are, whichever way, in turns beyond their noise.
+
+    Unless `shared`, what they have in common does not count.
+    """
     clear = lines[(lines.skew_sigma < CLEAR_TURNS) & ~lines.blended & ~is_steadier_than_most(lines)]
-    return (
-        float(np.median(abs(clear.skew) - clear.skew_sigma)) if len(clear) >= FEWEST_CLEAR else 0.0
-    )
+    if len(clear) < FEWEST_CLEAR:
+        return 0.0
+    own = clear.skew if shared else clear.skew - np.median(clear.skew)
+    return float(np.median(abs(own) - clear.skew_sigma))
 
 
 def _design(u: np.ndarray, low: float, high: float, terms: int) -> np.ndarray:

@@ -5,7 +5,6 @@ tapered, a peak reaches no further than its neighbours. Each edge is a Gaussian'
 the overlap of two damped tones has a closed form. Times are shares of the transient.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,36 +17,33 @@ EDGE_SIGMAS = 3.0  # in that distance
 REACH_POINTS = 128  # there, such an edge leaves 1e-5 of a peak
 
 
-@dataclass(frozen=True)
-class Taper:
-    start: float = EDGE  # the middle of the rising edge
-
-    def __call__(self, time: np.ndarray) -> np.ndarray:
-        rise, fall = time / self.start - 1, (1 - time) / EDGE - 1
-        return special.ndtr(EDGE_SIGMAS * rise) * special.ndtr(EDGE_SIGMAS * fall)
-
-    def overlaps(self, rate: np.ndarray) -> np.ndarray:
-        """∫ weight · tᵐ · exp(−rate · t) dt, with a row for each m of 0, 1 and 2."""
-        rate = np.where(abs(rate) < 1e-3, 1e-3, rate)
-        return _after(self.start, self.start, rate) - _after(1 - EDGE, EDGE, rate)
-
-    def norms(self, decay: np.ndarray) -> np.ndarray:
-        """The root of the weighted energy of unit peaks."""
-        return np.sqrt(self.overlaps(2 * decay)[0])
+def weight(time: np.ndarray) -> np.ndarray:
+    rise, fall = time / EDGE - 1, (1 - time) / EDGE - 1
+    return special.ndtr(EDGE_SIGMAS * rise) * special.ndtr(EDGE_SIGMAS * fall)
 
 
-def _after(middle: float, edge: float, rate: np.ndarray) -> np.ndarray:
-    """The three integrals under a weight that rises at `middle`, and stays."""
-    variance, inverse = (edge / EDGE_SIGMAS) ** 2, 1 / rate
-    area = np.exp(rate * (rate * (variance / 2) - middle)) * inverse
-    mean = middle - rate * variance + inverse
-    return np.array([area, area * mean, area * (mean * mean + inverse * inverse + variance)])
+def overlaps(rate: np.ndarray) -> np.ndarray:
+    """∫ weight · tᵐ · exp(−rate · t) dt, with a row for each m of 0, 1 and 2."""
+    rate = np.where(abs(rate) < 1e-3, 1e-3, rate)
+    variance, inverse = (EDGE / EDGE_SIGMAS) ** 2, 1 / rate
+    # Under a weight that rises at one time and stays, each is a moment of one distribution.
+    shift, spread = inverse - rate * variance, inverse * inverse + variance
+    early, late = (np.exp(rate * (rate * (variance / 2) - t)) * inverse for t in (EDGE, 1 - EDGE))
+    area, first = early - late, EDGE * early - (1 - EDGE) * late
+    second = EDGE**2 * early - (1 - EDGE) ** 2 * late
+    mean = first + shift * area
+    return np.array([area, mean, second + shift * (first + mean) + spread * area])
+
+
+def norms(decay: np.ndarray) -> np.ndarray:
+    """The root of the weighted energy of unit peaks."""
+    return np.sqrt(overlaps(2 * decay)[0])
 
 
 @lru_cache(maxsize=16)
-def tapered_shape(taper: Taper, decay: float = 0.0) -> LineShape:
-    """The line shape under `taper`, and under a further exponential of `decay` e-foldings."""
-    return LineShape.of(lambda time: taper(time) * np.exp(-decay * time), REACH_POINTS)
+def tapered_shape(decay: float = 0.0) -> LineShape:
+    """The line shape under this weight, and under a further exponential of `decay` e-foldings."""
+    return LineShape.of(lambda time: weight(time) * np.exp(-decay * time), REACH_POINTS)
 
 
 def tail_levels() -> tuple[np.ndarray, np.ndarray]:

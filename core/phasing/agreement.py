@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fourier.turns import wrap
-from ..peaks.steady import is_steady
+from ..peaks.pickup import is_steady
 from .function import PhaseFunction
 from .reference_peaks import ReferencePeaks
 

@@ -42,6 +42,11 @@ class PhaseFunction:
         """dφ/du in turns. Divided by SW_h, it is the time from excitation to detection."""
         return _horner(u, [k * c for k, c in enumerate(self.coefficients)][1:] or [0.0])
 
+    def moved(self, by_u: float) -> "PhaseFunction":
+        """The function whose value at u is this one's at u + `by_u`."""
+        shifted = polynomial.Polynomial(self.coefficients)(polynomial.Polynomial([by_u, 1]))
+        return PhaseFunction(tuple(map(float, shifted.coef.real))) if by_u else self
+
     def plus(self, coefficients: Any) -> "PhaseFunction":
         return PhaseFunction.of(polynomial.polyadd(self.coefficients, coefficients))
 
@@ -112,7 +117,7 @@ def factors(function: PhaseFunction, size: int, start: int, stop: int) -> np.nda
     return unit_phasors(turns)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _factor_table(function: PhaseFunction, size: int) -> np.ndarray:
     table = np.empty(size, np.complex64)
 

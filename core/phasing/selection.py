@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..detection import Detection, detect_peaks
-from ..peaks.steady import is_steadier_than_most, is_steady
+from ..peaks.pickup import is_steadier_than_most, is_steady
 from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Lines, systematic_error
 from ..proteins import as_lines, in_charge_series, is_a_third_harmonic
 from ..transient.demodulation import Signal
@@ -137,7 +137,7 @@ def may_be_noise(lines: Lines) -> np.ndarray:
 
 def is_steady_among_ions(lines: Lines, among_unreadable: bool) -> np.ndarray:
     """Ions that overlap cannot show how ions decay here, so then any steady line is left out."""
-    return is_steady(lines, np.inf) if among_unreadable else is_steadier_than_most(lines)
+    return is_steady(lines) if among_unreadable else is_steadier_than_most(lines)
 
 
 def may_be_mixing_product(lines: Lines) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from ..fourier.local import around, maxima, nearest, vertex_at, within
 from ..fourier.noise import Noise, detection_limit
 from ..fourier.transform import transform
-from ..fourier.windows import BARE, HALF_HANN
+from ..fourier.windows import HALF_HANN
 from ..numerics.columns import Columns
 from ..peaks.apex import onsets
 from ..peaks.overlap import LineGroups
@@ -148,7 +148,7 @@ def find_proteins(
             found = _with(found, clusters, states)
             if series.isotope_points > TWICE_POINTS and not _mostly(_beside(by_beats, position)):
                 span = _span_widths(series, lines, last)
-                counted = read_beat_phases(signal.under(BARE), noise, series, usable, span)
+                counted = read_beat_phases(signal.bare, noise, series, usable, span)
                 counted = _with_usable_phase(counted)
                 if np.sum(counted.sigma < SHARP_TURNS) > np.sum(usable.sigma < SHARP_TURNS):
                     by_beats = Clusters.joined([by_beats, counted])

@@ -1,60 +1,50 @@
-"""Which lines are not ions. A flag needs two signs, never a poor phase from noise alone.
+"""Which peaks are not ions. A flag needs two signs, never a poor phase from noise alone.
 
-Each reason for a flag is a named rule. `error` is a line's phase less the function's, in turns.
+Each reason for a flag is a named rule. `error` is a peak's phase less that of the ions around it,
+in turns. The lines of a `Detection` are the fitted peaks here.
 """
 
 import numpy as np
 
 from ..detection import Detection
-from ..fourier.local import spill, within
-from ..fourier.turns import wrap
+from ..fourier.local import nearest, spill, within
+from ..peaks.fit import Peaks
+from ..peaks.harmonic_odds import harmonic_odds, phase_density
+from ..peaks.lineshape import fwhm
+from ..peaks.pickup import is_steadier_than_most, is_steady
+from ..peaks.search import Fit
 from ..peaks.table import Lines
 from ..proteins import is_a_third_harmonic
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
 
+ION_SCATTER_TURNS = 8 / 360  # of real ions about the function, at the least
 OFF_TURNS, OFF_SIGMAS = 25 / 360, 3.0  # few real ions are this far from the function
 FAR_OFF_TURNS, FAR_OFF_SIGMAS = 60 / 360, 4.5  # half of the height is lost; no noise does that
-CERTAIN_SIGMAS = 8.0
-SLIGHTLY_OFF_TURNS, SLIGHTLY_OFF_SIGMAS = 0.02, 2.0  # enough, if the place alone all but proves it
 SIDEBAND_REACH_HZ = 60.0  # magnetron and mains frequencies lie below this
 SIDEBAND_HEIGHT = 0.15  # of its neighbour; a deeper modulation would ruin the spectrum
 DWARFING_PARENT = 3.0  # times the line's height
-POINTS_PER_PARENT = 12  # that its four multiples cover, with their tolerance
-CHANCE = 0.001  # that an ion stands at a multiple of a taller line
-STEADY_SIGMAS, STEADY_DECAY = 3.0, 0.08  # in e-foldings: within this of none, a line is steady
+HARMONIC_ODDS = 2.0  # a lost ion is worse than a harmonic that is listed
 STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
-FEWEST_IONS = 5  # that show how ions decay here
-SLOW_QUANTILE, SLOW_SHARE, SLOW_TOLERANCES = 0.25, 0.7, 1.5  # well below the slow ions is no ion
-FAMILY_STRENGTH, FAMILY_COHERENCE = 2.5, 0.6  # Rayleigh's statistic and mean: a family has one lag
-FAMILY_SIGMAS = 2.5
 FEWEST_IMAGES = 3  # that must be off, to show that the clusters have harmonics
 
 
-def classify(detected: Detection, error: np.ndarray | None) -> np.ndarray:
-    """Return an index into FLAGS for each line. `error` is None in magnitude mode."""
-    lines = detected.lines
-    flags = np.zeros(len(lines), np.uint8)
-    kind, image = (
-        np.where(detected.harmonics.folded, FOLDED, HARMONIC),
-        image_flags(detected.images),
-    )
-    flags[stays_while_ions_drift(detected)] = PICKUP
+def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
+    """Return an index into FLAGS for each peak. `error` is None in magnitude mode."""
+    lines, image = detected.lines, image_flags(detected.images)
+    kind, flags = harmonic_flags(detected, fit, error), np.zeros(len(lines), np.uint8)
     if error is None:
-        harmonic = is_faint_at_a_multiple(detected) | is_dwarfed_and_follows_parent(detected)
         in_image = is_among_off_images(detected, lines.blended)
     else:
-        flags[is_far_off(lines, error) & (flags == ION)] = OUT_OF_PHASE
-        flags[is_steady_and_far_off(lines, error) | is_steadier_than_ions(detected, error)] = PICKUP
+        flags[is_far_off(lines, error)] = OUT_OF_PHASE
         flags[is_sideband(detected, error)] = SIDEBAND
-        harmonic = is_off_at_a_multiple(detected, error) | follows_parent(detected, error)
-        harmonic |= is_alone_at_a_multiple(detected, error)
-        in_image = is_off_in_an_image(detected, error) | is_among_off_images(
-            detected, _off(lines, error)
-        )
-    flags = np.select([in_image, harmonic], [image, kind], flags)
-    flags = np.where(is_excused_by_overlap(lines), image, flags)
+        in_image = is_off_in_an_image(detected, error)
+        in_image |= is_among_off_images(detected, _off(lines, error))
+    flags[is_a_known_sideband(detected, fit.peaks)] = SIDEBAND
+    flags[is_pickup(detected, kind == ION, error)] = PICKUP
+    flags = np.select([in_image, kind != ION], [image, kind], flags)
+    flags = np.where(is_excused_by_overlap(detected), image, flags)
     return np.where(is_in_a_harmonic_series(detected, error), HARMONIC, flags).astype(np.uint8)
 
 
@@ -62,31 +52,34 @@ def image_flags(images: np.ndarray) -> np.ndarray:
     return np.select([images > 1, images > 0], [FOLDED, HARMONIC], ION).astype(np.uint8)
 
 
-def is_excused_by_overlap(lines: Lines) -> np.ndarray:
-    """Overlap explains any phase and any damping, so only its place can tell against it."""
-    return lines.blended
+def harmonic_flags(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
+    lines, signal, as_ion = detected.lines, detected.signal, np.ones(len(detected.lines))
+    if error is not None:
+        as_ion = phase_density(error, np.hypot(lines.sigma, ION_SCATTER_TURNS))
+    drift = 2 * abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0
+    odds, folded = harmonic_odds(
+        fit.peaks, lines.turns, as_ion, detected.last, detected.acquisition.harmonic, drift
+    )
+    return np.where(odds > HARMONIC_ODDS, np.where(folded, FOLDED, HARMONIC), ION)
+
+
+def is_pickup(detected: Detection, no_harmonic: np.ndarray, error: np.ndarray | None) -> np.ndarray:
+    """It has no share in the ions' drift, or does not decay while they do, or is also far off."""
+    lines, steady, reach = detected.lines, detected.signal.pickup_u, STEADY_POINTS / detected.last
+    pickup = within(lines.u, steady - reach, steady + reach)
+    if error is None:
+        return pickup
+    ions = no_harmonic & ~_off(lines, error) & ~lines.blended
+    return pickup | is_steadier_than_most(lines, ions) | _far_off(lines, error) & is_steady(lines)
+
+
+def is_excused_by_overlap(detected: Detection) -> np.ndarray:
+    """Isotopes that overlap can show any phase and any damping, so only their place can tell."""
+    return detected.proteins.holds(detected.lines.u * detected.last)
 
 
 def is_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
     return _far_off(lines, error)
-
-
-def is_steady_and_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
-    return _far_off(lines, error) & (abs(lines.decay) < _decay_tolerance(lines))
-
-
-def is_steadier_than_ions(detected: Detection, error: np.ndarray) -> np.ndarray:
-    lines, systematic = detected.lines, _decay_tolerance(detected.lines)
-    ions = ~_off(lines, error) & (detected.harmonics.parent < 0) & ~lines.blended
-    slow = np.quantile(lines.decay[ions], SLOW_QUANTILE) if ions.sum() >= FEWEST_IONS else 0.0
-    return (abs(lines.decay) < systematic) & (
-        lines.decay < SLOW_SHARE * slow - SLOW_TOLERANCES * systematic
-    )
-
-
-def stays_while_ions_drift(detected: Detection) -> np.ndarray:
-    steady, reach = detected.signal.pickup_u, STEADY_POINTS / detected.last
-    return within(detected.lines.u, steady - reach, steady + reach)
 
 
 def is_sideband(detected: Detection, error: np.ndarray) -> np.ndarray:
@@ -96,26 +89,15 @@ def is_sideband(detected: Detection, error: np.ndarray) -> np.ndarray:
     return _far_off(lines, error) & (lines.height < SIDEBAND_HEIGHT * beside)
 
 
-def is_off_at_a_multiple(detected: Detection, error: np.ndarray) -> np.ndarray:
-    """In a dense spectrum some ions match a multiple by chance, so the phase must speak too."""
-    lines = detected.lines
-    telling = _dwarfed(detected) | (abs(error) > CERTAIN_SIGMAS * lines.sigma)
-    return (detected.harmonics.parent >= 0) & (
-        _far_off(lines, error) | (_off(lines, error) & telling)
-    )
-
-
-def follows_parent(detected: Detection, error: np.ndarray) -> np.ndarray:
-    return _has_its_familys_lag(
-        detected, (detected.harmonics.parent >= 0) & _off(detected.lines, error)
-    )
-
-
-def is_alone_at_a_multiple(detected: Detection, error: np.ndarray) -> np.ndarray:
-    """In a sparse spectrum, only a sharp phase that agrees well outweighs such a place."""
-    sigma = detected.lines.sigma
-    off = abs(error) > SLIGHTLY_OFF_SIGMAS * sigma + SLIGHTLY_OFF_TURNS
-    return _no_coincidence(detected) & (off | (sigma > SLIGHTLY_OFF_TURNS))
+def is_a_known_sideband(detected: Detection, peaks: Peaks) -> np.ndarray:
+    """It stands where a modulation that was measured, and left in, puts one of a taller peak."""
+    envelope, found = detected.signal.envelope, np.zeros(len(peaks), bool)
+    for term in envelope.modulations if envelope and not detected.signal.corrected else ():
+        for place in peaks.position + 2 * term.cycles * np.array([[-1], [1]]):
+            parent = peaks[nearest(peaks.position, place)]
+            in_place = abs(parent.position - place) < fwhm(parent.decay) / 2
+            found |= in_place & (peaks.amplitude < 2 * term.height * parent.amplitude)
+    return found
 
 
 def is_off_in_an_image(detected: Detection, error: np.ndarray) -> np.ndarray:
@@ -138,54 +120,9 @@ def is_in_a_harmonic_series(detected: Detection, error: np.ndarray | None) -> np
     return third & (2 * np.count_nonzero(_off(lines, error)[third]) > third.sum())
 
 
-def is_faint_at_a_multiple(detected: Detection) -> np.ndarray:
-    height = detected.lines.height
-    return _no_coincidence(detected) & (
-        height[detected.harmonics.parent] > DWARFING_PARENT**2 * height
-    )
-
-
-def is_dwarfed_and_follows_parent(detected: Detection) -> np.ndarray:
-    return _dwarfed(detected) & _has_its_familys_lag(detected, _dwarfed(detected))
-
-
 def _off(lines: Lines, error: np.ndarray) -> np.ndarray:
     return abs(error) > np.maximum(OFF_TURNS, OFF_SIGMAS * lines.sigma)
 
 
 def _far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
     return abs(error) > np.maximum(FAR_OFF_TURNS, FAR_OFF_SIGMAS * lines.sigma)
-
-
-def _decay_tolerance(lines: Lines) -> np.ndarray:
-    return STEADY_SIGMAS * lines.decay_sigma + STEADY_DECAY
-
-
-def _dwarfed(detected: Detection) -> np.ndarray:
-    height, parent = detected.lines.height, detected.harmonics.parent
-    return (parent >= 0) & (height[parent] > DWARFING_PARENT * height)
-
-
-def _no_coincidence(detected: Detection) -> np.ndarray:
-    lines = detected.lines
-    taller = len(lines) - np.searchsorted(np.sort(lines.height), DWARFING_PARENT * lines.height)
-    return _dwarfed(detected) & (taller * POINTS_PER_PARENT * lines.point_u < CHANCE)
-
-
-def _has_its_familys_lag(detected: Detection, sure: np.ndarray) -> np.ndarray:
-    """A harmonic has its multiple of the parent's phase, plus a constant that `sure` ones show."""
-    lines, harmonics = detected.lines, detected.harmonics
-    follows = np.zeros(len(lines), bool)
-    lag = (
-        np.where(harmonics.mirrored, -1, 1) * lines.turns
-        - harmonics.multiple * lines.turns[harmonics.parent]
-    )
-    for multiple in np.unique(harmonics.multiple[sure]):
-        family = (harmonics.multiple == multiple) & (harmonics.parent >= 0)
-        mean = np.mean(np.exp(2j * np.pi * lag[family & sure]))
-        strength = np.count_nonzero(family & sure) * abs(mean) ** 2
-        if strength > FAMILY_STRENGTH and abs(mean) > FAMILY_COHERENCE:
-            sigma = np.hypot(lines.sigma, multiple * lines.sigma[harmonics.parent])
-            apart = abs(wrap(lag - np.angle(mean) / (2 * np.pi)))
-            follows |= family & (apart < np.maximum(OFF_TURNS, FAMILY_SIGMAS * sigma))
-    return follows

@@ -10,12 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..detection import Detection
 from ..fourier.local import ranges
 from ..fourier.noise import Noise
 from ..numerics.blocks import BLOCK, in_blocks
 from ..peaks.overlap import LineGroups
 from ..peaks.table import Lines
+from ..phasing.function import PhaseFunction
 
+RIPPLING_SHARE = 0.02  # of the tallest line; the ripples of lower ones do not show
+RIPPLE_QUANTILE = 0.9  # of their delays, so that one artefact at the band's edge does not decide
+RIPPLE_POINTS = (8, 1e4)  # the shortest and the longest period that the baseline can follow
 BLOCKS_PER_RIPPLE = 12
 SMOOTHING = np.array([-21, 14, 39, 54, 59, 54, 39, 14, -21], "f4") / 231  # nine points, cubic
 OUTLIER_SIGMAS = 3.5  # a point that stands higher is taken for a peak
@@ -37,6 +42,10 @@ class Baseline:
     level: np.ndarray  # at the middle of each block
     block: int  # points
 
+    def stretched(self, steps: int) -> "Baseline":
+        """For a spectrum with so many points in place of each."""
+        return Baseline(self.level, self.block * steps)
+
     def subtract_from(self, values: np.ndarray) -> None:
         x = (np.arange(self.block) - (self.block - 1) / 2) / self.block
         ramps = np.stack([np.maximum(-x, 0), 1 - abs(x), np.maximum(x, 0)]).astype(np.float32)
@@ -50,12 +59,12 @@ class Baseline:
         values[self.level.size * self.block :] -= self.level[-1]
 
 
-def add_stretched(finer: np.ndarray, correction: np.ndarray) -> None:
-    """Add a correction, interpolated, to a spectrum with more zero fills."""
-    stretch = (finer.size - 1) // (correction.size - 1)
-    for step in range(stretch):
-        share = np.float32(step / stretch)
-        finer[step:-1:stretch] += (1 - share) * correction[:-1] + share * correction[1:]
+def ripple_points(detected: Detection, function: PhaseFunction) -> float:
+    """The shortest period of the dips' ripples, which is the inverse of their ions' delay."""
+    lines = detected.lines
+    tall = lines.u[lines.height >= RIPPLING_SHARE * lines.height.max(initial=0)]
+    slope = np.quantile(abs(function.slope(tall if tall.size else 0.5)), RIPPLE_QUANTILE)
+    return float(np.clip(detected.last / max(slope, 1e-9), *RIPPLE_POINTS))
 
 
 def estimate_baseline(
@@ -66,6 +75,7 @@ def estimate_baseline(
         np.clip(np.log2(ripple_points / BLOCKS_PER_RIPPLE) + BLOCK_ROUNDING, *BLOCK_BITS)
     )
     block = min(block, 1 << max((values.size // FEWEST_BLOCKS).bit_length() - 1, 1))
+    values = np.ascontiguousarray(values)
     grid = values[: values.size // block * block].reshape(-1, block)
     sums = grid @ np.ones(block, np.float32)
     masked, touched = np.zeros(values.size, bool), np.zeros(len(grid) + 1, bool)

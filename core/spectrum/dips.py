@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..fourier.windows import first_weight, starts_abruptly
-from ..peaks.apex import onsets
-from ..peaks.table import Lines
+from ..peaks.fit import Model
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
 from ..proteins import Clusters, log_burst
 from ..settings import Window
+from .fitted import Fitted
 
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over
@@ -23,54 +23,40 @@ MOST_POINTS = 1 << 22  # bounds the time
 POINTS_AT_ONCE = 1 << 15
 SHORTEST_REACH = 16  # points
 FADED_PART = 3  # the last third of the reach fades out, so that its end leaves no step
-DECAY_SPREAD, MOST_DECAY = (
-    0.5,
-    30,
-)  # e-foldings: how much ions differ, and the most that is modelled
-USUAL_DECAY = 1.5  # e-foldings; what overlapping isotopes show beyond this is their fanning out
-ISOTOPE_PLACES = np.arange(
-    -4, 3.6, 0.75
-)  # the places of the lines that stand for a cluster, in its widths
+ISOTOPE_PLACES = np.arange(-4, 3.6, 0.75)  # of the lines that stand for a cluster, in its widths
 LATEST_START = 3.2  # burst widths; more of a burst than this is not made up from its remains
 LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is less sure than this
 
 
-def fill_dips(
-    values: np.ndarray, ions: Lines, unresolved: Clusters, function: PhaseFunction, window: Window
-) -> None:
-    """Add each ion's missing piece to an absorption spectrum with one zero fill."""
+def fill_dips(values: np.ndarray, fitted: Fitted, function: PhaseFunction, window: Window) -> None:
+    """Add each peak's missing piece to an absorption spectrum with one zero fill or more."""
     if not starts_abruptly(window):
         return
-    start_weight, last = first_weight(window), values.size - 1
-    if len(ions):
-        # A poorly measured damping is drawn towards the usual one.
-        trust = 1 / (1 + (ions.decay_sigma / DECAY_SPREAD) ** 2)
-        decay = (trust * ions.decay + (1 - trust) * np.median(ions.decay)).clip(0, MOST_DECAY)
-        decay = np.where(ions.blended & ions.in_protein, np.minimum(decay, USUAL_DECAY), decay)
-        # Noise can make several lines of the top of one broad peak, which then share its dip.
-        near = (ions.u + side * decay / (np.pi * last) for side in (-1, 1))
-        first, end = (np.searchsorted(ions.u, u) for u in near)
-        onset = onsets(ions.height, decay) / np.maximum(end - first, 1)
-        _fill(values, ions.u, start_weight * onset, onset / (ions.height / ions.snr), function)
-    unresolved = unresolved[~is_mostly_lost(unresolved, function, last)]
-    if len(unresolved):
+    detected, peaks, model = fitted.detected, fitted.peaks, fitted.fit.model
+    weight, last = first_weight(window), detected.last
+    if len(peaks):
+        snr = peaks.amplitude / peaks.noise
+        _fill(values, model, peaks.position, weight * peaks.amplitude, peaks.error, snr)
+    clusters = detected.unresolved[detected.unresolved_images == 0]
+    if len(clusters := clusters[~is_mostly_lost(clusters, function, last)]):
         # A cluster is filled as a row of lines, with the height that it had when it was excited.
-        start = widths_missed(unresolved, function, last)
-        onset = unresolved.onset * np.exp(-log_burst(start, unresolved.skew).real)
+        start = widths_missed(clusters, function, last)
+        onset = clusters.onset * np.exp(-log_burst(start, clusters.skew).real)
         teeth = np.exp(-(ISOTOPE_PLACES**2) / 2) * (
-            1 + unresolved.skew[:, None] / 6 * (ISOTOPE_PLACES**3 - 3 * ISOTOPE_PLACES)
+            1 + clusters.skew[:, None] / 6 * (ISOTOPE_PLACES**3 - 3 * ISOTOPE_PLACES)
         )
-        teeth *= start_weight * (onset / teeth.sum(axis=1))[:, None]
-        u = (
-            unresolved.position[:, None] + unresolved.width[:, None] * ISOTOPE_PLACES
-        ).ravel() / last
-        _fill(
-            values,
-            u,
-            teeth.ravel(),
-            np.repeat(onset / unresolved.noise, ISOTOPE_PLACES.size),
-            function,
-        )
+        teeth *= weight * (onset / teeth.sum(axis=1))[:, None]
+        position = (clusters.position[:, None] + clusters.width[:, None] * ISOTOPE_PLACES).ravel()
+        snr = np.repeat(onset / clusters.noise, ISOTOPE_PLACES.size)
+        _fill(values, model, position, teeth.ravel(), 0 * position, snr)
+
+
+def missing_share(model: Model, position: np.ndarray) -> np.ndarray:
+    """How long the signal went unrecorded, as a share of the transient.
+
+    It only comes through the receiver's filter some samples into the record.
+    """
+    return model.delays(position) + 2 * FILTER_TURNS / (model.bare.size - 1)
 
 
 def widths_missed(unresolved: Clusters, function: PhaseFunction, last: int) -> np.ndarray:
@@ -85,24 +71,34 @@ def is_mostly_lost(unresolved: Clusters, function: PhaseFunction, last: int) -> 
 
 
 def _fill(
-    values: np.ndarray, u: np.ndarray, onset: np.ndarray, snr: np.ndarray, function: PhaseFunction
+    values: np.ndarray,
+    model: Model,
+    position: np.ndarray,
+    onset: np.ndarray,
+    error: np.ndarray,
+    snr: np.ndarray,
 ) -> None:
-    last, onset = values.size - 1, (onset / np.pi).astype(np.float32)
+    """A line whose phase has an `error` keeps the tails of its dispersion, but not their ripple."""
+    steps, last = (values.size - 1) // (model.bare.size - 1), values.size - 1
     reach = np.minimum(snr / np.pi / FOLLOWED_TO_SIGMAS, LONGEST_REACH)
     reach = (reach * min(1, MOST_POINTS / 2 / reach.sum())).astype(np.intp) + SHORTEST_REACH
-    # The signal itself only comes through the receiver's filter some samples into the record.
-    slope = ((function.slope(u) + FILTER_TURNS) * 2 * np.pi / last).astype(np.float32)
-    bend = np.float32(function.coefficients[2] * 2 * np.pi / last**2)
-    position = u * last + 1e-3
-    centre = np.rint(position).astype(np.intp)
-    aside, end = (position - centre).astype(np.float32), (reach + 1).astype(np.float32)
+    slope = np.pi * missing_share(model, position) / steps
+    bend = np.pi * (model.delays(position + 0.5) - model.delays(position - 0.5)) / (2 * steps**2)
+    position, reach = position * steps + 1e-3, reach * steps
+    centre, angle = np.rint(position).astype(np.intp), 2 * np.pi * error
+    aside, end, onset, slope, bend, angle = (
+        x.astype(np.float32)
+        for x in (position - centre, reach + 1, onset * steps / np.pi, slope, bend, angle)
+    )
     for lines in _alike(reach):
-        steps, row = np.arange(-reach[lines[0]], reach[lines[0]] + 1), lines[:, None]
-        away = steps.astype(np.float32) - aside[row]
-        piece = np.sin(away * (slope[row] + bend * away)) / away
+        offsets, row = np.arange(-reach[lines[0]], reach[lines[0]] + 1), lines[:, None]
+        away = offsets.astype(np.float32) - aside[row]
+        piece = np.sin(away * (slope[row] + bend[row] * away) - angle[row])
+        piece += np.sin(angle[row])
+        piece /= away
         piece *= np.clip(FADED_PART - FADED_PART / end[row] * abs(away), 0, 1)
         piece *= onset[row]
-        point = centre[row] + steps
+        point = centre[row] + offsets
         if point[:, 0].min() < 0 or point[:, -1].max() > last:
             inside = (point >= 0) & (point <= last)
             point, piece = point[inside], piece[inside]

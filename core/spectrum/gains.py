@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..detection import Detection
-from ..fourier.local import around, nearest
+from ..fourier.local import around
 from ..fourier.turns import unit_phasors
-from ..fourier.windows import SINE_BELL, noise_gain
+from ..fourier.windows import SINE_BELL, noise_gain, plain
 from ..peaks.table import Delay
+from ..settings import Window
 from .artefacts import ION
-from .phased import Phased
-from .profiles import Profiles, measure
-from .vendor import vendor_profiles
+from .fitted import Fitted
+from .shapes import Views
+from .vendor import vendor_shapes
 
 PEAKS = 200  # more do not move a median
 ISOLATION_POINTS = 12  # a neighbour further off does not widen the magnitude peak
-SAME_POINTS = 2  # a peak this close to a line is that line
 LEAST_SNR = 10  # below this, noise decides a width
 STRETCHES, STRETCH_REACH = 256, 64  # in which the noise is measured, and their points on each side
 NOISE_BAND = (0.7, 0.9)  # of the bandwidth; always included, since it is seldom crowded
@@ -41,66 +41,62 @@ class VendorGains:
     height: float  # of a peak here, over its height there
 
 
-def measure_gains(phased: Phased, peaks: np.ndarray, baseline: bool) -> Gains | None:
-    """Take medians over the tallest isolated ions.
+def measure_gains(fitted: Fitted, window: Window, baseline: bool) -> Gains | None:
+    """Take medians over the tallest isolated ions, from the data alone. None if there is no gain.
 
     Widths are those of the spectrum less its `baseline`, if that is what is written.
     Heights never are: filling a dip makes a peak taller, and no more certain.
     """
-    detected, spectrum, function = phased.detected, phased.spectrum, phased.function
-    last, flat = detected.last, phased.flat if baseline else None
-    position = peaks["frequency_hz"] / detected.acquisition.bandwidth_hz * last
-    gaps = abs(np.diff(position, prepend=np.inf, append=-np.inf))
-    ions = (
-        (peaks["flag"] == ION) & (peaks["snr"] > LEAST_SNR) & ~cannot_show_gain(detected, position)
-    )
+    detected, peaks = fitted.detected, fitted.peaks
+    gaps = np.diff(peaks.position, prepend=-np.inf, append=np.inf)
+    ions = (fitted.flags == ION) & (peaks.evidence > LEAST_SNR) & ~cannot_show_gain(detected)
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
     if not chosen.size or ions.sum() < len(detected.proteins.regions):  # strays among clusters
         return None
-    chosen = chosen[np.argsort(-peaks["snr"][chosen])[:PEAKS]]
-    points = np.rint(position[chosen]).astype(np.intp)
-    absorbed, magnitude = measure(spectrum, points, function), measure(spectrum, points)
-
-    # The noise of both is taken in the same stretches: the quietest of those across the band.
-    low, high = min(position.min(), NOISE_BAND[0] * last), max(position.max(), NOISE_BAND[1] * last)
-    centres = np.linspace(low, high, STRETCHES).astype(np.intp)
-    values = around(spectrum, centres, STRETCH_REACH)
-    power = np.mean(abs(values) ** 2, axis=1)
-    quiet = power <= np.median(power)
-    u = (centres[quiet, None] + np.arange(-STRETCH_REACH, STRETCH_REACH + 1)) / last
-    real = (values[quiet] * unit_phasors(-function.turns(u))).real
-    noise = float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
-    written = absorbed if flat is None else measure(spectrum, points, function, flat)
+    chosen = chosen[np.argsort(-peaks.evidence[chosen])[:PEAKS]]
+    views, position, of_data = Views(fitted, chosen), peaks.position[chosen], plain(window)
+    absorbed, magnitude = views.measure(of_data, filled=False), views.measure(of_data, False)
+    width, written = views.measure(of_data, filled=baseline).width, views.measure(window)
+    noise, theirs = (
+        _noise_ratio(fitted),
+        vendor_shapes(detected.signal, np.rint(position).astype(int)),
+    )
+    quieter = noise * noise_gain(SINE_BELL) / noise_gain(of_data)
+    vendor = None
+    if np.mean(np.isnan(theirs.width)) <= 0.5:  # or else they are too broad to be measured
+        vendor = VendorGains(
+            float(np.nanmedian(theirs.width / width)),
+            float(np.median(absorbed.height / theirs.height)) * quieter,
+            float(np.median(written.height / theirs.height)),
+        )
+    mz = detected.acquisition.calibration.mz(
+        position / detected.last * detected.acquisition.bandwidth_hz
+    )
     return Gains(
-        float(np.median(magnitude.width / written.width)),
+        float(np.median(magnitude.width / width)),
         float(np.median(absorbed.height / magnitude.height)) * noise,
         noise,
-        points.size,
-        float(np.median((peaks["resolving_power"] * peaks["mz"])[chosen])) / 400,
-        _over_vendor(phased, points, absorbed.height * noise, written),
+        chosen.size,
+        float(np.median(position / width * mz)) / 400,
+        vendor,
     )
 
 
-def _over_vendor(
-    phased: Phased, points: np.ndarray, height: np.ndarray, written: Profiles
-) -> VendorGains | None:
-    """`height` is in units that make the noise that of a magnitude spectrum."""
-    theirs = vendor_profiles(phased.detected.signal, points)
-    if np.mean(np.isnan(theirs.width)) > 0.5:  # too broad to be measured
-        return None
-    noise = noise_gain(SINE_BELL) / noise_gain(phased.window)
-    return VendorGains(
-        float(np.nanmedian(theirs.width / written.width)),
-        float(np.median(height / theirs.height)) * noise,
-        float(np.median(written.height / theirs.height)),
-    )
+def _noise_ratio(fitted: Fitted) -> float:
+    """Of magnitude to absorption, in the same stretches: the quietest of those across the band."""
+    last, position = fitted.detected.last, fitted.peaks.position
+    low, high = min(position[0], NOISE_BAND[0] * last), max(position[-1], NOISE_BAND[1] * last)
+    centres = np.linspace(low, high, STRETCHES).astype(np.intp)
+    values = around(fitted.detected.spectrum, centres, STRETCH_REACH)
+    power = np.mean(abs(values) ** 2, axis=1)
+    quiet = power <= np.median(power)
+    points = centres[quiet, None] + np.arange(-STRETCH_REACH, STRETCH_REACH + 1)
+    real = (values[quiet] * unit_phasors(-fitted.fit.model.turns(points))).real
+    return float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
 
 
-def cannot_show_gain(detected: Detection, position: np.ndarray) -> np.ndarray:
+def cannot_show_gain(detected: Detection) -> np.ndarray:
     """The width of a peak that overlaps others is theirs as much as its own."""
-    if not len(lines := detected.lines):
-        return np.ones(position.size, bool)
-    line = nearest(lines.u * detected.last, position)
-    single = ~lines.blended & (lines.delay != Delay.ASSUMED) & (detected.images == 0)
-    return ~single[line] | (abs(lines.u[line] * detected.last - position) >= SAME_POINTS)
+    lines = detected.lines
+    return lines.blended | (lines.delay == Delay.ASSUMED) | (detected.images > 0)

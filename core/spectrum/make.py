@@ -8,18 +8,17 @@ from scipy import fft
 
 from ..detection import Detection
 from ..fourier.transform import transform
-from ..fourier.windows import BARE, HALF_HANN, is_sharp, noise_gain
-from ..numerics.blocks import aside
-from ..peaks.symmetry import typical_skew
-from ..phasing.function import PhaseFunction, absorption, factors
-from ..settings import AUTO, Settings, Window
+from ..fourier.windows import BARE
+from ..phasing.function import PhaseFunction, factors
+from ..settings import CONTINUED, Settings, Window
 from ..transient.envelope import Envelope
 from ..transient.interference import Interference
-from .auto import chosen_window, gentler_window
-from .baseline import add_stretched
+from .artefacts import ION
+from .auto import chosen_window
+from .fitted import Fitted, fit_spectrum
 from .gains import Gains, measure_gains
-from .peaks import Found, absorption_peaks, find_peaks, magnitude_peaks, points_read
-from .phased import Phased, Sharpening, phase, sharpen_near
+from .peaks import make_peak_list
+from .profile import make_profile
 
 Taker = Callable[[np.ndarray, bool], object]  # takes a spectrum's values, and if it is absorption
 
@@ -37,7 +36,8 @@ class Spectrum:
     interference: Interference
     envelope: Envelope | None
     corrected: bool  # the envelope's drift or modulation was taken out
-    skew_turns: float  # how lopsided the peaks still are
+    drift_left: bool  # peaks are broadened by a drift that was not removed
+    continued: int  # peaks that the profile carries on beyond the transient's end
     phid: np.ndarray | None  # the phased transient, if it was asked for
 
 
@@ -56,25 +56,18 @@ def make_spectrum(
 
     `take` gets the values as soon as they are final, so that they can be written meanwhile.
     """
-    window, zero_fill = (
-        chosen_window(settings, detected.lines if function else None),
-        settings.zero_fill,
-    )
-    if function is None:
-        spectrum, gains = detected.signal.under(window), None
-        values = np.abs(detected.signal.under(window, zero_fill) if zero_fill > 1 else spectrum)
-        take(values := values if zero_fill else values[::2], False)
-        noise = detected.noise.scaled(noise_gain(window))
-        peaks = magnitude_peaks(detected, spectrum, noise, settings.min_snr)
-    else:
-        # Peaks and baseline are always measured at one zero fill, which holds all the information.
-        phased, found = _phased(detected, function, window, settings.min_snr)
-        if settings.window == AUTO and (gentler := gentler_window(phased)):
-            del phased
-            phased, found = _phased(detected, function, window := gentler, settings.min_snr)
-        take(values := _values(phased, settings), True)
-        peaks = absorption_peaks(phased, found)
-        gains = measure_gains(phased, peaks.table, settings.baseline) if with_gains else None
+    fitted = fit_spectrum(detected, function, settings.min_snr)
+    window, zero_fill = _window(fitted, settings), settings.zero_fill
+    take(values := make_profile(fitted, window, zero_fill, settings.baseline), bool(function))
+
+    def flat() -> np.ndarray:
+        if zero_fill and settings.baseline:
+            return values[:: 1 << zero_fill - 1]
+        return make_profile(fitted, window, 1, True)
+
+    peaks, gains = make_peak_list(fitted, window, flat), None
+    if function and with_gains and not fitted.drift_left:
+        gains = measure_gains(fitted, window, settings.baseline)
     phid = (
         phased_transient(detected.signal.transient, function)
         if function and settings.phid
@@ -92,7 +85,8 @@ def make_spectrum(
         interference=detected.signal.interference,
         envelope=detected.signal.envelope,
         corrected=detected.signal.corrected,
-        skew_turns=typical_skew(detected.lines),
+        drift_left=fitted.drift_left,
+        continued=len(fitted.peaks) * (window.name == CONTINUED),
         phid=phid,
     )
 
@@ -100,42 +94,20 @@ def make_spectrum(
 def list_peaks(
     detected: Detection, function: PhaseFunction | None, settings: Settings
 ) -> np.ndarray:
-    """The peaks alone, for which a sharp window is only needed around them."""
-    if not function or settings.window == AUTO or not is_sharp(Window.parse(settings.window)):
-        centroids = Settings(window=settings.window, min_snr=settings.min_snr)
-        return make_spectrum(detected, function, centroids, with_gains=False).peaks
-    found = find_peaks(
-        soft := phase(detected, function, HALF_HANN, detected.spectrum, settings.min_snr)
-    )
-    sharp = sharpen_near(soft, Window.parse(settings.window), *points_read(soft, found.profiles))
-    return _tall_enough(absorption_peaks(sharp, found).table, settings)
+    """The peaks alone. Only unresolved clusters need the profile."""
+    fitted = fit_spectrum(detected, function, settings.min_snr)
+    window = _window(fitted, settings)
+    peaks = make_peak_list(fitted, window, lambda: make_profile(fitted, window, 1, True))
+    return _tall_enough(peaks.table, settings)
+
+
+def _window(fitted: Fitted, settings: Settings) -> Window:
+    ions = fitted.detected.lines[fitted.flags == ION] if fitted.function else None
+    return chosen_window(settings, ions, fitted.drift_left)
 
 
 def _tall_enough(peaks: np.ndarray, settings: Settings) -> np.ndarray:
     return peaks[peaks["snr"] >= (settings.min_snr or -np.inf)]
-
-
-def _phased(
-    detected: Detection, function: PhaseFunction, window: Window, min_snr: float | None
-) -> tuple[Phased, Found]:
-    """Under a window that has more lobes than the half-Hann, peaks are found under that."""
-    if not is_sharp(window):
-        phased = phase(detected, function, window, detected.signal.under(window), min_snr)
-        return phased, find_peaks(phased)
-    sharpening = aside(lambda: Sharpening.of(detected, function, window))
-    found = find_peaks(soft := phase(detected, function, HALF_HANN, detected.spectrum, min_snr))
-    return sharpening().applied_to(soft), found
-
-
-def _values(phased: Phased, settings: Settings) -> np.ndarray:
-    spectrum, function = phased.spectrum, phased.function
-    if settings.zero_fill <= 1:
-        values = phased.flat if settings.baseline else absorption(spectrum, function)
-        return values if settings.zero_fill else values[::2]
-    values = absorption(phased.detected.signal.under(phased.window, settings.zero_fill), function)
-    if settings.baseline:
-        add_stretched(values, phased.flat - absorption(spectrum, function))
-    return values
 
 
 def phased_transient(transient: np.ndarray, function: PhaseFunction) -> np.ndarray:

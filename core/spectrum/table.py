@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..detection import Detection
-from ..fourier.noise import Noise
-from .profiles import Profiles
+from .shapes import Shapes
 
 PEAK = np.dtype(
     [
@@ -15,17 +14,16 @@ PEAK = np.dtype(
         ("resolving_power", "<f4"),
         ("phase_error_deg", "<f4"),
         ("flag", "u1"),  # an index into artefacts.FLAGS
+        ("abundance", "<f4"),  # the amplitude at the start of detection, in counts
+        ("mz_error_ppm", "<f4"),  # the standard error, from noise and overlap
     ]
 )
 
 
 def rows(
-    found: Profiles,
-    error_turns: np.ndarray | float,
-    flags: np.ndarray | int,
-    noise: Noise,
-    detected: Detection,
+    found: Shapes, amplitude: np.ndarray, position_sigma: np.ndarray, detected: Detection
 ) -> np.ndarray:
+    """Without the signal-to-noise, the phase error and the flag. Units are those of the fit."""
     point_hz, law = (
         detected.acquisition.bandwidth_hz / detected.last,
         detected.acquisition.calibration,
@@ -33,11 +31,11 @@ def rows(
     table = np.zeros(len(found), PEAK)
     table["frequency_hz"] = hz = found.position * point_hz
     table["mz"], table["intensity"] = law.mz(hz), found.height
-    table["snr"] = found.height / noise.at(found.position)
     half = found.width * point_hz / 2
     width_mz = np.maximum(law.mz(hz - half) - law.mz(hz + half), 1e-12)
     table["resolving_power"] = table["mz"] / width_mz
-    table["phase_error_deg"], table["flag"] = 360 * error_turns, flags
+    table["abundance"] = 2 * amplitude / detected.last
+    table["mz_error_ppm"] = 1e6 * position_sigma / found.position
     return table
 
 

@@ -1,6 +1,5 @@
 """The peaks of a cluster whose isotopes overlap. Only a maximum that noise cannot make is one."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..fourier.local import vertex_at, within
 from ..fourier.noise import Noise
 from ..proteins import Clusters
-from .profiles import Profiles
+from .shapes import Shapes
 
 PROMINENCE = 1.25  # detection limits: noise also digs the valleys that a maximum is measured from
 LEAST_SHARE = 0.04  # of the cluster's top: the filling of its dip is not truer than this
@@ -17,21 +16,21 @@ GAUSSIAN_WIDTH = 2.355  # at half height, in standard deviations
 
 
 def peaks_in_clusters(
-    read: Callable[[int, int], np.ndarray], unresolved: Clusters, noise: Noise, limit: float
-) -> tuple[Profiles, np.ndarray]:
-    """Return the peaks, and which of them are whole clusters. `read` gives a range's values.
+    profile: np.ndarray, unresolved: Clusters, noise: Noise, limit: float
+) -> tuple[Shapes, np.ndarray]:
+    """Return the peaks, and which of them are whole clusters.
 
     A whole cluster stands at its centre of mass, which is its average m/z.
     """
     low, high = unresolved.extent
     low, high = np.sort(low), np.sort(high)
     first = np.r_[True, low[1:] > high[:-1]][: low.size]
-    parts, whole = [Profiles.empty()], [np.zeros(0, bool)]
+    parts, whole = [Shapes.empty()], [np.zeros(0, bool)]
     for start, stop in zip(low[first], high[np.roll(first, -1)], strict=True):
         own = unresolved[within(unresolved.position, np.array([start]), np.array([stop]))]
         start = max(int(start), 0)
-        found = _maxima(read(start, int(stop) + 1), limit * noise.at(own.position[:1])[0])
-        found = Profiles(found.position + start, found.height, found.width)
+        found = _maxima(profile[start : int(stop) + 1], limit * noise.at(own.position[:1])[0])
+        found = Shapes(found.position + start, found.height, found.width)
         away = abs(found.position - own.position[:, None]) / own.width[:, None]
         alone = (away < 2 * WHOLE_WIDTHS).sum(axis=1) == 1
         cluster, peak = np.nonzero((away < WHOLE_WIDTHS) & alone[:, None])
@@ -43,10 +42,10 @@ def peaks_in_clusters(
         found.width[peak] = np.maximum(found.width[peak], GAUSSIAN_WIDTH * own.width[cluster])
         parts.append(found)
         whole.append(np.isin(np.arange(len(found)), peak))
-    return Profiles.joined(parts), np.concatenate(whole)
+    return Shapes.joined(parts), np.concatenate(whole)
 
 
-def _maxima(values: np.ndarray, least: float) -> Profiles:
+def _maxima(values: np.ndarray, least: float) -> Shapes:
     from scipy import signal  # slow to import, and seldom needed
 
     least = max(least, LEAST_SHARE * float(values.max(initial=0)))
@@ -54,10 +53,10 @@ def _maxima(values: np.ndarray, least: float) -> Profiles:
     if not points.size and values.size > 2 and values[1:-1].max() > least:
         points = np.array([values[1:-1].argmax() + 1])
     if not points.size:
-        return Profiles.empty()
+        return Shapes.empty()
     shift, height = vertex_at(values, points)
     # Between overlapping isotopes the spectrum stays up, so a width ends at their valleys.
     valleys = [a + values[a:b].argmin() for a, b in pairwise(points)]
     bounds = np.r_[0, valleys].astype(np.intp), np.r_[valleys, values.size - 1].astype(np.intp)
     width = signal.peak_widths(values, points, 0.5, (values[points].astype(float), *bounds))[0]
-    return Profiles(points + shift, height, width)
+    return Shapes(points + shift, height, width)

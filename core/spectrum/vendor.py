@@ -6,7 +6,7 @@ import numpy as np
 
 from ..fourier.windows import HALF_HANN, SINE_BELL, shape
 from ..transient.demodulation import Signal
-from .profiles import Profiles, width_at_half_height
+from .shapes import Shapes, width_at_half_height
 
 REACH = 80  # points on each side that are read
 STEP = 0.25
@@ -24,10 +24,10 @@ def _rewindowing() -> np.ndarray:
     return np.linalg.solve(normal, have.conj().T @ want).astype(np.complex64)
 
 
-def vendor_profiles(signal: Signal, points: np.ndarray) -> Profiles:
+def vendor_shapes(signal: Signal, points: np.ndarray) -> Shapes:
     """Measure the peaks near `points`. A width can be NaN."""
     level = abs(signal.raw_around(points, REACH) @ _rewindowing())
     drift_points = abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0
     top = (level * (abs(OFFSETS) <= APEX_POINTS + drift_points)).argmax(axis=1)
     height = level[np.arange(points.size), top].astype(float)
-    return Profiles(points + OFFSETS[top], height, STEP * width_at_half_height(level, top, height))
+    return Shapes(points + OFFSETS[top], height, STEP * width_at_half_height(level, top, height))

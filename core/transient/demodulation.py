@@ -52,12 +52,12 @@ class Correction:
         pickup += modulated(ions, lambda time: self._factor(share * time))
         return pickup
 
-    def of_spectrum(self, spectrum: np.ndarray, window: Window) -> np.ndarray:
-        """The same, on a spectrum with one zero fill."""
+    def of_spectrum(self, bare: np.ndarray) -> np.ndarray:
+        """The same, on a spectrum with one zero fill and no window."""
         if not len(self.pickup):
-            return times(spectrum, self._factor)
-        pickup = transform(self._pickup(spectrum.size - 1), window)
-        pickup += times(spectrum - pickup, self._factor)
+            return times(bare, self._factor)
+        pickup = transform(self._pickup(bare.size - 1), BARE)
+        pickup += times(bare - pickup, self._factor)
         return pickup
 
     def _factor(self, time: np.ndarray) -> np.ndarray:
@@ -74,24 +74,17 @@ class Signal:
     acquisition: Acquisition
     raw: np.ndarray  # the transient as it was recorded, less any bursts and spikes
     spectrum: np.ndarray  # complex, half-Hann, one zero fill
-    bare: np.ndarray | None = None  # the same without apodization, if a sharp window follows
+    bare: np.ndarray  # the same without apodization
     clipped: bool = False
     envelope: Envelope | None = None
     correction: Correction | None = None  # that the spectra have had
     interference: Interference = NO_INTERFERENCE
 
     @classmethod
-    def of(
-        cls,
-        transient: np.ndarray,
-        acquisition: Acquisition,
-        sharp: bool = False,
-        clipped: bool = False,
-    ) -> "Signal":
-        """The transient as it is. If a `sharp` window is to follow, one transform serves it too."""
-        bare = transform(transient, BARE) if sharp else None
-        spectrum = transform(transient, HALF_HANN) if bare is None else softened(bare)
-        return cls(acquisition, transient, spectrum, bare, clipped or is_clipped(transient))
+    def of(cls, transient: np.ndarray, acquisition: Acquisition, clipped: bool = False) -> "Signal":
+        """The transient as it is."""
+        bare = transform(transient, BARE)
+        return cls(acquisition, transient, softened(bare), bare, clipped or is_clipped(transient))
 
     @property
     def pickup_u(self) -> np.ndarray:
@@ -115,16 +108,15 @@ class Signal:
             self.correction.of_samples(head, samples / self.raw.size) if self.correction else head
         )
 
-    def under(
-        self, window: Window, zero_fill: int = 1, only: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The complex spectrum, which must not be written to. `only` is as for `windowed`."""
-        if zero_fill == 1 and window == HALF_HANN:
+    def under(self, window: Window, aside: float = 0.0) -> np.ndarray:
+        """The complex spectrum, `aside` points above each of its own. It must not be written to."""
+        if window == HALF_HANN and not aside:
             return self.spectrum
-        found = None
-        if zero_fill == 1 and self.bare is not None:
-            found = windowed(self.bare, window, only)
-        return transform(self.transient, window, zero_fill) if found is None else found
+        if (found := windowed(self.bare, window, aside)) is not None:
+            return found
+        steps = aside.as_integer_ratio()[1]
+        finer = transform(self.transient, window, steps.bit_length())
+        return np.r_[finer[round(aside * steps) :: steps], finer[-1]][: self.bare.size]
 
     def raw_around(self, points: np.ndarray, reach: int) -> np.ndarray:
         """The uncorrected spectrum of the ions, one row for each of `points`, ± `reach` points."""
@@ -140,8 +132,7 @@ class Signal:
 def demodulate(signal: Signal, envelope: Envelope, pickup: Pickup) -> Signal:
     """Divide the ions' signal by the drift and the modulation of `envelope`."""
     correction = Correction(envelope, pickup)
-    if signal.bare is None:
-        spectrum, bare = correction.of_spectrum(signal.spectrum, HALF_HANN), None
-    else:
-        spectrum = softened(bare := correction.of_spectrum(signal.bare, BARE))
-    return replace(signal, spectrum=spectrum, bare=bare, envelope=envelope, correction=correction)
+    bare = correction.of_spectrum(signal.bare)
+    return replace(
+        signal, spectrum=softened(bare), bare=bare, envelope=envelope, correction=correction
+    )

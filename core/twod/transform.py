@@ -47,7 +47,7 @@ class Recipe:
     @property
     def points(self) -> int:
         """Of a whole row, from 0 Hz to the bandwidth."""
-        return (self.source.acquisition.samples << self.settings.zero_fill) // 2 + 1
+        return (self.source.acquisition.samples << self.settings.zero_fill_2d) // 2 + 1
 
     @property
     def width(self) -> int:
@@ -55,7 +55,7 @@ class Recipe:
 
     @property
     def height(self) -> int:
-        return (self.source.scans << self.settings.zero_fill) // 2 + 1
+        return (self.source.scans << self.settings.zero_fill_2d) // 2 + 1
 
     @property
     def row_blocks(self) -> list[range]:
@@ -112,7 +112,7 @@ def _rows(recipe: Recipe, rows: range) -> None:
     turn = factors(recipe.phases[0], recipe.points, first, recipe.points) if recipe.phases else 1
     block = np.empty((len(rows), recipe.width), np.float32 if recipe.phases else np.complex64)
     for line, row in zip(block, rows, strict=True):
-        spectrum = transform(recipe.source.read(row), recipe.window, recipe.settings.zero_fill)
+        spectrum = transform(recipe.source.read(row), recipe.window, recipe.settings.zero_fill_2d)
         generator = row * modulation.demodulation_hz / (2 * modulation.nyquist_hz)
         values = spectrum[first:] * turn * np.complex64(np.exp(-2j * np.pi * generator))
         line[::-1] = values.real if recipe.phases else values

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.bruker import xmass
 from ...core.bruker.folder import Source
 from ...core.fourier.transform import transform
-from ...core.fourier.windows import HALF_HANN, SINE_BELL, height_gain
+from ...core.fourier.windows import HALF_HANN, SINE_BELL, height_gain, plain
 from ...core.pipeline import correct_transient
 from ...core.settings import Settings, Window
 from ..output.dataset import DATASET
@@ -59,7 +59,7 @@ class Cache:
     def unphased(self, record: Record) -> np.ndarray:
         """The complex spectrum that the written one was made from."""
         settings = record.settings_again()
-        window = Window.parse(record.window or settings.window)
+        window = plain(Window.parse(record.window or settings.window))
         return self.get(
             record, "complex", lambda: transform(_as_processed(record), window, settings.zero_fill)
         )

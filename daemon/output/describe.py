@@ -11,6 +11,7 @@ import numpy as np
 from ...core import VERSION
 from ...core.acquisition import Acquisition
 from ...core.bruker.folder import Source
+from ...core.fourier.windows import plain
 from ...core.phasing.decide import Decision
 from ...core.phasing.prior import predicted_boxes
 from ...core.phasing.verdict import Evidence
@@ -46,8 +47,6 @@ from .record import (
 from .vitals import acquired, describe_vitals
 
 EXTERNAL = MassCalibration(status="external", reason=None)
-NOTED_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
-NOTED_SKEW_TURNS = 20 / 360  # likewise
 PROTEIN_CLUSTERS = 3  # fewer may be the broad peaks of ions that die early
 
 
@@ -70,6 +69,8 @@ class Findings:
     unresolved_peaks: int
     isotopes_resolved: bool
     clipped: bool
+    drift_left: bool
+    continued_peaks: int
     window: str
     gains: Gains | None
     vendor_gains: VendorGains | None
@@ -151,6 +152,8 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
         "isotopes_resolved": findings.isotopes_resolved,
         "unresolved_peaks": findings.unresolved_peaks,
         "clipped": findings.clipped,
+        "drift_left": findings.drift_left,
+        "continued_peaks": findings.continued_peaks,
         "interference": findings.interference,
         "window": findings.window,
         "gains": findings.gains,
@@ -258,6 +261,8 @@ def describe_spectrum(verdict: Verdict, spectrum: Spectrum, acquisition: Acquisi
         unresolved_peaks=spectrum.unresolved,
         isotopes_resolved=not spectrum.overlapping,
         clipped=spectrum.clipped,
+        drift_left=spectrum.drift_left,
+        continued_peaks=spectrum.continued,
         interference=interference,
         window=str(spectrum.window),
         gains=_describe_gains(spectrum),
@@ -305,7 +310,7 @@ def _describe_gains(spectrum: Spectrum) -> Gains | None:
         signal_to_noise=gains.signal_to_noise,
         noise=gains.noise,
         peaks=gains.peaks,
-        window=str(spectrum.window),
+        window=str(plain(spectrum.window)),
     )
 
 
@@ -328,16 +333,13 @@ def _describe_envelope(spectrum: Spectrum, duration_s: float) -> SharedEnvelope 
 
 def _drift_notes(spectrum: Spectrum, duration_s: float) -> list[str]:
     envelope, notes = spectrum.envelope, []
-    harm = "Peaks are broader, and some that are listed may be their lobes."
-    bent = envelope and envelope.bend_turns > NOTED_BEND_TURNS
-    if envelope and bent and envelope.removes_drift and not spectrum.corrected:
+    harm = "Peaks are broader, close ones are listed as one, and no gain is claimed."
+    if spectrum.drift_left and envelope and envelope.removes_drift and not spectrum.corrected:
         drift_hz = envelope.drift_cycles / duration_s
         notes.append(
             f"The frequencies drift by {drift_hz:+.2g} Hz, and drift correction is off. {harm}"
         )
-    elif (
-        envelope and bent and not envelope.removes_drift
-    ) or spectrum.skew_turns > NOTED_SKEW_TURNS:
+    elif spectrum.drift_left:
         notes.append(
             f"The frequencies drift in a way that could not be removed. {harm} Lower the ion load."
         )

@@ -195,7 +195,8 @@ def _recorded(setting: Setting) -> Any:
         default = ...
     elif default == ():
         default = Field(default_factory=list)
-    return _json_type(setting.type), default
+    kind = _json_type(setting.type)
+    return kind | None if default is None else kind, default
 
 
 if TYPE_CHECKING:  # a type checker cannot follow a class that is made at run time
@@ -219,7 +220,10 @@ class RecordedSettings(_EachSetting):
     def match(self, settings: Settings) -> bool:
         """An output that is older than a setting is not made again for lack of what it does."""
         lacking = BEFORE_IT_EXISTED.keys() - self.model_fields_set
-        return replace(self.again(), **{n: getattr(settings, n) for n in lacking}) == settings
+        had = replace(self.again(), **{name: getattr(settings, name) for name in lacking})
+        if "zero_fill_2d" not in self.model_fields_set:  # `auto` then had the usual zero fill
+            had = replace(had, zero_fill=settings.zero_fill)
+        return had == settings
 
 
 class AcquisitionFacts(Part):
@@ -283,6 +287,10 @@ class Record(Part):
     """Listed peaks that are whole isotope clusters."""
     clipped: bool = False
     """The receiver clipped the transient, or one of those in a mean."""
+    drift_left: bool = False
+    """The peaks are broadened by a drift that was not removed, so no gain is claimed."""
+    continued_peaks: int = 0
+    """Fitted peaks that the profile carries on beyond the transient's end, under `continued`."""
     interference: BurstsAndSpikes | None = None
     """Null if none was found."""
     window: str | None = None

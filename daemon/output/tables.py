@@ -31,6 +31,7 @@ PEAK_FORMS = {
     "resolving_power": "%.0f",
     "phase_error_deg": "%.1f",
 }
+LATER_FORMS = {"abundance": "%.6g", "mz_error_ppm": "%.4f"}  # lists up to release 0.4 lack these
 MASS_LIST_COLUMNS = {"m/z": "mz", "I": "intensity", "S/N": "snr", "Res.": "resolving_power"}
 CALIBRANT_FORMS = {
     "reference_mz": ".7f",
@@ -61,8 +62,10 @@ def write_peaks(folder: Path, peaks: np.ndarray, instrument: Calibration | None)
     mz, hz, height, snr, power, error = (_formatted(peaks, name) for name in PEAK_FORMS)
     own = [f"{x:.7f}" for x in instrument.mz(peaks["frequency_hz"]).tolist()] if instrument else mz
     flags = [FLAGS[flag] for flag in peaks["flag"].tolist()]
-    rows = zip(mz, hz, height, snr, power, error, flags, own, strict=True)
-    (folder / PEAKS).write_text(_plain((*PEAK_FORMS, "flag", "instrument_mz"), rows), newline="")
+    later = [_formatted(peaks, name) for name in LATER_FORMS]
+    rows = zip(mz, hz, height, snr, power, error, flags, own, *later, strict=True)
+    headings = (*PEAK_FORMS, "flag", "instrument_mz", *LATER_FORMS)
+    (folder / PEAKS).write_text(_plain(headings, rows), newline="")
     (folder / MASS_LIST).write_text(mass_list(peaks, (mz, height, snr, power)), newline="")
 
 
@@ -74,7 +77,7 @@ def mass_list(peaks: np.ndarray, formatted: Sequence[list[str]] = ()) -> str:
 
 
 def _formatted(peaks: np.ndarray, name: str) -> list[str]:
-    return list(map(PEAK_FORMS[name].__mod__, peaks[name].tolist()))
+    return list(map((PEAK_FORMS | LATER_FORMS)[name].__mod__, peaks[name].tolist()))
 
 
 def write_peaks_2d(path: Path, peaks: np.ndarray) -> None:
@@ -183,6 +186,8 @@ def read_peaks(path: Path, law: Calibration | None = None) -> np.ndarray:
     peaks = np.zeros(numbers(path, columns, "mz").size, PEAK)
     for name in PEAK_FORMS:
         peaks[name] = numbers(path, columns, name)
+    for name in LATER_FORMS:
+        peaks[name] = numbers(path, columns, name) if name in columns else np.nan
     try:
         peaks["flag"] = [FLAGS.index(flag.strip()) for flag in columns["flag"]]
     except (KeyError, ValueError):

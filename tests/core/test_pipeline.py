@@ -77,7 +77,7 @@ def test_clipping_does_not_depend_on_the_unit(unit, offset, noise_counts, clips)
 
 
 def test_min_snr_moves_the_start_of_a_magnitude_list_both_ways():
-    ions = samples.Ions(np.linspace(300, 900, 60), np.geomspace(6, 60, 60))
+    ions = samples.Ions(np.linspace(300, 900, 60), np.geomspace(4, 60, 60))
     case = make(SMALL, ions, phase_scatter_turns=10)
     counts = []
     for min_snr in (3, None, 15):

@@ -22,6 +22,7 @@ OTHER = {
     "window": ("--window hann", "hann"),
     "window_2d": ("", "hann"),  # it follows a named window
     "zero_fill": ("--zero-fill 2", 2),
+    "zero_fill_2d": ("", 2),  # likewise
     "baseline": ("--no-baseline", False),
     "method": ("--method qi", "qi"),
     "phase": ("--phase 1,2,3", [1, 2, 3]),
@@ -40,7 +41,7 @@ OTHER = {
     "pixel_um": ("--pixel-size 50x20", "50x20"),
     "kind": ("--kind lc", "lc"),
 }
-GIVEN = [setting for setting in DECLARED if setting.name != "window_2d"]
+GIVEN = [setting for setting in DECLARED if not setting.name.endswith("_2d")]
 OF_RUNS = {"profile", "pixel_um"}
 # An array has no files, and its calibrants are no setting.
 IN_MEMORY = [s for s in GIVEN if s.about.in_config or s.name == "phase"]
@@ -127,6 +128,7 @@ ANY = {
     "window": WINDOW,
     "window_2d": st.just(AUTO) | WINDOW,
     "zero_fill": st.integers(0, 4),
+    "zero_fill_2d": st.integers(0, 4),
     "method": st.sampled_from(METHODS),
     "phase": terms(3, 6, st.floats(-1e8, 1e8)),
     "demodulation_hz": st.none() | st.floats(-1e8, 1e8),

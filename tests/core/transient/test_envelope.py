@@ -8,6 +8,7 @@ from icrphase.core.settings import Window
 from icrphase.core.transient.demodulation import Signal
 from icrphase.core.transient.envelope import measure_envelope
 from icrphase.core.transient.traces import Traces, may_be_harmonic
+from icrphase.core.spectrum.artefacts import FLAGS
 from tests import drifts
 from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
@@ -34,8 +35,12 @@ def test_what_all_ions_share_is_taken_out(effect, steady):
     assert spectrum.corrected and found.found.sum() >= steady.found.sum() - 1
     assert found.kept(steady, "resolving_power") > 0.95 and found.kept(steady, "snr") > 0.9
     assert found.false_share < 0.02
-    raw = drifts.listed(case, drift_correction=False)[0]
-    assert raw.false_share > 0.05 or raw.kept(steady, "resolving_power") < 0.9
+    raw, left_in = drifts.listed(case, drift_correction=False)
+    assert raw.false_share < 0.03
+    if spectrum.envelope.modulations:
+        assert (left_in.peaks["flag"] == FLAGS.index("sideband")).sum() > 0.05 * raw.found.size
+    else:
+        assert left_in.drift_left and left_in.gains is None and not spectrum.drift_left
 
 
 def test_the_shape_of_a_brief_signal_is_no_modulation():
