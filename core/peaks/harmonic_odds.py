@@ -19,8 +19,9 @@ from .lineshape import fwhm
 
 PLACE_WIDTHS = 0.1  # of its FWHM, by which a real harmonic misses its place beyond the noise
 PLACE_SIGMAS = 5.0  # within which a harmonic is looked for
-TALLEST_SHARE = 2.5  # of its parent; no harmonic is taller
+TALLEST_SHARE = 1.2  # of its parent; no harmonic is taller
 USUAL_SHARE, USUAL_CHANCE = 1 / 3, 0.1  # a lower one is that likely, before any other is seen
+CHANCE_MATCHES = 2.0  # so many taller ones may be the isotopes of an ion and of its dimer
 LIKE_HEIGHTS = 0.5  # ln of the ratio within which two heights, or two shares, are alike
 LAG_TURNS = 15 / 360  # by which the lags of one multiple differ, beyond the noise
 STRAY_IONS = 0.02  # the share of ions that have any phase
@@ -58,13 +59,13 @@ def harmonic_odds(
         pairs = pairs[np.argsort(pairs.share)]
         # So many peaks are tall enough to show a harmonic of each share.
         parents = clear.size - np.searchsorted(clear, clear[0] - pairs.share)
-        usual = USUAL_CHANCE * (pairs.share < np.log(USUAL_SHARE))
+        usual = np.where(pairs.share < np.log(USUAL_SHARE), USUAL_CHANCE, -CHANCE_MATCHES)
         by_place = pairs.place / ions[pairs.child]
         own = by_place * USUAL_CHANCE**2
         for _ in range(PASSES):
             belief = own / (1 + np.bincount(pairs.child, own, len(peaks))[pairs.child])
             others = _sum_of_like(pairs.share, belief) - belief
-            chance = np.minimum((others.clip(0) + usual) / parents.clip(1), 1)
+            chance = ((others + usual) / parents.clip(1)).clip(0, 1)
             own = by_place * chance * _by_lag(pairs, belief)
         np.add.at(odds, (pairs.folded.astype(np.intp), pairs.child), own)
     return odds.sum(axis=0), odds[1] > odds[0]

@@ -1,12 +1,12 @@
 """Lines that sit at a multiple of a stronger line's frequency, directly or folded back."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ..acquisition import MULTIPLES
-from ..fourier.local import nearest, ranges, within
-from .overlap import LineGroups
+from ..fourier.local import nearest, ranges
 from .table import Lines
 
 TOLERANCE_POINTS = 0.7  # by which a strong harmonic may miss its place
@@ -28,6 +28,17 @@ class Harmonics:
     multiple: np.ndarray  # of the parent's frequency
     folded: np.ndarray  # back into the band, from above the Nyquist frequency
     mirrored: np.ndarray  # folded an odd number of times, which reverses its phase
+
+
+class Broad(Protocol):
+    """Any table of clusters, with their centres and standard deviations in points."""
+
+    @property
+    def position(self) -> np.ndarray: ...
+    @property
+    def width(self) -> np.ndarray: ...
+    @property
+    def height(self) -> np.ndarray: ...
 
 
 def find_harmonics(lines: Lines, harmonic: int) -> Harmonics:
@@ -63,7 +74,7 @@ def find_harmonics(lines: Lines, harmonic: int) -> Harmonics:
 def cluster_images(
     lines: Lines,
     centre_u: np.ndarray,
-    parents: LineGroups,
+    parents: Broad,
     harmonic: int,
     strict: np.ndarray | bool = True,
 ) -> np.ndarray:
@@ -74,7 +85,7 @@ def cluster_images(
     that are `strict` must also be lower than the parent, and centred on its image.
     """
     unfolded = np.zeros(len(lines))
-    if not (len(lines) and len(parents)):
+    if not (len(lines) and parents.position.size):
         return unfolded
     for multiple in MULTIPLES[harmonic][::-1]:
         source, width = (multiple * lines.point_u[0] * x for x in (parents.position, parents.width))
@@ -89,14 +100,3 @@ def cluster_images(
         fits |= ~np.broadcast_to(strict, len(lines))[line]
         unfolded[line[fits]] = source[parent[fits]]
     return unfolded
-
-
-def images_at(u: np.ndarray, parents: LineGroups, last: int, harmonic: int) -> np.ndarray:
-    """Like cluster_images, for any u and the two strongest harmonics. Point `last` has u = 1."""
-    found = np.zeros(u.size)
-    for multiple in MULTIPLES[harmonic][1::-1] if len(parents) else ():
-        source, width = multiple * parents.position / last, multiple * parents.width / last
-        for part in (source <= 1, source > 1):
-            image, reach = 1 - abs(source[part] % 2 - 1), IMAGE_WIDTHS * width[part]
-            found[within(u, image - reach, image + reach)] = source[part].max(initial=0)
-    return found

@@ -12,7 +12,7 @@ from ..fourier.turns import wrap
 from ..fourier.windows import HALF_HANN, lobe_envelope, shape
 from ..numerics.blocks import in_blocks
 from .apex import APEX_WINDOW, OFFSETS, STEP, TIME_SPREAD, read_apexes, rise, without_neighbours
-from .table import Delay, Kind, Lines
+from .table import Lines
 
 REACH = 20  # points on each side that the local filters read
 LEAK_LEFT = 0.35  # of a neighbour's pull, after its modelled shape is taken away
@@ -122,8 +122,7 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
     # In a cluster the wings are buried, and the bend of the phase across the apex stands in.
     bend_sigma = np.hypot(SKEW_NOISE * noise, leak) / found.height + BEND_ERROR
     buried = np.isfinite(bend[order]) & (bend_sigma < skew_sigma)
-    return Lines(
-        kind=np.full(rows.size, Kind.LINE),
+    return Lines.plain(
         u=found.position / (spectrum.size - 1),
         turns=found.angle / (2 * np.pi),
         sigma=PHASE_NOISE * relative_noise / (2 * np.pi),
@@ -134,11 +133,4 @@ def _measure(spectrum: np.ndarray, points: np.ndarray, noise: np.ndarray, limit:
         skew=wrap(np.where(buried, bend[order], skew) / (2 * np.pi)),
         skew_sigma=np.where(buried, bend_sigma, skew_sigma) / (2 * np.pi),
         point_u=np.full(rows.size, 1 / (spectrum.size - 1)),
-        systematic=np.zeros(rows.size),
-        width_u=np.zeros(rows.size),
-        delay=np.full(rows.size, Delay.UNKNOWN),
-        slope=np.zeros(rows.size),
-        slope_sigma=np.zeros(rows.size),
-        blended=np.zeros(rows.size, bool),
-        in_protein=np.zeros(rows.size, bool),
     )

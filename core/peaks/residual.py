@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..fourier.local import around, vertex_at
+from ..fourier.local import around, ranges, vertex_at
 from ..fourier.noise import Noise
 from ..fourier.reweight import times
 from ..fourier.turns import unit_phasors
@@ -85,14 +85,25 @@ class Residual:
         """The most of a peak's height that it reaches so many points away."""
         return (apart < taper.REACH_POINTS) * np.minimum(1, (2 + self.decay) / apart.clip(1))
 
+    def amplitudes(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The most that the signal in each range of points can reach at any time."""
+        first, last = (np.rint(end).astype(np.intp) for end in (low, high))
+        which, points = ranges(first, last - first + 1)
+        return np.bincount(which, abs(self.values.take(points, mode="clip")), low.size) / 2
+
+    def band(self, centre: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the signal that is left within `reach` of each centre, brought to 0 Hz."""
+        time = np.arange(1, reach) / reach
+        rows = fft.ifftshift(around(self.values, centre, reach)[:, :-1], axes=1)
+        return time, fft.ifft(rows)[:, 1:reach] * (reach * np.exp(self.decay * time))
+
     def signals(self, at: Peaks, *kept: Peaks) -> np.ndarray:
         """What is left around each of `at`, at TIMES, with its frequency brought to 0.
 
         The `kept` peaks, one of each table for each of `at`, are put back in.
         """
         centre = np.rint(at.position).astype(np.intp)
-        rows = fft.ifftshift(around(self.values, centre, NEAR_POINTS)[:, :-1], axes=1)
-        left = fft.ifft(rows)[:, 1:NEAR_POINTS] * (NEAR_POINTS * np.exp(self.decay * TIMES))
+        left = self.band(centre, NEAR_POINTS)[1]
         for peaks in kept:
             rate = 1j * np.pi * (peaks.position - centre) - peaks.decay
             start = peaks.amplitude * self._model.phasors(peaks)

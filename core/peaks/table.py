@@ -1,6 +1,6 @@
 """The table of lines, which every later stage reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
 
 import numpy as np
@@ -47,6 +47,14 @@ class Lines(Columns):
     slope_sigma: np.ndarray  # of one that was measured
     blended: np.ndarray  # it overlaps its neighbours too much for its apex to mean anything
     in_protein: np.ndarray  # it belongs to one of a protein's charge states
+
+    @classmethod
+    def plain(cls, u: np.ndarray, **known: np.ndarray) -> "Lines":
+        """Single lines of no protein, whose skew and delay are not known, unless they are given."""
+        none = np.zeros(u.size)
+        usual = {field.name: none for field in fields(cls)} | {"skew_sigma": none + np.inf}
+        usual |= {"kind": np.full(u.size, Kind.LINE), "delay": np.full(u.size, Delay.UNKNOWN)}
+        return cls(**usual | {"u": u, "blended": none > 0, "in_protein": none > 0} | known)
 
     @property
     def is_cluster(self) -> np.ndarray:

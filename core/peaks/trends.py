@@ -6,6 +6,7 @@ import numpy as np
 
 FREEDOM = 3.0  # of Student's t: pick-up, harmonics and the tallest clouds go their own way
 FEWEST_PEAKS = 8  # that show a trend
+TELLING_SPREADS = 3.0  # a peak whose own value is less certain shows none
 KNOTS = 9
 SPREADS = np.geomspace(0.01, 10, 25)  # that are tried, against the one that was expected
 STIFFNESS = 2.0  # peaks that speak for no slope and no bend
@@ -32,6 +33,8 @@ class Trend:
 
     def refitted(self, position: np.ndarray, value: np.ndarray, sigma: np.ndarray) -> "Trend":
         """A parabola through `value` ± `sigma`. With few peaks, the spread stays near this one."""
+        telling = sigma < TELLING_SPREADS * self.spread
+        position, value, sigma = position[telling], value[telling], sigma[telling]
         if position.size < FEWEST_PEAKS:
             return self
         knots = np.linspace(position.min(), position.max() + 1, KNOTS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..detection import Detection, detect_peaks
+from ..peaks.harmonics import cluster_images
 from ..peaks.pickup import is_steadier_than_most, is_steady
 from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Lines, systematic_error
 from ..proteins import as_lines, in_charge_series, is_a_third_harmonic
@@ -42,14 +43,14 @@ class PhaseReadings:
 
 
 def _read(detected: Detection) -> PhaseReadings:
-    lines, regions = detected.lines, detected.proteins.regions
+    lines, clusters = detected.lines, detected.proteins.clusters
     clear = ~(is_blended(detected) | is_at_a_multiple(detected))
-    unresolved = as_lines(
-        detected.proteins.readable(detected.unresolved_images == 0), detected.last
-    )
+    whole = as_lines(clusters, detected.last)
+    images = cluster_images(whole, whole.u, clusters, detected.acquisition.harmonic)
+    unresolved = as_lines(detected.proteins.readable(images == 0), detected.last)
     readable = Lines.joined([lines[clear], unresolved])
     readable = readable[np.argsort(readable.u, kind="stable")]
-    mostly_unreadable = detected.blends + len(regions) > clear.sum() / 2
+    mostly_unreadable = detected.blends + len(clusters) > clear.sum() / 2
     peaks = select_reference_peaks(
         readable, detected.acquisition.bandwidth_hz, detected.signal.clipped, mostly_unreadable
     )
@@ -58,7 +59,7 @@ def _read(detected: Detection) -> PhaseReadings:
         unreadable.u[unreadable.height > FAINT_SHARE * lines.height.max(initial=0)], unresolved.u
     ]
     if not len(peaks):
-        unreadable_u = np.r_[unreadable_u, regions.position / detected.last]
+        unreadable_u = np.r_[unreadable_u, clusters.position / detected.last]
     return PhaseReadings(readable, peaks, unreadable_u)
 
 
@@ -153,9 +154,9 @@ def is_dwarfed(peaks: ReferencePeaks) -> np.ndarray:
 def is_clearer_early(detected: Detection) -> bool:
     """A protein whose isotopes overlap is no clearer in a shorter transient."""
     position, proteins = detected.lines.u * detected.last, detected.proteins
-    alone = ~(proteins.holds(position) | in_charge_series(proteins.overlapping, position))
+    alone = ~(proteins.clusters.holds(position) | in_charge_series(proteins.overlapping, position))
     decay = detected.lines.decay[alone & (detected.harmonics.parent < 0)]
-    return decay.size > len(detected.proteins.regions) and bool(
+    return decay.size > len(proteins.clusters) and bool(
         abs(detected.skew_turns) >= LARGEST_SKEW_TURNS or np.median(decay) >= LARGEST_DECAY
     )
 

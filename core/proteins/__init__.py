@@ -24,8 +24,10 @@ width is the time in which isotopes one width apart dephase by a radian.
 Other packages import from here, and from none of the modules.
 """
 
-from .bursts import Clusters, Slope, log_burst
+from .bursts import log_burst
 from .charge_states import ChargeSeries, charge_state_spacing
+from .clusters import Clusters, Slope, heights_at, scope_among
+from .one_beat import fit_one_beat
 from .search import Proteins, as_lines, find_proteins, in_charge_series, is_a_third_harmonic
 
 __all__ = [
@@ -36,7 +38,10 @@ __all__ = [
     "as_lines",
     "charge_state_spacing",
     "find_proteins",
+    "fit_one_beat",
+    "heights_at",
     "in_charge_series",
     "is_a_third_harmonic",
     "log_burst",
+    "scope_among",
 ]

@@ -35,6 +35,8 @@ RIVAL_LOSS = 12.0  # of χ²; a fit that loses less may be the true one
 USUAL_PRIOR_CHI2 = 8.0  # most true fits stay below this
 SHOULDERS, SHOULDER_SHARE = (-1.7, -2.6, -4.0), 0.35  # widths from the protein, and of its height
 MOST_WRAPS = 4  # that are tried on each side of the best
+MOST_STEPS, MOST_RETRIES, FIRST_DAMPING = 20, 6, 1e-4
+SETTLED_SHARE = 2e-4  # of χ²; a step that gains less ends the fit
 
 
 class PatternFit(NamedTuple):
@@ -42,7 +44,7 @@ class PatternFit(NamedTuple):
 
     x: np.ndarray  # the terms
     cost: float  # half of χ²
-    jac: np.ndarray
+    information: np.ndarray  # the inverse of the terms' covariance
     measured: int  # how many numbers
 
 
@@ -116,12 +118,19 @@ def _first_guess(states: ChargeStates) -> np.ndarray:
 
 def fit_terms(states: ChargeStates, terms: np.ndarray, *loose: float) -> PatternFit:
     """Least squares from `terms`. `loose` is a wider limit on the adducts' phases, in rad."""
-    from scipy import optimize  # slow to import, and needed for proteins alone
-
-    found = optimize.least_squares(
-        states.residuals, terms, args=loose, x_scale="jac", ftol=1e-4, max_nfev=40
-    )
-    return PatternFit(found.x, found.cost, found.jac, states.count)
+    left, damping = states.residuals(terms, *loose), FIRST_DAMPING
+    for _ in range(MOST_STEPS):
+        jacobian, cost = states.jacobian(terms, *loose), left @ left
+        normal, gradient = jacobian @ jacobian.T, jacobian @ left
+        for _ in range(MOST_RETRIES):  # Levenberg and Marquardt's damping
+            step = np.linalg.solve(normal + np.diag(damping * normal.diagonal() + 1e-6), gradient)
+            if (tried := states.residuals(terms - step, *loose)) @ tried < cost:
+                terms, left, damping = terms - step, tried, damping / 10
+                break
+            damping *= 10
+        if cost - left @ left < SETTLED_SHARE * cost:
+            break
+    return PatternFit(terms, float(left @ left) / 2, normal, states.count)
 
 
 def reduced_chi2(found: PatternFit) -> float:

@@ -18,9 +18,11 @@ from ..fourier.turns import unit_phasors, wrap
 from ..fourier.windows import BARE, noise_gain
 from ..numerics.columns import Columns
 from ..peaks.table import Delay
-from .bursts import FLANK_WIDTHS, Clusters
+from .bursts import FLANK_WIDTHS
 from .charge_states import ChargeSeries
-from .model import DECAY, DRIFT, EXPECTED, SPREADS
+from .clusters import Clusters
+from .drift import DRIFT_SPREADS_HZ, LEAST_SYSTEMATIC_TURNS, drift_turns
+from .model import DECAY, EXPECTED, SPREADS
 
 REACH_WIDTHS = 4.0  # of the filter, which is as wide as a cluster and so leaves the adducts out
 SHIFTS = np.arange(-5, 5.1, 0.1)  # widths by which the series may have missed the clusters' centres
@@ -32,9 +34,7 @@ TIME_ERROR, PHASE_ERROR_TURNS = 0.02, 0.3 / 360  # of a beat however tall; the f
 STRAY_SIGMAS = 4.0  # a charge state with a beat this far off has pick-up or a harmonic in it
 LARGEST_EXCESS = 3.0  # of the scatter over the noise; beyond it, these are not one protein's beats
 PERIOD_SPREAD = 1e-3
-SETTLING_HZ, SETTLING_TIME = 0.5, 0.3  # a drift that is largely over before the first beat
 SYSTEMATIC_MARGIN = 1.25  # an error at its limit must leave a wrong result two sigmas off
-LEAST_SYSTEMATIC_TURNS = 2 / 360  # no real pattern is quite evenly spaced
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,7 @@ def read_beat_phases(
         return Clusters(
             position=bands.position[state],
             width=width,
+            spacing=2 / bands.period[state],
             skew=np.full(state.size, series.skew),
             onset=np.zeros(state.size),
             height=beats.snr[first] * floor / np.sqrt(1 + width),
@@ -208,8 +209,7 @@ def _count_back(
     turns = expected + wrap(turns - expected)
 
     # The step, an error of the calibration, and a steady and a settling drift of 1 Hz each.
-    drift = time**2 / 2, time + SETTLING_TIME * np.expm1(-time / SETTLING_TIME)
-    design = np.stack([beats.number, due, *np.multiply(series.duration_s, drift)], axis=1)
+    design = np.column_stack([beats.number, due, series.duration_s * drift_turns(time)])
     sigma = np.hypot(1 / (2 * np.pi * beats.snr), PHASE_ERROR_TURNS)
 
     row = nearest(bands.position[states], bursts.position)
@@ -225,7 +225,7 @@ def _count_back(
     weight = np.bincount(member, sigma**-2)
     average = (member == np.arange(first.size)[:, None]) * sigma**-2 / weight[:, None]
     about = np.eye(member.size) - average[member]
-    drifts = np.array([SPREADS[DRIFT], SETTLING_HZ])
+    drifts = DRIFT_SPREADS_HZ
     for _ in range(3):  # an instrument that shows much of one kind of drift may have the other too
         found = _solve(about @ design, about @ turns, sigma, np.r_[100, 100, drifts])
         drifts = np.maximum(drifts, abs(found.terms[2:]).max())

@@ -8,7 +8,6 @@ A burst is looked at in a segment, the first 2^−halvings of the transient. Tim
 segment, and frequencies are in radians per segment.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,44 +15,13 @@ import numpy as np
 from scipy import fft
 
 from ..fourier.local import around
-from ..numerics.columns import Columns
 
 SAMPLES = 32  # of the baseband signal in a segment
 NODES = 80  # of the quadrature that limits a model to the band of the samples
 OVERHANG = 1.12  # segments; the band limit spreads what follows the segment into it
 MOST_HALVINGS = 7
 SEEDS_AT_ONCE = 64  # bounds the memory
-FOOT_POINTS = 6.0  # of a line
 FLANK_WIDTHS = 1.85  # the RMS distance from the centre of the isotopes above 0.6% of the tallest
-EXTENT_WIDTHS = 4.0  # a cluster has no isotope worth listing beyond this many standard deviations
-
-# For each u, the excitation-to-detection delay as the phase's slope: turns across the band.
-Slope = Callable[[np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True)
-class Clusters(Columns):
-    """Isotope clusters, each taken as a whole. Positions and widths are in points."""
-
-    position: np.ndarray  # of the centre of mass
-    width: np.ndarray  # the standard deviation of the isotopes' frequencies
-    skew: np.ndarray  # their skewness
-    onset: np.ndarray  # the amplitude at the first sample, as an unapodized steady line's height
-    height: np.ndarray  # of its magnitude under the half-Hann window
-    noise: np.ndarray
-    turns: np.ndarray  # the phase at `position`
-    sigma: np.ndarray  # its uncertainty; infinite for an adduct, which has no phase of its own
-    systematic: np.ndarray  # the part of that which all of a protein's clusters may share
-    delay: np.ndarray  # a Delay: where `slope` is from
-    slope: np.ndarray  # of the phase, in turns across the band, by how far the burst had faded
-    slope_sigma: np.ndarray  # of one that was measured
-    span: np.ndarray  # the RMS distance from `position` of its isotopes, adducts included
-
-    @property
-    def extent(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last point of each cluster."""
-        reach = EXTENT_WIDTHS * self.width + FOOT_POINTS
-        return self.position - reach, self.position + reach
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..fourier.windows import damped_area
 from ..peaks.table import Delay
-from .bursts import FLANK_WIDTHS, SAMPLES, Clusters, segment
+from .bursts import FLANK_WIDTHS, SAMPLES, segment
+from .charge_states import HEAVY_ISOTOPES_PER_DA
+from .clusters import Clusters
 
 WIDTHS_RAD = np.geomspace(1.2, 20, 22)  # rad per segment; 0, a damped line, is tried besides
 STARTS = np.array([0, 0.3, 0.6, 1.0, 1.5, 2.0])  # burst widths that had passed at the first sample
@@ -20,6 +22,7 @@ CLUSTER_GAIN = 12.0  # of χ², by which a cluster must fit better than a damped
 CLUSTER_SHARE = 0.6  # and the share of that line's χ² that it may leave
 LARGEST_MISFIT = 0.03  # of the signal's energy
 PHASE_ERROR_TURNS = 28 / 360  # what an adduct of a third of the height can do
+NARROWEST_POINTS = 1.5  # the burst of a narrower cluster looks like a real ion's uneven decay
 USUAL_SKEW = -0.17
 
 _WIDTH_RAD, _START = (grid.ravel() for grid in np.meshgrid(WIDTHS_RAD, STARTS))
@@ -39,10 +42,12 @@ def fit_isolated(
     is_cluster &= left - 3 * SAMPLES < LARGEST_MISFIT * energy
     start = _START[shape]
     width_rad, onset = _WIDTH_RAD[shape] / part.share, abs(amplitude) * part.sigma(noise)
+    is_cluster &= width_rad > np.pi * NARROWEST_POINTS
     same = np.ones(points.size)
     return Clusters(
         position=points + offset / (np.pi * part.share),
         width=width_rad / np.pi,
+        spacing=(width_rad / np.pi) ** 2 / (HEAVY_ISOTOPES_PER_DA * points),
         skew=USUAL_SKEW * same,
         onset=onset,
         height=onset * damped_area(width_rad * start, width_rad**2),

@@ -5,17 +5,21 @@ linear in their frequency. Only the height and the phase of each burst is its ow
 of each beat: a drift or a poor calibration turns a beat by any angle. Units are those of bursts.py.
 """
 
+import cmath
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..fourier.turns import unit_phasors
 from .bursts import NODES, Segment, log_burst
 from .first_beat import TIMES, Beats, passband
 
 # An adduct this many widths away hides in the burst, so these are always allowed for.
 CLOSE_ADDUCTS = np.array([-2.0, -3.5, -5.0])
 ADDUCT_PHASE_RAD = 0.1  # an adduct follows the same phase function
+STEP, WIDE_STEP = 1e-7, 3e-3  # of the finite differences, in double and in single precision
 
 # The shared terms: what is expected of each, and how far it may be from that. Each adduct that is
 # found adds three more: its distance in widths, ln of its share, and its phase.
@@ -103,6 +107,10 @@ class ChargeStates:
 
         The columns are the nodes of the segment, and then the samples of the beat.
         """
+        x, level = self._logarithms(terms)
+        return x, np.exp(level.real.clip(-60, 20).astype("f4")) * _turned(level.imag)
+
+    def _logarithms(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width_rad, start = self.widths_rad(terms)[:, None], self.starts(terms)[:, None]
         x, skew = start + width_rad * self.part.time, self.skew * terms[SKEW]
         decay = self.part.share * (terms[DECAY] + terms[DECAY_SLOPE] * np.log(self.ratio))
@@ -114,11 +122,11 @@ class ChargeStates:
             rate = rate + 2j * np.pi * terms[DRIFT] * self.seconds * self.part.share * middle
             level = np.hstack([level, log_burst(later, skew) + rate * TIMES])
             x = np.hstack([x, later - terms[DEFECT] * width_rad * period])
-        return x, np.exp(level.real.clip(-60, 20) + 1j * level.imag)
+        return x, level
 
     def adduct(self, terms: np.ndarray, x: np.ndarray, away: np.ndarray | float) -> np.ndarray:
         """The factor that moves the signal by so many widths."""
-        factor = np.exp(1j * away * x)
+        factor = _turned(away * x)
         if self.beats is not None:
             # The isotopes of a heavier species stand closer, so that it beats later.
             width_rad, points = self.widths_rad(terms)[:, None], self.points[:, None]
@@ -127,7 +135,7 @@ class ChargeStates:
                 -1, 1
             )
             later = (x[:, NODES:] + terms[DEFECT] * period).clip(-9, 9)
-            moved = np.exp(delay * (later - delay / 2) - 0.5j * away * delay)
+            moved = np.exp(delay * (later - delay / 2)) * _turned(-away * delay / 2)
             # On the edge of the band, one flank of a species is weakened more than the other.
             centre = away * width_rad + self.frequencies(terms)[:, None]
             low, high = passband(centre - width_rad), passband(centre + width_rad)
@@ -135,19 +143,23 @@ class ChargeStates:
         return factor
 
     def as_observed(self, signal: np.ndarray) -> list[np.ndarray]:
-        first = signal[..., :NODES] @ self.part.from_model
-        return [first] if self.beats is None else [first, signal[..., NODES:] * self.beats.weight]
+        first = signal[..., :NODES] @ self.part.from_model.astype(signal.dtype)
+        if self.beats is None:
+            return [first]
+        return [first, signal[..., NODES:] * self.beats.weight.astype("f4")]
+
+    def _species(self, terms: np.ndarray, x: np.ndarray) -> list[tuple[float, complex, np.ndarray]]:
+        """The distance, the complex share and the factor of each adduct, the close ones first."""
+        close = zip(CLOSE_ADDUCTS.tolist(), terms[CLOSE:SHARED].tolist(), strict=True)
+        return [(away, share, _turned(away * x)) for away, share in close] + [
+            (away, cmath.rect(math.exp(min(log_share, 5)), phase), self.adduct(terms, x, away))
+            for away, log_share, phase in terms[SHARED:].reshape(-1, 3).tolist()
+        ]
 
     def fit(self, terms: np.ndarray) -> Fitted:
         """Solve for the complex amplitude of each burst and beat, under the given terms."""
         x, bare = self.bursts(terms)
-        step = np.exp(-0.5j * x)
-        pattern = 1 + sum(
-            share * step ** int(-2 * away)
-            for away, share in zip(CLOSE_ADDUCTS, terms[CLOSE:SHARED], strict=True)
-        )
-        for away, log_share, phase in terms[SHARED:].reshape(-1, 3):
-            pattern += np.exp(min(log_share, 5) + 1j * phase) * self.adduct(terms, x, away)
+        pattern = 1 + sum(share * shape for _, share, shape in self._species(terms, x))
         amplitudes, snrs, left = [], [], []
         for model, samples in zip(self.as_observed(bare * pattern), self.observed, strict=True):
             power = (abs(model) ** 2).sum(axis=1) + 1e-30
@@ -158,5 +170,40 @@ class ChargeStates:
 
     def residuals(self, terms: np.ndarray, adduct_rad: float = ADDUCT_PHASE_RAD) -> np.ndarray:
         left = self.fit(terms).left.ravel()
-        prior = (terms[:SHARED] - EXPECTED) / SPREADS * (STIFFNESS if self.stiff else 1)
-        return np.concatenate([left.real, left.imag, prior, terms[SHARED + 2 :: 3] / adduct_rad])
+        expected = np.r_[EXPECTED, np.zeros(terms.size - SHARED)]
+        prior = (terms - expected) * self._stiffness(terms.size, adduct_rad)
+        return np.concatenate([left.view(float), prior])
+
+    def jacobian(self, terms: np.ndarray, adduct_rad: float = ADDUCT_PHASE_RAD) -> np.ndarray:
+        """Of `residuals`, one row for each term, as in Kaufman's (1975) variable projection."""
+        (x, bare), level = self.bursts(terms), self._logarithms(terms)[1]
+        species = self._species(terms, x)
+        signal = bare * (1 + sum(share * shape for _, share, shape in species))
+        per_width = 1j * bare * sum(away * share * shape for away, share, shape in species)
+        changes = np.empty((terms.size, *signal.shape), np.complex64)
+        for term in range(CLOSE):
+            moved, raised = self._logarithms(terms + STEP * (np.arange(terms.size) == term))
+            changes[term] = signal * ((raised - level) / STEP).astype("c8")
+            changes[term] += per_width * ((moved - x) / STEP).astype("f4")
+        changes[CLOSE:SHARED] = [bare * shape for _, _, shape in species[: SHARED - CLOSE]]
+        for n, (away, share, shape) in enumerate(species[SHARED - CLOSE :]):
+            left, right = (self.adduct(terms, x, away + side * WIDE_STEP) for side in (-1, 1))
+            rows = changes[SHARED + 3 * n :]
+            rows[:3] = (right - left) / (2 * WIDE_STEP), shape, 1j * shape
+            rows[:3] *= share * bare
+        parts, observed = [], zip(self.as_observed(signal), self.observed, strict=True)
+        for (model, samples), change in zip(observed, self.as_observed(changes), strict=True):
+            dual = model.conj() / ((abs(model) ** 2).sum(axis=1, keepdims=True) + 1e-30)
+            change -= model * (change * dual).sum(axis=2, keepdims=True)
+            parts.append(change * -(dual * samples).sum(axis=1, keepdims=True).astype("c8"))
+        measured = np.concatenate(parts, axis=2).reshape(terms.size, -1).view("f4")
+        return np.hstack([measured, np.diag(self._stiffness(terms.size, adduct_rad))])
+
+    def _stiffness(self, terms: int, adduct_rad: float) -> np.ndarray:
+        """Of each term's prior. Of an adduct, only the phase has one."""
+        shared = (STIFFNESS if self.stiff else 1) / SPREADS
+        return np.r_[shared, np.tile([0, 0, 1 / adduct_rad], (terms - SHARED) // 3)]
+
+
+def _turned(angle: np.ndarray) -> np.ndarray:
+    return unit_phasors(angle / (2 * np.pi))

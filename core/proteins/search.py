@@ -17,22 +17,23 @@ from ..fourier.windows import HALF_HANN
 from ..numerics.columns import Columns
 from ..peaks.apex import onsets
 from ..peaks.overlap import LineGroups
+from ..peaks.scope import FOOT_POINTS
 from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Delay, Kind, Lines, systematic_error
 from ..transient.demodulation import Signal
 from .adducts import LEAST_ADDUCT
 from .beat_phases import read_beat_phases
-from .bursts import EXTENT_WIDTHS, FOOT_POINTS, Clusters, Slope, halvings_to_fit
-from .charge_states import ChargeSeries, find_charge_series
+from .bursts import halvings_to_fit
+from .charge_states import FEWEST_STATES, ChargeSeries, find_charge_series
+from .clusters import ADDUCT_WIDTHS, Clusters, Slope, heights_at
 from .isolated import fit_isolated
+from .isotopes import read_isotopes
 from .series_fit import fit_series
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
-READABLE_POINTS = 6.8  # from here on their phases can be read, though not their slope
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
+SURE_TURNS = 5 / 360  # isotopes whose phases may all err by less need no model of their cluster
 SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
-FADED_START = 1.5  # burst widths before detection; later, readable lines say more than bursts do
 HARMONIC_MASS_SHARE = 0.02  # by which a harmonic series may miss its fraction of the parent's mass
-ADDUCT_WIDTHS = 40.0  # how far from a charge state its adducts are looked for
 RESOLVED_LINES = 4  # a group of fewer is a multiplet, and no isotope cluster
 BROAD_DECAY = 8.0  # e-foldings; a line this broad may be a cluster
 HEADS = (16, 128)  # broad clusters stand out in the spectra of these first parts of the transient
@@ -47,28 +48,21 @@ CROWDED_LINES = 300  # among this many, an isolated cluster is likelier a multip
 class Proteins:
     """The charge-state series of a spectrum, and its isotope clusters that are not resolved."""
 
-    regions: LineGroups  # every cluster that is not resolved
-    unresolved: Clusters  # those whose bursts could be fitted
+    clusters: Clusters  # all whose isotopes overlap, by rising position
     series: tuple[ChargeSeries, ...] = ()  # resolved ones too
-    overlapping: tuple[ChargeSeries, ...] = ()  # those whose isotopes overlap
-    barely_resolved: tuple[ChargeSeries, ...] = ()  # their phases need the expected delay
+    overlapping: tuple[ChargeSeries, ...] = ()  # those whose phases are taken from whole clusters
     third_harmonics: tuple[ChargeSeries, ...] = ()  # of another series
     by_beats: Clusters = field(default_factory=Clusters.empty)  # phased by beats, not by a burst
-
-    def holds(self, position: np.ndarray) -> np.ndarray:
-        """Mark the positions, in points, that lie in a cluster that is not resolved."""
-        reach = EXTENT_WIDTHS * self.regions.width + FOOT_POINTS
-        return within(position, self.regions.position - reach, self.regions.position + reach)
+    isotopes: Lines | None = None  # of clusters whose isotopes could be read one by one
 
     def readable(self, sound: np.ndarray) -> Clusters:
         """The clusters marked as `sound`. One that was phased by its beats replaces its burst."""
-        bursts = self.unresolved[sound]
+        bursts = self.clusters[sound & self.clusters.has_burst]
         return Clusters.joined([bursts[~_beside(self.by_beats, bursts.position)], self.by_beats])
 
 
 def _beside(clusters: Clusters, position: np.ndarray) -> np.ndarray:
-    reach = ADDUCT_WIDTHS * clusters.width
-    return within(position, clusters.position - reach, clusters.position + reach)
+    return within(position, *clusters.with_adducts)
 
 
 def in_charge_series(series: Sequence[ChargeSeries], position: np.ndarray) -> np.ndarray:
@@ -105,95 +99,113 @@ def find_proteins(
     `noise`, `lines` and `groups` are what peaks/ found in its spectrum. `slope` gives the expected
     excitation-to-detection delay. Without it, or if the signal refutes it, the delay is fitted.
     """
-    spectrum, acquisition, last = signal.spectrum, signal.acquisition, signal.raw.size
-    seeds = _seeds(signal, noise, lines, groups)
-    found = Proteins(LineGroups.empty(), Clusters.empty())
-    seen: list[ChargeSeries] = []
-    overlapping: list[ChargeSeries] = []
-    timed: list[ChargeSeries] = []
-    thirds: list[ChargeSeries] = []
-    by_beats = Clusters.empty()
+    spectrum, last = signal.spectrum, signal.raw.size
+    seeds, every = _seeds(signal, noise, lines, groups), Clusters.empty()
+    heights = heights_at(spectrum, seeds.position, 8.0)
+    seen, close, thirds = list[ChargeSeries](), list[ChargeSeries](), list[ChargeSeries]()
     for series in find_charge_series(
-        seeds.position,
-        _heights(spectrum, seeds.position, 8.0),
-        seeds.sharp,
-        replace(acquisition, samples=last),
+        seeds.position, heights, seeds.sharp, replace(signal.acquisition, samples=last)
     ):
         is_harmonic = any(_is_harmonic_of(series, known, (2, 3)) for known in seen)
         thirds += [series] * any(_is_harmonic_of(series, known, (3,)) for known in seen)
         seen.append(series)
-        if (
-            is_harmonic
-            or _mostly(found.holds(series.position))
-            or series.isotope_points >= RESOLVED_POINTS
-        ):
-            continue
-        position = series.position
-        states = _regions(position, position * series.relative_width, spectrum)
-        readable = slope is not None and series.isotope_points >= READABLE_POINTS
-        faded = slope is not None and _has_faded(series, slope, last)
-        clusters = (
-            Clusters.empty() if readable and faded else fit_series(spectrum, noise, series, slope)
-        )
-        usable = _with_usable_phase(clusters)
-        if readable and not len(usable):
-            timed.append(series)
-            found = _with(
-                found, Clusters.empty(), states[position / series.mass_da < READABLE_POINTS]
-            )
-        elif len(clusters) or _mostly(
-            seeds.blended[Proteins(states, clusters).holds(seeds.position)]
-        ):
-            overlapping.append(series)
-            found = _with(found, clusters, states)
-            if series.isotope_points > TWICE_POINTS and not _mostly(_beside(by_beats, position)):
-                span = _span_widths(series, lines, last)
-                counted = read_beat_phases(signal.bare, noise, series, usable, span)
-                counted = _with_usable_phase(counted)
-                if np.sum(counted.sigma < SHARP_TURNS) > np.sum(usable.sigma < SHARP_TURNS):
-                    by_beats = Clusters.joined([by_beats, counted])
+        known = is_harmonic or _mostly(every.holds(series.position))
+        if not known and series.isotope_points < RESOLVED_POINTS:
+            close.append(series)
+            every = Clusters.joined([every, _states(series, spectrum, noise)])
 
-    isolated = seeds[seeds.blended & ~found.holds(seeds.position)]
-    most = MOST_ISOLATED if len(groups) < CROWDED_LINES else 0
-    isolated = isolated[np.argsort(-isolated.height)[:most]]
-    points = np.rint(isolated.position).astype(np.intp)
+    isotopes = read_isotopes(signal, noise, lines, every[np.argsort(every.position)])
+    found, by_beats, overlapping = Clusters.empty(), Clusters.empty(), list[ChargeSeries]()
+    for series in close:
+        states = _states(series, spectrum, noise)
+        if _are_read_one_by_one(series, isotopes):
+            found = Clusters.joined([found, states])
+            continue
+        bursts = fit_series(spectrum, noise, series, slope)
+        if len(bursts) or _mostly(seeds.blended[states.holds(seeds.position)]):
+            overlapping.append(series)
+            near = bursts.position - bursts.width, bursts.position + bursts.width
+            found = Clusters.joined([found, bursts, states[~within(states.position, *near)]])
+            if series.isotope_points > TWICE_POINTS and not _mostly(
+                _beside(by_beats, series.position)
+            ):
+                by_beats = Clusters.joined(
+                    [by_beats, _by_beats(signal, noise, series, bursts, lines)]
+                )
+    found = Clusters.joined([found, _isolated(spectrum, noise, seeds, found, len(groups))])
+    isotopes = isotopes[~in_charge_series(overlapping, isotopes.u * last)]
+    return Proteins(
+        found[np.argsort(found.position)],
+        tuple(seen),
+        tuple(overlapping),
+        tuple(thirds),
+        by_beats,
+        isotopes if len(isotopes) else None,
+    )
+
+
+def _states(series: ChargeSeries, spectrum: np.ndarray, noise: Noise) -> Clusters:
+    position, width = series.position, series.position * series.relative_width
+    height = heights_at(spectrum, position, width)
+    return Clusters.without_burst(position, width, series.spacing, height, noise.at(position))
+
+
+def _are_read_one_by_one(series: ChargeSeries, isotopes: Lines) -> bool:
+    """Most of the protein's charge states beat twice, and a drift can have turned them little."""
+    position = isotopes.u / isotopes.point_u
+    own = series.holds(position, 2.0)
+    states = np.unique(nearest(series.position, position[own])).size
+    most = bool(own.any() and position[own].min() < series.middle)
+    return (
+        most and states >= FEWEST_STATES and systematic_error(isotopes.systematic[own]) < SURE_TURNS
+    )
+
+
+def _by_beats(
+    signal: Signal, noise: Noise, series: ChargeSeries, bursts: Clusters, lines: Lines
+) -> Clusters:
+    """The charge states as their beats show them, or none if the `bursts` show them better."""
+    usable, span = _with_usable_phase(bursts), _span_widths(series, lines, signal.raw.size)
+    counted = _with_usable_phase(read_beat_phases(signal.bare, noise, series, usable, span))
+    better = np.sum(counted.sigma < SHARP_TURNS) > np.sum(usable.sigma < SHARP_TURNS)
+    return counted if better else Clusters.empty()
+
+
+def _isolated(
+    spectrum: np.ndarray, noise: Noise, seeds: _Seeds, known: Clusters, groups: int
+) -> Clusters:
+    """Clusters of no series. If only a few of the broad peaks pass for one, that is chance."""
+    seeds = seeds[seeds.blended & ~known.holds(seeds.position)]
+    seeds = seeds[np.argsort(-seeds.height)[: MOST_ISOLATED if groups < CROWDED_LINES else 0]]
+    points, found = np.rint(seeds.position).astype(np.intp), Clusters.empty()
     halvings = halvings_to_fit(spectrum, points)
     for each in np.unique(halvings):
         taken = points[halvings == each]
-        clusters = fit_isolated(spectrum, taken, noise.at(taken), int(each))
-        found = _with(found, clusters[~found.holds(clusters.position)], LineGroups.empty())
-    return Proteins(
-        found.regions,
-        found.unresolved[np.argsort(found.unresolved.position)],
-        tuple(seen),
-        tuple(overlapping),
-        tuple(timed),
-        tuple(thirds),
-        by_beats,
-    )
+        more = fit_isolated(spectrum, taken, noise.at(taken), int(each))
+        found = Clusters.joined(
+            [found, more[~(found.holds(more.position) | known.holds(more.position))]]
+        )
+    explained = seeds.height @ found.holds(seeds.position)
+    return found if len(known) or 2 * explained > seeds.height.sum() else Clusters.empty()
 
 
 def as_lines(clusters: Clusters, last: int) -> Lines:
     """One row of the table of lines for each cluster. `last` is the spectrum's last point."""
     none = np.zeros(len(clusters))
-    return Lines(
+    return Lines.plain(
         kind=np.full(none.size, Kind.CLUSTER),
         u=clusters.position / last,
         turns=clusters.turns,
         sigma=clusters.sigma,
         height=clusters.height,
         snr=clusters.height / clusters.noise * np.sqrt(1 + clusters.width),
-        decay=none,
         decay_sigma=none + BROAD_DECAY,
-        skew=none,
-        skew_sigma=none + np.inf,
         point_u=none + 1 / last,
         systematic=clusters.systematic,
         width_u=clusters.span / last,
         delay=clusters.delay,
         slope=clusters.slope,
         slope_sigma=clusters.slope_sigma,
-        blended=np.zeros(none.size, bool),
         in_protein=clusters.delay != Delay.UNKNOWN,
     )
 
@@ -214,39 +226,8 @@ def _span_widths(series: ChargeSeries, lines: Lines, last: int) -> float:
     return float(np.sqrt((away**2).sum() / max(away.size, 1))) / series.relative_width
 
 
-def _has_faded(series: ChargeSeries, slope: Slope, last: int) -> bool:
-    u = series.middle / last
-    return bool(2 * np.pi * series.relative_width * u * slope(np.array(u)) > FADED_START)
-
-
 def _mostly(marks: np.ndarray) -> bool:
     return bool(2 * marks.sum() > marks.size)
-
-
-def _heights(spectrum: np.ndarray, position: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
-    points = position[:, None] + np.asarray(reach)[..., None] * np.linspace(-1, 1, 17)
-    return abs(spectrum.take(np.rint(points).astype(np.intp), mode="clip")).max(axis=1, initial=0)
-
-
-def _regions(position: np.ndarray, width: np.ndarray, spectrum: np.ndarray) -> LineGroups:
-    ones = np.ones(position.size)
-    return LineGroups(position, width, _heights(spectrum, position, width), ones, ones)
-
-
-def _with(found: Proteins, clusters: Clusters, states: LineGroups) -> Proteins:
-    ones = np.ones(len(clusters))
-    own = LineGroups(clusters.position, clusters.width, clusters.height, ones, ones)
-    states = states[
-        ~within(
-            states.position,
-            clusters.position - clusters.width,
-            clusters.position + clusters.width,
-        )
-    ]
-    return Proteins(
-        LineGroups.joined([found.regions, own, states]),
-        Clusters.joined([found.unresolved, clusters]),
-    )
 
 
 def _is_harmonic_of(series: ChargeSeries, known: ChargeSeries, multiples: tuple[int, ...]) -> bool:

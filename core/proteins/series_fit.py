@@ -27,8 +27,9 @@ from .adducts import (
     timing_widths,
     without_outliers,
 )
-from .bursts import FLANK_WIDTHS, MOST_HALVINGS, Clusters, Slope, log_burst, segment
+from .bursts import FLANK_WIDTHS, MOST_HALVINGS, log_burst, segment
 from .charge_states import FEWEST_STATES, ChargeSeries
+from .clusters import Clusters, Slope
 from .first_beat import read_beats
 from .model import (
     CLOSE,
@@ -40,6 +41,7 @@ from .model import (
     ChargeStates,
 )
 
+STEP = 3e-4  # of each term, by which its effect is found
 FITTED_STATES = 20  # the tallest; the others take the pattern from them
 LEAST_SNR = 4.5  # of a burst whose place is known
 WIDEST_RAD = 6.0  # burst widths in a segment, at the most
@@ -78,7 +80,7 @@ def fit_series(
         tallest = without_outliers(tallest)
         found, unsure = best_delay(tallest, fit_pattern(tallest))
         if _fits_well(tallest, found) and not _refutes_delay(tallest, found):
-            return _as_clusters(states, found, unsure, noise, last)
+            return _as_clusters(states, found, unsure, noise, series, last)
     return Clusters.empty()
 
 
@@ -132,7 +134,12 @@ def _read(spectrum: np.ndarray, noise: Noise, series: ChargeSeries) -> ChargeSta
 
 
 def _as_clusters(
-    states: ChargeStates, found: PatternFit, unsure_widths: float, noise: Noise, last: int
+    states: ChargeStates,
+    found: PatternFit,
+    unsure_widths: float,
+    noise: Noise,
+    series: ChargeSeries,
+    last: int,
 ) -> Clusters:
     terms, share = found.x, states.part.share
     fitted = states.fit(terms)
@@ -151,11 +158,9 @@ def _as_clusters(
         turned += away * states.starts(at) - moved * start / width_rad
         return np.stack([turned, states.starts(at) / states.widths_rad(at)])
 
-    covariance = reduced_chi2(found) * np.linalg.pinv(
-        found.jac.T @ found.jac, 1e-14, hermitian=True
-    )
-    slopes = np.array([readings(terms + d) for d in 1e-4 * np.eye(terms.size)]) - readings(terms)
-    phase, delay = np.sqrt(abs(np.einsum("iab,ij,jab->ab", slopes, covariance, slopes))) / 1e-4
+    covariance = reduced_chi2(found) * np.linalg.pinv(found.information, 1e-14, hermitian=True)
+    slopes = np.array([readings(terms + d) for d in STEP * np.eye(terms.size)]) - readings(terms)
+    phase, delay = np.sqrt(abs(np.einsum("iab,ij,jab->ab", slopes, covariance, slopes))) / STEP
     systematic = np.hypot(phase, SKEW_ERROR * abs(log_burst(start + 1, states.skew).imag))
     # A pattern that had to bend far may be that of something else.
     systematic *= max(prior_chi2(terms) / USUAL_PRIOR_CHI2, 1) ** 2
@@ -181,6 +186,7 @@ def _as_clusters(
         clusters = Clusters(
             position=position,
             width=width_rad / (np.pi * share),
+            spacing=series.spacing,
             skew=np.full(width_rad.size, states.skew * terms[SKEW]),
             onset=onset,
             height=onset * damped_area(width_rad * start.clip(0) / share, (width_rad / share) ** 2),

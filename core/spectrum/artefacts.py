@@ -6,15 +6,18 @@ in turns. The lines of a `Detection` are the fitted peaks here.
 
 import numpy as np
 
+from ..acquisition import MULTIPLES
 from ..detection import Detection
 from ..fourier.local import nearest, spill, within
 from ..peaks.fit import Peaks
 from ..peaks.harmonic_odds import harmonic_odds, phase_density
+from ..peaks.harmonics import IMAGE_WIDTHS
 from ..peaks.lineshape import fwhm
 from ..peaks.pickup import is_steadier_than_most, is_steady
+from ..peaks.scope import FOOT_POINTS, pairs_within
 from ..peaks.search import Fit
 from ..peaks.table import Lines
-from ..proteins import is_a_third_harmonic
+from ..proteins import Clusters, heights_at, is_a_third_harmonic
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
@@ -27,25 +30,56 @@ SIDEBAND_HEIGHT = 0.15  # of its neighbour; a deeper modulation would ruin the s
 DWARFING_PARENT = 3.0  # times the line's height
 HARMONIC_ODDS = 2.0  # a lost ion is worse than a harmonic that is listed
 STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
-FEWEST_IMAGES = 3  # that must be off, to show that the clusters have harmonics
+FEWEST_PARENTS, TALLEST_PARENTS = 3, 10  # clusters, that show how tall their harmonics are
+NOISE_SIGMAS = 4.0  # a harmonic that is lower is not seen
+SHARE_MARGIN = 4.0  # over the usual one: a harmonic beats at other times than its parent
+LONE_SHARE = 0.7  # of its parent, if no usual one is known
 
 
 def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
     """Return an index into FLAGS for each peak. `error` is None in magnitude mode."""
-    lines, image = detected.lines, image_flags(detected.images)
-    kind, flags = harmonic_flags(detected, fit, error), np.zeros(len(lines), np.uint8)
-    if error is None:
-        in_image = is_among_off_images(detected, lines.blended)
-    else:
+    lines, flags = detected.lines, np.zeros(len(detected.lines), np.uint8)
+    kind, off = harmonic_flags(detected, fit, error), error is None or _off(lines, error)
+    image = image_flags(images(detected, fit.peaks.position, lines.height, off))
+    if error is not None:
         flags[is_far_off(lines, error)] = OUT_OF_PHASE
         flags[is_sideband(detected, error)] = SIDEBAND
-        in_image = is_off_in_an_image(detected, error)
-        in_image |= is_among_off_images(detected, _off(lines, error))
     flags[is_a_known_sideband(detected, fit.peaks)] = SIDEBAND
     flags[is_pickup(detected, kind == ION, error)] = PICKUP
-    flags = np.select([in_image, kind != ION], [image, kind], flags)
-    flags = np.where(is_excused_by_overlap(detected), image, flags)
+    flags = np.select(
+        [is_excused_by_overlap(detected), image != ION, kind != ION], [ION, image, kind], flags
+    )
     return np.where(is_in_a_harmonic_series(detected, error), HARMONIC, flags).astype(np.uint8)
+
+
+def classify_clusters(detected: Detection, clusters: Clusters) -> np.ndarray:
+    """The same for clusters that are listed whole."""
+    return image_flags(images(detected, clusters.position, clusters.height, True))
+
+
+def images(
+    detected: Detection, position: np.ndarray, height: np.ndarray, unlike_ions: np.ndarray | bool
+) -> np.ndarray:
+    """For each peak, the u of the cluster's harmonic that explains it, or else 0.
+
+    The tallest clusters show how tall their harmonics are. If they are too few for that, a
+    harmonic must be lower than its parent, and be `unlike_ions`.
+    """
+    clusters, last, found = detected.proteins.clusters, detected.last, np.zeros(position.size)
+    tall = np.argsort(-clusters.height)[:TALLEST_PARENTS]
+    for multiple in MULTIPLES[detected.acquisition.harmonic][::-1] if len(clusters) else ():
+        source, width = multiple * clusters.position / last, multiple * clusters.width
+        centre, reach = last * (1 - abs(source % 2 - 1)), IMAGE_WIDTHS * width + FOOT_POINTS
+        parent, peak = pairs_within(position, centre - reach, centre + reach)
+        shown = tall[~clusters.holds(centre[tall]) | (multiple > 2)]  # or it may be a charge state
+        seen = heights_at(detected.spectrum, centre[shown], width[shown])
+        seen *= seen > NOISE_SIGMAS * detected.noise.at(centre[shown])
+        share = LONE_SHARE * np.broadcast_to(unlike_ions, position.size)[peak]
+        if shown.size >= FEWEST_PARENTS:
+            share = SHARE_MARGIN * np.quantile(seen / clusters.height[shown], 0.4)
+        explained = height[peak] < share * clusters.height[parent]
+        found[peak[explained]] = source[parent[explained]]
+    return found
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:
@@ -69,13 +103,13 @@ def is_pickup(detected: Detection, no_harmonic: np.ndarray, error: np.ndarray | 
     pickup = within(lines.u, steady - reach, steady + reach)
     if error is None:
         return pickup
-    ions = no_harmonic & ~_off(lines, error) & ~lines.blended
+    ions = no_harmonic & ~_off(lines, error)
     return pickup | is_steadier_than_most(lines, ions) | _far_off(lines, error) & is_steady(lines)
 
 
 def is_excused_by_overlap(detected: Detection) -> np.ndarray:
     """Isotopes that overlap can show any phase and any damping, so only their place can tell."""
-    return detected.proteins.holds(detected.lines.u * detected.last)
+    return detected.proteins.clusters.holds(detected.lines.u * detected.last)
 
 
 def is_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:
@@ -98,17 +132,6 @@ def is_a_known_sideband(detected: Detection, peaks: Peaks) -> np.ndarray:
             in_place = abs(parent.position - place) < fwhm(parent.decay) / 2
             found |= in_place & (peaks.amplitude < 2 * term.height * parent.amplitude)
     return found
-
-
-def is_off_in_an_image(detected: Detection, error: np.ndarray) -> np.ndarray:
-    return (detected.images > 0) & _off(detected.lines, error)
-
-
-def is_among_off_images(detected: Detection, unlike_ions: np.ndarray) -> np.ndarray:
-    """The clusters do have harmonics, and this one looks like an ion by chance."""
-    image = detected.images > 0
-    off = np.count_nonzero(unlike_ions[image])
-    return image & (off >= FEWEST_IMAGES and 2 * off > image.sum())
 
 
 def is_in_a_harmonic_series(detected: Detection, error: np.ndarray | None) -> np.ndarray:

@@ -14,9 +14,9 @@ from ..detection import Detection
 from ..fourier.local import ranges
 from ..fourier.noise import Noise
 from ..numerics.blocks import BLOCK, in_blocks
-from ..peaks.overlap import LineGroups
 from ..peaks.table import Lines
 from ..phasing.function import PhaseFunction
+from ..proteins import Clusters
 
 RIPPLING_SHARE = 0.02  # of the tallest line; the ripples of lower ones do not show
 RIPPLE_QUANTILE = 0.9  # of their delays, so that one artefact at the band's edge does not decide
@@ -68,7 +68,7 @@ def ripple_points(detected: Detection, function: PhaseFunction) -> float:
 
 
 def estimate_baseline(
-    values: np.ndarray, lines: Lines, clusters: LineGroups, ripple_points: float, noise: Noise
+    values: np.ndarray, lines: Lines, clusters: Clusters, ripple_points: float, noise: Noise
 ) -> Baseline:
     """`lines` and unresolved `clusters` are left out, and so are other peaks found here."""
     block = 1 << int(

@@ -15,6 +15,7 @@ from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
 from ..proteins import Clusters, log_burst
 from ..settings import Window
+from .artefacts import ION, classify_clusters
 from .fitted import Fitted
 
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
@@ -37,7 +38,8 @@ def fill_dips(values: np.ndarray, fitted: Fitted, function: PhaseFunction, windo
     if len(peaks):
         snr = peaks.amplitude / peaks.noise
         _fill(values, model, peaks.position, weight * peaks.amplitude, peaks.error, snr)
-    clusters = detected.unresolved[detected.unresolved_images == 0]
+    clusters = fitted.unresolved[fitted.unresolved.has_burst]
+    clusters = clusters[classify_clusters(detected, clusters) == ION]
     if len(clusters := clusters[~is_mostly_lost(clusters, function, last)]):
         # A cluster is filled as a row of lines, with the height that it had when it was excited.
         start = widths_missed(clusters, function, last)

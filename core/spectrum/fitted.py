@@ -5,24 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..detection import Detection
-from ..fourier.local import nearest
-from ..fourier.noise import Noise, detection_limit
+from ..fourier.local import within
 from ..fourier.turns import wrap
-from ..fourier.windows import BARE, damped_area, noise_gain
 from ..peaks.fit import Peaks
-from ..peaks.harmonics import images_at
-from ..peaks.search import Fit, Scope, fit_drifting_peaks, fit_peaks
+from ..peaks.search import Fit, expected_model, fit_drifting_peaks, fit_peaks
 from ..peaks.symmetry import typical_skew
-from ..peaks.table import Delay, Kind, Lines
 from ..phasing.function import PhaseFunction
+from ..proteins import Clusters, fit_one_beat, scope_among
 from .artefacts import classify
 
 HARMFUL_BEND_TURNS = 0.05  # RMS; such a drift costs a tenth of the resolving power
 POINTS_PER_BEND_TURN = 55.0  # over which an even drift spreads a peak. Its skew is as its bend
 UNPHASED_POINTS = 1.5  # by which two peaks must be further apart if their phases are not known
 FIT_SNR_SHARE = 0.9  # of a peak's signal-to-noise under the best window, that its fit has
-SAME_LINE_POINTS = 6.0  # a peak this close to a detected line belongs to that line's cluster
-DECAY_PER_FLAW = 3.5  # e-foldings that change a peak's signal by as much as it is
+ISOTOPE_POINTS = 4.0  # a cluster with a listed isotope this close to its centre is resolved
 LIKELY_ERROR_TURNS = 30 / 360  # a phase error that is less certain is drawn towards the others'
 
 
@@ -35,7 +31,8 @@ class Fitted:
     fit: Fit
     flags: np.ndarray  # an index into artefacts.FLAGS, for each peak
     error: np.ndarray  # each one's phase less the function's, in turns
-    noise: Noise  # of the spectrum without a window
+    limit: float  # the evidence from which on a peak is listed
+    unresolved: Clusters  # these are not taken apart into peaks
     drift_left: bool  # peaks are broadened by a drift that was not removed
 
     @property
@@ -47,24 +44,31 @@ def fit_spectrum(
     detected: Detection, function: PhaseFunction | None, min_snr: float | None = None
 ) -> Fitted:
     """Fit the peaks, and flag those that are no ions. `function` is None in magnitude mode."""
-    start, drift = detected.acquisition.first_point(detected.last + 1), drift_points(detected)
+    lines, last, clusters = detected.lines, detected.last, detected.proteins.clusters
+    scope = scope_among(clusters, detected.signal, detected.noise)
     asked = FIT_SNR_SHARE * (min_snr or np.inf) * (1 if function else np.sqrt(2))
-    scope = Scope(
-        detected.noise.scaled(noise_gain(BARE)),
-        min(detection_limit(detected.last - start), asked),
-        start,
-        detected.unresolved.extent,
-        detected.lines.u[detected.harmonics.parent >= 0] * detected.last,
-        0 if function else UNPHASED_POINTS,
+    scope = replace(
+        scope,
+        limit=min(scope.limit, asked),
+        unlike_ions=lines.u[(detected.harmonics.parent >= 0) | (detected.images > 0)] * last,
+        blur=0 if function else UNPHASED_POINTS,
     )
-    given = detected.signal.bare, function, detected.lines, scope
-    fit = fit_drifting_peaks(*given, drift) if drift else fit_peaks(*given)
-    detected, peaks = _with_peaks(detected, fit), fit.peaks
-    usual = fit.model.error.at(peaks.position)
+    bare, drift, whole = detected.signal.bare, drift_points(detected), clusters[~clusters.beat(2)]
+    model = expected_model(bare, function, lines, scope)
+    once = whole[whole.beat(1, model.delays(whole.position)) & bool(function)]
+    isotopes = fit_one_beat(model, once, scope)
+    given = bare, function, lines, scope.without(isotopes.position)
+    fit = (fit_drifting_peaks(*given, drift) if drift else fit_peaks(*given)).joined(isotopes)
+    clear = isotopes.position[isotopes.evidence >= scope.limit]
+    whole = whole[~within(whole.position, clear - ISOTOPE_POINTS, clear + ISOTOPE_POINTS)]
+    peaks, found = fit.peaks, fit.as_lines()
+    if function:
+        found = replace(found, sigma=np.hypot(found.sigma, fit.model.error.spread))
+    detected, usual = replace(detected, lines=found), fit.model.error.at(peaks.position)
     off = wrap(peaks.own_error - usual)
     flags = classify(detected, fit, off if function else None)
     error = wrap(usual + off / (1 + (peaks.error_sigma / LIKELY_ERROR_TURNS) ** 2))
-    return Fitted(detected, function, fit, flags, error, scope.noise, drift > 0)
+    return Fitted(detected, function, fit, flags, error, scope.limit, whole, drift > 0)
 
 
 def drift_points(detected: Detection) -> float:
@@ -76,36 +80,3 @@ def drift_points(detected: Detection) -> float:
     # Close partners skew peaks alike too, and only the envelope tells them from a shared drift.
     skew = typical_skew(detected.lines, shared=envelope is None)
     return POINTS_PER_BEND_TURN * skew if skew > HARMFUL_BEND_TURNS else 0.0
-
-
-def _with_peaks(detected: Detection, fit: Fit) -> Detection:
-    """Each peak has the cluster, and so the marks, of the line that it stems from."""
-    peaks, old, last = fit.peaks, detected.lines, detected.last
-    position, none = peaks.position, np.zeros(len(peaks))
-    line = nearest(old.u * last, position) if len(old) else np.full(len(peaks), -1)
-    line[abs(np.r_[old.u * last, np.inf][line] - position) > SAME_LINE_POINTS] = -1
-    in_cluster, harmonic = detected.proteins.holds(position), detected.acquisition.harmonic
-    scatter = fit.model.error.spread if fit.model.function else 0
-    lines = Lines(
-        kind=np.full(none.size, Kind.LINE),
-        u=position / last,
-        turns=wrap(fit.model.turns(peaks.own_position) + peaks.own_error),
-        sigma=np.hypot(peaks.error_sigma, np.hypot(fit.flaws / (2 * np.pi), scatter)),
-        height=peaks.amplitude * damped_area(peaks.decay),
-        snr=peaks.evidence,
-        decay=peaks.own_decay,
-        decay_sigma=np.hypot(peaks.decay_sigma, DECAY_PER_FLAW * fit.flaws),
-        skew=none,
-        skew_sigma=none + np.inf,
-        point_u=none + 1 / last,
-        systematic=none,
-        width_u=none,
-        delay=np.r_[old.delay, Delay.UNKNOWN][line],
-        slope=none,
-        slope_sigma=none,
-        blended=np.r_[old.blended, False][line] | in_cluster,
-        in_protein=np.r_[old.in_protein, False][line],
-    )
-    images = images_at(lines.u, detected.proteins.regions, last, harmonic) * ~in_cluster
-    images = np.where(line < 0, images, np.r_[detected.images, 0][line])
-    return replace(detected, lines=lines, images=images)

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..detection import Detection
 from ..fourier.local import around
 from ..fourier.turns import unit_phasors
 from ..fourier.windows import SINE_BELL, noise_gain, plain
-from ..peaks.table import Delay
 from ..settings import Window
 from .artefacts import ION
 from .fitted import Fitted
@@ -17,6 +15,7 @@ from .vendor import vendor_shapes
 
 PEAKS = 200  # more do not move a median
 ISOLATION_POINTS = 12  # a neighbour further off does not widen the magnitude peak
+VENDOR_POINTS = 4.5  # closer peaks are not resolved under the sine bell
 LEAST_SNR = 10  # below this, noise decides a width
 STRETCHES, STRETCH_REACH = 256, 64  # in which the noise is measured, and their points on each side
 NOISE_BAND = (0.7, 0.9)  # of the bandwidth; always included, since it is seldom crowded
@@ -49,10 +48,10 @@ def measure_gains(fitted: Fitted, window: Window, baseline: bool) -> Gains | Non
     """
     detected, peaks = fitted.detected, fitted.peaks
     gaps = np.diff(peaks.position, prepend=-np.inf, append=np.inf)
-    ions = (fitted.flags == ION) & (peaks.evidence > LEAST_SNR) & ~cannot_show_gain(detected)
+    ions = (fitted.flags == ION) & (peaks.evidence > LEAST_SNR)
     isolated = ions & (np.minimum(gaps[1:], gaps[:-1]) > ISOLATION_POINTS)
     chosen = np.flatnonzero(isolated if isolated.any() else ions)
-    if not chosen.size or ions.sum() < len(detected.proteins.regions):  # strays among clusters
+    if not chosen.size or ions.sum() < len(fitted.unresolved):  # strays among clusters
         return None
     chosen = chosen[np.argsort(-peaks.evidence[chosen])[:PEAKS]]
     views, position, of_data = Views(fitted, chosen), peaks.position[chosen], plain(window)
@@ -64,7 +63,8 @@ def measure_gains(fitted: Fitted, window: Window, baseline: bool) -> Gains | Non
     )
     quieter = noise * noise_gain(SINE_BELL) / noise_gain(of_data)
     vendor = None
-    if np.mean(np.isnan(theirs.width)) <= 0.5:  # or else they are too broad to be measured
+    apart = np.median(np.minimum(gaps[1:], gaps[:-1])[chosen]) > VENDOR_POINTS
+    if apart and np.mean(np.isnan(theirs.width)) <= 0.5:  # or else they cannot be measured there
         vendor = VendorGains(
             float(np.nanmedian(theirs.width / width)),
             float(np.median(absorbed.height / theirs.height)) * quieter,
@@ -94,9 +94,3 @@ def _noise_ratio(fitted: Fitted) -> float:
     points = centres[quiet, None] + np.arange(-STRETCH_REACH, STRETCH_REACH + 1)
     real = (values[quiet] * unit_phasors(-fitted.fit.model.turns(points))).real
     return float(np.sqrt(power[quiet].mean() / np.mean(real**2)))
-
-
-def cannot_show_gain(detected: Detection) -> np.ndarray:
-    """The width of a peak that overlaps others is theirs as much as its own."""
-    lines = detected.lines
-    return lines.blended | (lines.delay == Delay.ASSUMED) | (detected.images > 0)

@@ -14,11 +14,13 @@ from ..settings import CONTINUED, Settings, Window
 from ..transient.envelope import Envelope
 from ..transient.interference import Interference
 from .artefacts import ION
-from .auto import chosen_window
+from .auto import chosen_window, magnitude_window
 from .fitted import Fitted, fit_spectrum
 from .gains import Gains, measure_gains
 from .peaks import make_peak_list
 from .profile import make_profile
+
+NOTED_SHARE = 0.1  # of the ions' signal
 
 Taker = Callable[[np.ndarray, bool], object]  # takes a spectrum's values, and if it is absorption
 
@@ -30,8 +32,6 @@ class Spectrum:
     values: np.ndarray  # float32; point k is at k · SW_h / (size − 1) hertz
     peaks: np.ndarray  # of table.PEAK, by rising m/z
     gains: Gains | None
-    unresolved: int  # peaks that are whole isotope clusters
-    overlapping: bool  # the isotopes of some cluster are not resolved, or only partly
     clipped: bool
     interference: Interference
     envelope: Envelope | None
@@ -39,6 +39,19 @@ class Spectrum:
     drift_left: bool  # peaks are broadened by a drift that was not removed
     continued: int  # peaks that the profile carries on beyond the transient's end
     phid: np.ndarray | None  # the phased transient, if it was asked for
+
+    @property
+    def unresolved(self) -> int:
+        """How many ions are whole isotope clusters."""
+        return int((self.peaks["whole_cluster"] & (self.peaks["flag"] == ION)).sum())
+
+    @property
+    def overlapping(self) -> bool:
+        """Whether those matter: they have a good part of the ions' signal."""
+        ions = self.peaks[self.peaks["flag"] == ION]
+        return bool(
+            ions["abundance"] @ ions["whole_cluster"] > NOTED_SHARE * ions["abundance"].sum()
+        )
 
 
 def take_nothing(values: np.ndarray, absorption: bool) -> None:
@@ -77,10 +90,8 @@ def make_spectrum(
         absorption=bool(function),
         window=window,
         values=values,
-        peaks=_tall_enough(peaks.table, settings),
+        peaks=_tall_enough(peaks, settings),
         gains=gains,
-        unresolved=peaks.whole,
-        overlapping=bool(len(detected.proteins.regions) or detected.proteins.barely_resolved),
         clipped=detected.signal.clipped,
         interference=detected.signal.interference,
         envelope=detected.signal.envelope,
@@ -98,12 +109,13 @@ def list_peaks(
     fitted = fit_spectrum(detected, function, settings.min_snr)
     window = _window(fitted, settings)
     peaks = make_peak_list(fitted, window, lambda: make_profile(fitted, window, 1, True))
-    return _tall_enough(peaks.table, settings)
+    return _tall_enough(peaks, settings)
 
 
 def _window(fitted: Fitted, settings: Settings) -> Window:
-    ions = fitted.detected.lines[fitted.flags == ION] if fitted.function else None
-    return chosen_window(settings, ions, fitted.drift_left)
+    if not fitted.function:
+        return magnitude_window(settings, fitted.detected.acquisition)
+    return chosen_window(settings, fitted.detected.lines[fitted.flags == ION], fitted.drift_left)
 
 
 def _tall_enough(peaks: np.ndarray, settings: Settings) -> np.ndarray:

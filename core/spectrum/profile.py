@@ -37,9 +37,9 @@ def make_profile(fitted: Fitted, window: Window, zero_fill: int, baseline: bool)
         _continue_peaks(values, fitted, window, steps)
     if function and baseline:
         fill_dips(values, fitted, function, window)
-        noise, regions = detected.noise.scaled(noise_gain(window)), detected.proteins.regions
+        noise, clusters = detected.noise.scaled(noise_gain(window)), detected.proteins.clusters
         period = ripple_points(detected, function)
-        level = estimate_baseline(values[::steps], detected.lines, regions, period, noise)
+        level = estimate_baseline(values[::steps], detected.lines, clusters, period, noise)
         level.stretched(steps).subtract_from(values)
     return values if zero_fill else values[::2]
 

@@ -350,13 +350,11 @@ def _drift_notes(spectrum: Spectrum, duration_s: float) -> list[str]:
 
 def _spectrum_notes(spectrum: Spectrum) -> list[str]:
     notes = []
-    if spectrum.unresolved:
+    if spectrum.overlapping:
         notes.append(
             f"Isotopes are not resolved. Of the peaks, {spectrum.unresolved} stand for a whole "
             "cluster each, at its average m/z. A longer transient would resolve more."
         )
-    elif spectrum.overlapping:
-        notes.append("Isotopes are not resolved, or only partly: their peaks overlap.")
     if spectrum.clipped:
         notes.append("The transient is clipped, so weak peaks may be mixing products.")
     return notes

@@ -31,7 +31,8 @@ PEAK_FORMS = {
     "resolving_power": "%.0f",
     "phase_error_deg": "%.1f",
 }
-LATER_FORMS = {"abundance": "%.6g", "mz_error_ppm": "%.4f"}  # lists up to release 0.4 lack these
+# Lists up to release 0.4 lack these.
+LATER_FORMS = {"abundance": "%.6g", "mz_error_ppm": "%.4f", "whole_cluster": "%d"}
 MASS_LIST_COLUMNS = {"m/z": "mz", "I": "intensity", "S/N": "snr", "Res.": "resolving_power"}
 CALIBRANT_FORMS = {
     "reference_mz": ".7f",
@@ -187,7 +188,8 @@ def read_peaks(path: Path, law: Calibration | None = None) -> np.ndarray:
     for name in PEAK_FORMS:
         peaks[name] = numbers(path, columns, name)
     for name in LATER_FORMS:
-        peaks[name] = numbers(path, columns, name) if name in columns else np.nan
+        unknown = np.nan if PEAK[name].kind == "f" else 0
+        peaks[name] = numbers(path, columns, name) if name in columns else unknown
     try:
         peaks["flag"] = [FLAGS.index(flag.strip()) for flag in columns["flag"]]
     except (KeyError, ValueError):

@@ -5,10 +5,10 @@ import pytest
 
 from icrphase.core.fourier.transform import plain_transform
 from icrphase.core.settings import Window
+from icrphase.core.spectrum.artefacts import FLAGS
 from icrphase.core.transient.demodulation import Signal
 from icrphase.core.transient.envelope import measure_envelope
 from icrphase.core.transient.traces import Traces, may_be_harmonic
-from icrphase.core.spectrum.artefacts import FLAGS
 from tests import drifts
 from tests.cases import make, random_case, scattered, true_function
 from tests.measures import TWELVE_TESLA
