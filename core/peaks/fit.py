@@ -21,6 +21,7 @@ from .trends import Trend
 FOLLOWED_SIGMAS = 0.1  # a peak's tails are followed until they are this far below the noise
 GROUP_POINTS, GROUP_POINTS_PER_DECAY = 7.0, 2.0  # further apart, peaks hardly pull at each other
 LARGEST_GROUP = 16  # peaks; bounds the time
+CLOSE_CUT, CUT_STRIDE = 0.4, 0.6  # of that distance, and of a whole step
 MOST_STEPS = 8
 SETTLED_SIGMAS = 1.0  # after a step that changes a peak by less, the next would be far smaller
 LONGEST_STEP = 0.7  # of a peak's amplitude, and in radians; the linear model holds no further
@@ -68,11 +69,16 @@ class Peaks(Columns):
         """The root of each one's energy in the fit."""
         return self.amplitude * taper.norms(self.decay)
 
-    def groups(self) -> np.ndarray:
-        """The number of each peak's group. A long run of peaks is cut at wide gaps."""
+    @property
+    def gaps(self) -> np.ndarray:
+        """Before each peak, against that at which two peaks hardly pull at each other."""
         decay = np.minimum(self.decay[1:], self.decay[:-1]).clip(0)
         gap = np.diff(self.position) / (GROUP_POINTS + GROUP_POINTS_PER_DECAY * decay)
-        gap = np.r_[np.inf, gap][: len(self)]
+        return np.r_[np.inf, gap][: len(self)]
+
+    def groups(self) -> np.ndarray:
+        """The number of each peak's group. A long run of peaks is cut at wide gaps."""
+        gap = self.gaps
         first = gap > 1
         while (size := np.bincount(group := np.cumsum(first) - 1)).max(initial=0) > LARGEST_GROUP:
             inner = np.flatnonzero((size[group] > LARGEST_GROUP) & ~first)
@@ -127,6 +133,9 @@ def refine(model: Model, peaks: Peaks, changed: np.ndarray | bool = True) -> Pea
     centre = np.rint(peaks.position[rows]).astype(np.intp)
     data, powers = shape.read(model.bare, centre), np.vander(shape.time, 2, True).astype("c8")
     own, other = _tails(peaks, group)
+    # Groups that were cut from one run would overshoot each other, if each took a whole step.
+    cut = (peaks.gaps < CLOSE_CUT) & (np.diff(group, prepend=0) > 0)
+    stride = np.where(np.isin(group, np.r_[group[cut], group[cut] - 1]), CUT_STRIDE, 1.0)
     for _ in range(MOST_STEPS):
         moving, row_of = peaks[rows], np.full(len(peaks), -1)
         row_of[rows] = np.arange(rows.size)
@@ -136,7 +145,7 @@ def refine(model: Model, peaks: Peaks, changed: np.ndarray | bool = True) -> Pea
         tails = model.overlaps(peaks, phasors, own, other)[:2] * peaks.amplitude[other]
         for moment, tail in zip(left, tails, strict=True):
             np.subtract.at(moment, row_of[own], tail)
-        moved, change = _step(model, moving, phasors[rows], size[rows], left)
+        moved, change = _step(model, moving, phasors[rows], size[rows], left, stride[rows])
         phasors[rows] = model.phasors(moved)
         for name, column in vars(moved).items():
             getattr(peaks, name)[rows] = column
@@ -157,7 +166,12 @@ def _tails(peaks: Peaks, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _step(
-    model: Model, peaks: Peaks, phasors: np.ndarray, size: np.ndarray, left: np.ndarray
+    model: Model,
+    peaks: Peaks,
+    phasors: np.ndarray,
+    size: np.ndarray,
+    left: np.ndarray,
+    stride: np.ndarray,
 ) -> tuple[Peaks, np.ndarray]:
     """One step for whole groups, by rising `size`. Also return each peak's change in sigmas.
 
@@ -191,7 +205,7 @@ def _step(
     sizes = abs(step.view(complex)) / amplitude[:, None]
     length = np.maximum(sizes[:, 0], sizes[:, 1] / (2 + 0.7 * peaks.decay.clip(0))) / LONGEST_STEP
     heads = np.flatnonzero(first == rows)
-    step /= np.repeat(np.maximum.reduceat(length, heads), size[heads]).clip(1)[:, None]
+    step /= np.repeat(np.maximum.reduceat(length, heads), size[heads]).clip(1 / stride)[:, None]
 
     moves = (effects * step).sum(axis=2)
     variance = ((effects[:, :, None] @ covariance)[:, :, 0] * effects).sum(axis=2) * noise**2

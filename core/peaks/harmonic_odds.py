@@ -42,20 +42,29 @@ class _Pairs(Columns):
 
 
 def harmonic_odds(
-    peaks: Peaks, turns: np.ndarray, as_ion: np.ndarray, last: int, harmonic: int, drift: float
+    peaks: Peaks,
+    turns: np.ndarray,
+    as_ion: np.ndarray | None,
+    last: int,
+    harmonic: int,
+    drift: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each peak's odds, and whether it would be folded back from beyond point `last`.
 
     `turns` are the phases at the first sample, and `as_ion` their density per turn if the peaks are
-    ions. `harmonic` is that of the detection. A correction for a `drift` of so many points leaves
-    the harmonics drifting.
+    ions, or None without a phase function. `harmonic` is that of the detection. A correction for a
+    `drift` of so many points leaves the harmonics drifting.
     """
     odds = np.zeros((2, len(peaks)))
     if len(peaks) < 2:
         return odds[0], odds[1] > 0
-    ions, clear = as_ion * _density(peaks, last), np.sort(np.log(peaks.evidence))
+    ions = _density(peaks, last) * (1 if as_ion is None else as_ion)
+    clear = np.sort(np.log(peaks.evidence))
     for multiple in MULTIPLES[harmonic]:
         pairs = _pairs(peaks, turns, multiple, last, drift)
+        pairs = pairs[
+            pairs.share < np.log(unphased_share(multiple) if as_ion is None else TALLEST_SHARE)
+        ]
         pairs = pairs[np.argsort(pairs.share)]
         # So many peaks are tall enough to show a harmonic of each share.
         parents = clear.size - np.searchsorted(clear, clear[0] - pairs.share)
@@ -69,6 +78,14 @@ def harmonic_odds(
             own = by_place * chance * _by_lag(pairs, belief)
         np.add.at(odds, (pairs.folded.astype(np.intp), pairs.child), own)
     return odds.sum(axis=0), odds[1] > odds[0]
+
+
+def unphased_share(multiple: float) -> float:
+    """The most of its parent's height that a harmonic may have, if no phase speaks for it.
+
+    The isotopes of an ion with twice the charge stand where a second harmonic would.
+    """
+    return USUAL_SHARE**2 if multiple == 2 else USUAL_SHARE
 
 
 def phase_density(error: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -103,7 +120,7 @@ def _pairs(peaks: Peaks, turns: np.ndarray, multiple: float, last: int, drift: f
         np.where(mirrored[parent], -1, 1) * turns[child] - multiple * turns[parent],
         np.hypot(noise, LAG_TURNS),
         unfolded[parent] > 1,
-    )[(child != parent) & (share < np.log(TALLEST_SHARE))]
+    )[child != parent]
 
 
 def _density(peaks: Peaks, last: int) -> np.ndarray:

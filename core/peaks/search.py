@@ -32,6 +32,7 @@ PHASE_SPREAD_TURNS, DECAY_SPREAD_SHARE = 10 / 360, 0.3  # until the spectrum has
 DRIFT_DAMPING, DRIFT_BLUR = 0.5, 0.3  # e-foldings and points, for each point that a peak drifts
 NOISE_LEFT = 3.6  # times the noise, that one peak in thirty seems to leave by chance
 DECAY_PER_FLAW = 3.5  # e-foldings that change a peak's signal by as much as it is
+LEAST_OWN_SHARE = 0.1  # of a peak's signal; with less, it only cancels an error of its neighbours
 TWIN_WIDTHS = 0.55  # closer peaks are one. Below the line width, real shapes say nothing
 
 
@@ -83,7 +84,8 @@ def fit_peaks(bare: np.ndarray, function: Phase | None, lines: Lines, scope: Sco
     model = _learned(expected, expected, peaks[peaks.error_sigma > 0], scope)
 
     def is_noise(peaks: Peaks) -> np.ndarray:
-        return (peaks.evidence < scope.limit) | within(peaks.position, *scope.left_out)
+        least = np.maximum(scope.limit, LEAST_OWN_SHARE * peaks.size / peaks.noise)
+        return (peaks.evidence < least) | within(peaks.position, *scope.left_out)
 
     active = peaks = _pruned(model, refine(model, peaks), is_noise, scope)
     share, tried = least_share(misfit(residual, peaks)), np.zeros(0)

@@ -32,6 +32,7 @@ QUICK_CELLS = 3e6  # grid cells for one region: enough for any dense spectrum
 THOROUGH_CELLS = 6e7  # about a second
 STRONGEST = 30  # peaks that the thorough round starts from
 UNRIVALLED = 40.0  # ln of an evidence that needs no thorough round
+TOO_FEW = "too few peaks to find a phase function"
 AMBIGUOUS_PROTEIN = "several functions fit the evenly spaced charge states of this protein"
 
 
@@ -71,7 +72,7 @@ def too_few(peaks: ReferencePeaks) -> Evidence | None:
         return Evidence(objection=NO_PEAK)
     if len(peaks) < FEWEST_PEAKS or peaks.clusters < rules.CLUSTERS_TO_CONFIRM:
         found = f"{len(peaks)} usable, in {peaks.clusters} separate places"
-        return Evidence(objection=f"too few peaks to find a phase function ({found})")
+        return Evidence(objection=f"{TOO_FEW} ({found})")
     return None
 
 

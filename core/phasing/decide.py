@@ -10,7 +10,7 @@ from ..acquisition import Acquisition
 from ..peaks.table import Lines, systematic_error
 from ..settings import Settings
 from . import rules
-from .autophaser import QUICK_CELLS, autophase, search, too_few
+from .autophaser import QUICK_CELLS, TOO_FEW, autophase, search, too_few
 from .complete import rms_difference
 from .conditions import follow_shift
 from .function import PhaseFunction
@@ -57,6 +57,7 @@ class Decision:
     fitted: PhaseFunction | None = None  # what this spectrum alone would choose
     drift_deg: float | None = None  # RMS distance from the stored function
     refuted: bool = False  # every stored function was contradicted
+    of_a_protein: bool = False  # most of the signal is in clusters whose isotopes overlap
 
     @property
     def reason(self) -> str | None:
@@ -67,12 +68,16 @@ class Decision:
             return cause
         if self.origin == "manual":
             return f"The given phase function is refused: {cause}. Check its coefficients."
+        if self.of_a_protein and cause.startswith(TOO_FEW):
+            cause = OVERLAP
         stale = "The stored function does not fit, and " if self.refuted else ""
         text = stale + cause if stale else cause[0].upper() + cause[1:]
         if cause == NO_PEAK:
             return f"{text}. Check the sample and the ion source."
+        # More of a protein would not help: its charge states are too few, or too much alike.
+        sample = "small ions" if self.of_a_protein else "more ions"
         return (
-            f"{text}. Acquire a sample with more ions, such as a calibrant, with the same "
+            f"{text}. Acquire a sample with {sample}, such as a calibrant, with the same "
             "method: this spectrum is then processed again."
         )
 

@@ -5,6 +5,7 @@ taken from the stored function, then from the method file, and last from the sig
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..acquisition import Acquisition
 from ..detection import Detection, detect_peaks
@@ -14,6 +15,8 @@ from .decide import Candidate, Decision, decide
 from .function import PhaseFunction
 from .prior import predicted_function
 from .selection import read_phases
+
+OVERLAPPING_SHARE = 1 / 3  # of the lines' height, from which on a reason speaks of a protein
 
 
 def expected_function(
@@ -48,4 +51,7 @@ def find_phase(
         decision = decide(readings, acquisition, settings, candidates)
         if decision.function or settings.magnitude or not readings.peaks.assume_delay:
             break
-    return decision, detected
+    lines = detected.lines
+    overlapping = lines.height @ lines.blended > OVERLAPPING_SHARE * lines.height.sum()
+    is_protein = bool(overlapping and len(detected.proteins.clusters))
+    return replace(decision, of_a_protein=is_protein), detected

@@ -25,7 +25,7 @@ AMPLE_CLUSTERS = 50  # with these, no other function can fit by chance
 FLAWLESS_SHARE, FLAWLESS_TURNS = 0.995, 4 / 360
 NO_PEAK = "no peak stands clear of the noise"
 OTHER_DELAY = "the isotopes are not resolved, and the delay is not as expected"
-OVERLAP = "the peaks overlap too much for their phases to be read (the transient is short)"
+OVERLAP = "the peaks overlap too much for their phases to be read"
 
 
 @dataclass(frozen=True)

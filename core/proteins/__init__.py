@@ -26,7 +26,7 @@ Other packages import from here, and from none of the modules.
 
 from .bursts import log_burst
 from .charge_states import ChargeSeries, charge_state_spacing
-from .clusters import Clusters, Slope, heights_at, scope_among
+from .clusters import Clusters, Slope, scope_among
 from .one_beat import fit_one_beat
 from .search import Proteins, as_lines, find_proteins, in_charge_series, is_a_third_harmonic
 
@@ -39,7 +39,6 @@ __all__ = [
     "charge_state_spacing",
     "find_proteins",
     "fit_one_beat",
-    "heights_at",
     "in_charge_series",
     "is_a_third_harmonic",
     "log_burst",

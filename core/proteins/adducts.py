@@ -34,6 +34,7 @@ SHIFTED_STARTS = (-0.35, 0.35)  # burst widths by which a later one is tried
 RIVAL_LOSS = 12.0  # of χ²; a fit that loses less may be the true one
 USUAL_PRIOR_CHI2 = 8.0  # most true fits stay below this
 SHOULDERS, SHOULDER_SHARE = (-1.7, -2.6, -4.0), 0.35  # widths from the protein, and of its height
+SCANNED_STATES = 8  # the tallest, in which a further adduct is looked for
 MOST_WRAPS = 4  # that are tried on each side of the best
 MOST_STEPS, MOST_RETRIES, FIRST_DAMPING = 20, 6, 1e-4
 SETTLED_SHARE = 2e-4  # of χ²; a step that gains less ends the fit
@@ -88,7 +89,7 @@ def _with_a_shoulder(states: ChargeStates, terms: np.ndarray) -> Iterator[Patter
     clear = (species(terms)[1][1:] > LEAST_ADDUCT) & (abs(adducts[:, 0]) > TIMING_WIDTHS)
     for away in SHOULDERS:
         guesses = []
-        for place in np.arange(-6, 6.1, 0.5):
+        for place in np.arange(-6, 6.1, 1.0):
             shared, far = EXPECTED.copy(), adducts[clear] + [terms[PLACE] - place, 0, 0]
             shared[[LOG_START, PLACE]] = terms[LOG_START], place
             guesses.append(np.r_[shared, far.ravel(), away, np.log(SHOULDER_SHARE), 0])
@@ -139,13 +140,14 @@ def reduced_chi2(found: PatternFit) -> float:
 
 
 def _with_adduct(states: ChargeStates, terms: np.ndarray) -> PatternFit | None:
-    """Fit a further adduct where most is left. None if what is left is noise."""
-    amplitude, _, left = states.fit(terms)
-    x, bare = states.bursts(terms)
+    """Fit a further adduct where most is left, or None if that is noise. The tallest come first."""
+    tallest = states.only(np.arange(min(states.points.size, SCANNED_STATES)))
+    amplitude, _, left = tallest.fit(terms)
+    x, bare = tallest.bursts(terms)
     furthest = 1.1 * np.pi * SAMPLES / states.widths_rad(terms).min()
     trials = np.arange(-furthest, furthest, 0.5)
     trials = trials[abs(trials) > NEAREST_ADDUCT]
-    moved = states.as_observed(bare * states.adduct(terms, x, trials[:, None, None]))
+    moved = tallest.as_observed(bare * tallest.adduct(terms, x, trials[:, None, None]))
     parts = [own[:, None] * part for own, part in zip(amplitude, moved, strict=True)]
     models = np.concatenate(parts, axis=2).reshape(trials.size, -1)
     overlap, power = models.conj() @ left.ravel(), (abs(models) ** 2).sum(axis=1)

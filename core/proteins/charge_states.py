@@ -39,6 +39,8 @@ class ChargeSeries:
     mass_da: float
     spacing: np.ndarray  # of each charge state's isotopes, in points
     duration_s: float
+    is_harmonic: bool = False  # it has a half or a third of the mass of a taller series
+    lacks_beats: bool = False  # and shows by itself that it is no protein
 
     @property
     def relative_width(self) -> float:
@@ -54,6 +56,12 @@ class ChargeSeries:
     def isotope_points(self) -> float:
         """How far apart the isotopes of the tallest charge state are, in points."""
         return self.middle / self.mass_da
+
+    def parent(self, multiple: int) -> "ChargeSeries":
+        """The protein of which this series would be that harmonic."""
+        position, middle = self.position / multiple, self.middle / multiple
+        spacing = self.spacing / multiple**2
+        return ChargeSeries(position, middle, self.mass_da * multiple, spacing, self.duration_s)
 
     def holds(self, places: np.ndarray, widths: float) -> np.ndarray:
         """Mark the places, in points, that lie within so many cluster widths of a charge state."""

@@ -15,7 +15,10 @@ from ..transient.demodulation import Signal
 
 EXTENT_WIDTHS = 4.0  # a cluster has no isotope worth listing beyond this many standard deviations
 ADDUCT_WIDTHS = 40.0  # how far from a charge state its adducts are looked for
-LATEST_BEAT = 0.95  # of the transient; of a later one, too little is recorded
+LATEST_BEAT, BEAT_WIDTHS = (
+    0.98,
+    1.5,
+)  # by this share of the transient, a beat is so far past its top
 
 # For each u, the excitation-to-detection delay as the phase's slope: turns across the band.
 Slope = Callable[[np.ndarray], np.ndarray]
@@ -74,7 +77,7 @@ class Clusters(Columns):
 
         `delay` is the time from excitation to detection, as a share of the transient.
         """
-        return 2 * times / self.spacing - delay < LATEST_BEAT
+        return 2 * times / self.spacing - delay + BEAT_WIDTHS / (np.pi * self.width) < LATEST_BEAT
 
 
 def heights_at(spectrum: np.ndarray, position: np.ndarray, reach: np.ndarray | float) -> np.ndarray:

@@ -42,7 +42,7 @@ EXPECTED, SPREADS = np.array(
         *[(0, 0.05)] * CLOSE_ADDUCTS.size,  # their shares
     ]
 ).T
-SHARED = EXPECTED.size
+SHARED, OF_PATTERN = EXPECTED.size, (LOG_WIDTH, SKEW, LOG_START, START_SLOPE, PERIOD, DEFECT)
 STIFFNESS = np.ones(SHARED)
 STIFFNESS[[SKEW, DECAY, DECAY_SLOPE, PLACE + 1, PLACE + 2, *range(CLOSE, SHARED)]] = 100
 STIFFNESS[LOG_WIDTH] = 10
@@ -107,22 +107,33 @@ class ChargeStates:
 
         The columns are the nodes of the segment, and then the samples of the beat.
         """
-        x, level = self._logarithms(terms)
+        x, level = self._pattern(terms)
+        level += self._course(terms)
         return x, np.exp(level.real.clip(-60, 20).astype("f4")) * _turned(level.imag)
 
-    def _logarithms(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _pattern(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those widths, and the logarithm of what the spread of the isotopes does to the signal."""
         width_rad, start = self.widths_rad(terms)[:, None], self.starts(terms)[:, None]
-        x, skew = start + width_rad * self.part.time, self.skew * terms[SKEW]
-        decay = self.part.share * (terms[DECAY] + terms[DECAY_SLOPE] * np.log(self.ratio))
-        rate = (1j * self.frequencies(terms) - decay)[:, None]
-        level = log_burst(x, skew) - log_burst(start, skew).real + rate * self.part.time
+        x = since = start + width_rad * self.part.time
         if self.beats is not None:
             period, middle = self.beats.period[:, None], self.beats.middle[:, None]
             later = start + width_rad * (middle + TIMES - period * (1 + terms[PERIOD]))
-            rate = rate + 2j * np.pi * terms[DRIFT] * self.seconds * self.part.share * middle
-            level = np.hstack([level, log_burst(later, skew) + rate * TIMES])
+            since = np.hstack([x, later])
             x = np.hstack([x, later - terms[DEFECT] * width_rad * period])
+        level = log_burst(since, skew := self.skew * terms[SKEW])
+        level[:, :NODES] -= log_burst(start, skew).real
         return x, level
+
+    def _course(self, terms: np.ndarray) -> np.ndarray:
+        """Likewise, of the frequency, the decay and the drift."""
+        decay = self.part.share * (terms[DECAY] + terms[DECAY_SLOPE] * np.log(self.ratio))
+        rate = (1j * self.frequencies(terms) - decay)[:, None]
+        if self.beats is None:
+            return rate * self.part.time
+        drift = 2j * np.pi * terms[DRIFT] * self.seconds * self.part.share
+        return np.hstack(
+            [rate * self.part.time, (rate + drift * self.beats.middle[:, None]) * TIMES]
+        )
 
     def adduct(self, terms: np.ndarray, x: np.ndarray, away: np.ndarray | float) -> np.ndarray:
         """The factor that moves the signal by so many widths."""
@@ -176,14 +187,16 @@ class ChargeStates:
 
     def jacobian(self, terms: np.ndarray, adduct_rad: float = ADDUCT_PHASE_RAD) -> np.ndarray:
         """Of `residuals`, one row for each term, as in Kaufman's (1975) variable projection."""
-        (x, bare), level = self.bursts(terms), self._logarithms(terms)[1]
+        (x, bare), level, course = self.bursts(terms), self._pattern(terms)[1], self._course(terms)
         species = self._species(terms, x)
         signal = bare * (1 + sum(share * shape for _, share, shape in species))
         per_width = 1j * bare * sum(away * share * shape for away, share, shape in species)
         changes = np.empty((terms.size, *signal.shape), np.complex64)
         for term in range(CLOSE):
-            moved, raised = self._logarithms(terms + STEP * (np.arange(terms.size) == term))
-            changes[term] = signal * ((raised - level) / STEP).astype("c8")
+            tried = terms + STEP * (np.arange(terms.size) == term)
+            change = self._course(tried) - course
+            moved, raised = self._pattern(tried) if term in OF_PATTERN else (x, level)
+            changes[term] = signal * ((change + raised - level) / STEP).astype("c8")
             changes[term] += per_width * ((moved - x) / STEP).astype("f4")
         changes[CLOSE:SHARED] = [bare * shape for _, _, shape in species[: SHARED - CLOSE]]
         for n, (away, share, shape) in enumerate(species[SHARED - CLOSE :]):

@@ -22,6 +22,7 @@ from ..peaks.table import LARGEST_SYSTEMATIC_TURNS, Delay, Kind, Lines, systemat
 from ..transient.demodulation import Signal
 from .adducts import LEAST_ADDUCT
 from .beat_phases import read_beat_phases
+from .beating import beating_clusters, harmonic_number
 from .bursts import halvings_to_fit
 from .charge_states import FEWEST_STATES, ChargeSeries, find_charge_series
 from .clusters import ADDUCT_WIDTHS, Clusters, Slope, heights_at
@@ -30,6 +31,7 @@ from .isotopes import read_isotopes
 from .series_fit import fit_series
 
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
+READABLE_POINTS = 4.0  # from here on, most charge states beat twice
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
 SURE_TURNS = 5 / 360  # isotopes whose phases may all err by less need no model of their cluster
 SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
@@ -51,9 +53,15 @@ class Proteins:
     clusters: Clusters  # all whose isotopes overlap, by rising position
     series: tuple[ChargeSeries, ...] = ()  # resolved ones too
     overlapping: tuple[ChargeSeries, ...] = ()  # those whose phases are taken from whole clusters
-    third_harmonics: tuple[ChargeSeries, ...] = ()  # of another series
     by_beats: Clusters = field(default_factory=Clusters.empty)  # phased by beats, not by a burst
     isotopes: Lines | None = None  # of clusters whose isotopes could be read one by one
+
+    @property
+    def are_charge_states(self) -> np.ndarray:
+        """Mark the clusters that are a protein's charge states, or their fitted adducts."""
+        position, own = self.clusters.position, [s for s in self.series if not s.is_harmonic]
+        marks = [each.holds(position, 1.0) for each in own]
+        return np.any([self.clusters.has_burst & in_charge_series(own, position), *marks], axis=0)
 
     def readable(self, sound: np.ndarray) -> Clusters:
         """The clusters marked as `sound`. One that was phased by its beats replaces its burst."""
@@ -76,11 +84,12 @@ def is_a_third_harmonic(proteins: Proteins, position: np.ndarray) -> np.ndarray:
 
     They are in a series of a third of its mass, beyond that protein's own charge states.
     """
-    beyond = np.zeros(position.size, bool)
-    for third in proteins.third_harmonics:
-        own = [each for each in proteins.series if _is_harmonic_of(third, each, (3,))]
-        beyond |= in_charge_series(own, position / 3) & ~in_charge_series(own, position)
-    return beyond & in_charge_series(proteins.third_harmonics, position)
+    third = np.zeros(position.size, bool)
+    for rank, each in enumerate(proteins.series):
+        own = [known for known in proteins.series[:rank] if _is_harmonic_of(each, [known], (3,))]
+        beyond = in_charge_series(own, position / 3) & ~in_charge_series(own, position)
+        third |= beyond & in_charge_series([each], position)
+    return third
 
 
 @dataclass(frozen=True)
@@ -102,19 +111,22 @@ def find_proteins(
     spectrum, last = signal.spectrum, signal.raw.size
     seeds, every = _seeds(signal, noise, lines, groups), Clusters.empty()
     heights = heights_at(spectrum, seeds.position, 8.0)
-    seen, close, thirds = list[ChargeSeries](), list[ChargeSeries](), list[ChargeSeries]()
-    for series in find_charge_series(
-        seeds.position, heights, seeds.sharp, replace(signal.acquisition, samples=last)
-    ):
-        is_harmonic = any(_is_harmonic_of(series, known, (2, 3)) for known in seen)
-        thirds += [series] * any(_is_harmonic_of(series, known, (3,)) for known in seen)
-        seen.append(series)
-        known = is_harmonic or _mostly(every.holds(series.position))
-        if not known and series.isotope_points < RESOLVED_POINTS:
+    acquisition, seen = replace(signal.acquisition, samples=last), list[ChargeSeries]()
+    for series in find_charge_series(seeds.position, heights, seeds.sharp, acquisition):
+        # A protein's isotopes can have dephased before detection, while its harmonics beat sooner.
+        number, is_harmonic = harmonic_number(signal, series), _is_harmonic_of(series, seen)
+        if number > 1 and not is_harmonic:
+            seen.append(series.parent(number))
+        seen.append(replace(series, is_harmonic=is_harmonic or number > 1, lacks_beats=number > 1))
+    close = list[ChargeSeries]()
+    for series in (each for each in seen if not each.is_harmonic):
+        if series.isotope_points < RESOLVED_POINTS and not _mostly(every.holds(series.position)):
             close.append(series)
             every = Clusters.joined([every, _states(series, spectrum, noise)])
 
-    isotopes = read_isotopes(signal, noise, lines, every[np.argsort(every.position)])
+    isotopes = lines[:0]
+    if any(series.isotope_points > READABLE_POINTS for series in close):
+        isotopes = read_isotopes(signal, noise, lines, every[np.argsort(every.position)])
     found, by_beats, overlapping = Clusters.empty(), Clusters.empty(), list[ChargeSeries]()
     for series in close:
         states = _states(series, spectrum, noise)
@@ -122,7 +134,7 @@ def find_proteins(
             found = Clusters.joined([found, states])
             continue
         bursts = fit_series(spectrum, noise, series, slope)
-        if len(bursts) or _mostly(seeds.blended[states.holds(seeds.position)]):
+        if len(bursts) or not _mostly(~seeds.blended[states.holds(seeds.position)]):
             overlapping.append(series)
             near = bursts.position - bursts.width, bursts.position + bursts.width
             found = Clusters.joined([found, bursts, states[~within(states.position, *near)]])
@@ -132,13 +144,15 @@ def find_proteins(
                 by_beats = Clusters.joined(
                     [by_beats, _by_beats(signal, noise, series, bursts, lines)]
                 )
+    blends = groups[groups.blended & ~within(groups.position, *found.with_adducts)]
+    more = beating_clusters(signal, noise, blends[np.argsort(-blends.height)[:MOST_ISOLATED]])
+    found = Clusters.joined([found, more[~found.holds(more.position)]])
     found = Clusters.joined([found, _isolated(spectrum, noise, seeds, found, len(groups))])
     isotopes = isotopes[~in_charge_series(overlapping, isotopes.u * last)]
     return Proteins(
         found[np.argsort(found.position)],
         tuple(seen),
         tuple(overlapping),
-        tuple(thirds),
         by_beats,
         isotopes if len(isotopes) else None,
     )
@@ -230,9 +244,11 @@ def _mostly(marks: np.ndarray) -> bool:
     return bool(2 * marks.sum() > marks.size)
 
 
-def _is_harmonic_of(series: ChargeSeries, known: ChargeSeries, multiples: tuple[int, ...]) -> bool:
-    ratio = series.mass_da * np.array(multiples) / known.mass_da
-    return bool(abs(ratio - 1).min() < HARMONIC_MASS_SHARE)
+def _is_harmonic_of(
+    series: ChargeSeries, known: Sequence[ChargeSeries], multiples: tuple[int, ...] = (2, 3)
+) -> bool:
+    ratio = np.outer([series.mass_da / each.mass_da for each in known], multiples)
+    return bool((abs(ratio - 1) < HARMONIC_MASS_SHARE).any())
 
 
 def _seeds(signal: Signal, noise: Noise, lines: Lines, groups: LineGroups) -> _Seeds:

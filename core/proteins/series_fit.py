@@ -42,7 +42,7 @@ from .model import (
 )
 
 STEP = 3e-4  # of each term, by which its effect is found
-FITTED_STATES = 20  # the tallest; the others take the pattern from them
+FITTED_STATES = 16  # the tallest; the others take the pattern from them
 LEAST_SNR = 4.5  # of a burst whose place is known
 WIDEST_RAD = 6.0  # burst widths in a segment, at the most
 LEAST_BEATS = 0.7  # during the transient, of the tallest charge state; higher ones beat sooner

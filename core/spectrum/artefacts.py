@@ -10,14 +10,14 @@ from ..acquisition import MULTIPLES
 from ..detection import Detection
 from ..fourier.local import nearest, spill, within
 from ..peaks.fit import Peaks
-from ..peaks.harmonic_odds import harmonic_odds, phase_density
+from ..peaks.harmonic_odds import harmonic_odds, phase_density, unphased_share
 from ..peaks.harmonics import IMAGE_WIDTHS
 from ..peaks.lineshape import fwhm
 from ..peaks.pickup import is_steadier_than_most, is_steady
 from ..peaks.scope import FOOT_POINTS, pairs_within
 from ..peaks.search import Fit
 from ..peaks.table import Lines
-from ..proteins import Clusters, heights_at, is_a_third_harmonic
+from ..proteins import Clusters, is_a_third_harmonic
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
@@ -31,9 +31,7 @@ DWARFING_PARENT = 3.0  # times the line's height
 HARMONIC_ODDS = 2.0  # a lost ion is worse than a harmonic that is listed
 STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
 FEWEST_PARENTS, TALLEST_PARENTS = 3, 10  # clusters, that show how tall their harmonics are
-NOISE_SIGMAS = 4.0  # a harmonic that is lower is not seen
 SHARE_MARGIN = 4.0  # over the usual one: a harmonic beats at other times than its parent
-LONE_SHARE = 0.7  # of its parent, if no usual one is known
 
 
 def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
@@ -46,9 +44,8 @@ def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndar
         flags[is_sideband(detected, error)] = SIDEBAND
     flags[is_a_known_sideband(detected, fit.peaks)] = SIDEBAND
     flags[is_pickup(detected, kind == ION, error)] = PICKUP
-    flags = np.select(
-        [is_excused_by_overlap(detected), image != ION, kind != ION], [ION, image, kind], flags
-    )
+    flags = np.select([image != ION, kind != ION], [image, kind], flags)
+    flags[is_excused_by_overlap(detected)] = ION
     return np.where(is_in_a_harmonic_series(detected, error), HARMONIC, flags).astype(np.uint8)
 
 
@@ -62,24 +59,30 @@ def images(
 ) -> np.ndarray:
     """For each peak, the u of the cluster's harmonic that explains it, or else 0.
 
-    The tallest clusters show how tall their harmonics are. If they are too few for that, a
-    harmonic must be lower than its parent, and be `unlike_ions`.
+    A protein's tallest charge states show how tall their harmonics are. Without them, a harmonic
+    must be much lower than its parent, and be `unlike_ions`.
     """
-    clusters, last, found = detected.proteins.clusters, detected.last, np.zeros(position.size)
-    tall = np.argsort(-clusters.height)[:TALLEST_PARENTS]
-    for multiple in MULTIPLES[detected.acquisition.harmonic][::-1] if len(clusters) else ():
-        source, width = multiple * clusters.position / last, multiple * clusters.width
-        centre, reach = last * (1 - abs(source % 2 - 1)), IMAGE_WIDTHS * width + FOOT_POINTS
-        parent, peak = pairs_within(position, centre - reach, centre + reach)
-        shown = tall[~clusters.holds(centre[tall]) | (multiple > 2)]  # or it may be a charge state
-        seen = heights_at(detected.spectrum, centre[shown], width[shown])
-        seen *= seen > NOISE_SIGMAS * detected.noise.at(centre[shown])
-        share = LONE_SHARE * np.broadcast_to(unlike_ions, position.size)[peak]
-        if shown.size >= FEWEST_PARENTS:
-            share = SHARE_MARGIN * np.quantile(seen / clusters.height[shown], 0.4)
-        explained = height[peak] < share * clusters.height[parent]
-        found[peak[explained]] = source[parent[explained]]
-    return found
+    proteins, last, found = detected.proteins, detected.last, np.zeros(position.size)
+    clusters, multiples = proteins.clusters, np.array(MULTIPLES[detected.acquisition.harmonic])
+    source, width = (np.outer(multiples, x) for x in (clusters.position / last, clusters.width))
+    centre, reach = last * (1 - abs(source % 2 - 1)), IMAGE_WIDTHS * width + FOOT_POINTS
+    image, peak = pairs_within(position, (centre - reach).ravel(), (centre + reach).ravel())
+    seen, (row, parent) = np.zeros(centre.shape), np.divmod(image, max(len(clusters), 1))
+    np.maximum.at(seen, (row, parent), height[peak])
+    own = proteins.are_charge_states
+    own_series = [each for each in proteins.series if not each.is_harmonic]
+    shown = own & ~in_charge_series(own_series, centre.ravel()).reshape(centre.shape)
+    # A charge state that dephased before detection shows its height only by its harmonics.
+    strength = np.maximum(clusters.height, (seen * shown)[:2].max(axis=0))
+    for n in np.argsort(-multiples):
+        share = unphased_share(multiples[n]) * np.broadcast_to(unlike_ions, position.size)[peak]
+        tall = np.flatnonzero(shown[n])[np.argsort(-strength[shown[n]])[:TALLEST_PARENTS]]
+        if tall.size >= FEWEST_PARENTS:
+            share = SHARE_MARGIN * np.quantile(seen[n, tall] / (strength[tall] + 1e-30), 0.4)
+        explained = (row == n) & (height[peak] < share * strength[parent])
+        found[peak[explained]] = source[n, parent[explained]]
+    lone = in_charge_series([each for each in proteins.series if each.lacks_beats], position)
+    return np.where(lone & ~in_charge_series(own_series, position), position / last, found)
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:
@@ -87,7 +90,7 @@ def image_flags(images: np.ndarray) -> np.ndarray:
 
 
 def harmonic_flags(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
-    lines, signal, as_ion = detected.lines, detected.signal, np.ones(len(detected.lines))
+    lines, signal, as_ion = detected.lines, detected.signal, None
     if error is not None:
         as_ion = phase_density(error, np.hypot(lines.sigma, ION_SCATTER_TURNS))
     drift = 2 * abs(signal.envelope.drift_cycles) if signal.envelope and signal.corrected else 0
@@ -102,14 +105,15 @@ def is_pickup(detected: Detection, no_harmonic: np.ndarray, error: np.ndarray | 
     lines, steady, reach = detected.lines, detected.signal.pickup_u, STEADY_POINTS / detected.last
     pickup = within(lines.u, steady - reach, steady + reach)
     if error is None:
-        return pickup
+        return pickup | is_steadier_than_most(lines, no_harmonic)
     ions = no_harmonic & ~_off(lines, error)
     return pickup | is_steadier_than_most(lines, ions) | _far_off(lines, error) & is_steady(lines)
 
 
 def is_excused_by_overlap(detected: Detection) -> np.ndarray:
-    """Isotopes that overlap can show any phase and any damping, so only their place can tell."""
-    return detected.proteins.clusters.holds(detected.lines.u * detected.last)
+    """It is an isotope of a protein's charge state. Those that overlap can show any phase."""
+    states = detected.proteins.clusters[detected.proteins.are_charge_states]
+    return states.holds(detected.lines.u * detected.last)
 
 
 def is_far_off(lines: Lines, error: np.ndarray) -> np.ndarray:

@@ -34,6 +34,7 @@ FOOT_POINTS, FOOT_PER_DECAY, MOST_DECAY = 3.5, 0.8, 15.0
 FOOT_PER_DECADE, FOOT_SNR = 0.25, 6.0
 CLUSTER_FOOT_POINTS = 3.0
 OUTLIER_FOOT_POINTS = 2
+VALLEY_PART = 10  # under a long run of peaks, the lowest tenth of the points are its valleys
 FREE_PART = 4  # a block needs a quarter of its points free of peaks
 
 
@@ -123,7 +124,7 @@ def _through_gaps(
         # Under a long run of peaks the dip is deepest, and only the valleys show it.
         after = np.searchsorted(banks, empty).clip(1, max(banks.size - 1, 1))
         long = empty[banks[after % banks.size] - banks[after - 1] > LONG_GAP_BLOCKS]
-        level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // FREE_PART])
+        level[long] = np.minimum(level[long], np.sort(grid[long], axis=1)[:, block // VALLEY_PART])
     return Baseline(np.correlate(_edged(level, SMOOTHING.size // 2), SMOOTHING), block)
 
 
