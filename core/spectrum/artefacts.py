@@ -6,18 +6,16 @@ in turns. The lines of a `Detection` are the fitted peaks here.
 
 import numpy as np
 
-from ..acquisition import MULTIPLES
 from ..detection import Detection
 from ..fourier.local import nearest, spill, within
 from ..peaks.fit import Peaks
-from ..peaks.harmonic_odds import harmonic_odds, phase_density, unphased_share
-from ..peaks.harmonics import IMAGE_WIDTHS
+from ..peaks.harmonic_odds import harmonic_odds, phase_density
 from ..peaks.lineshape import fwhm
 from ..peaks.pickup import is_steadier_than_most, is_steady
-from ..peaks.scope import FOOT_POINTS, pairs_within
 from ..peaks.search import Fit
 from ..peaks.table import Lines
 from ..proteins import Clusters, is_a_third_harmonic
+from .cluster_harmonics import cluster_harmonics
 
 FLAGS = ("", "harmonic", "folded", "pickup", "sideband", "out_of_phase")
 ION, HARMONIC, FOLDED, PICKUP, SIDEBAND, OUT_OF_PHASE = range(len(FLAGS))
@@ -30,15 +28,13 @@ SIDEBAND_HEIGHT = 0.15  # of its neighbour; a deeper modulation would ruin the s
 DWARFING_PARENT = 3.0  # times the line's height
 HARMONIC_ODDS = 2.0  # a lost ion is worse than a harmonic that is listed
 STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
-FEWEST_PARENTS, TALLEST_PARENTS = 3, 10  # clusters, that show how tall their harmonics are
-SHARE_MARGIN = 4.0  # over the usual one: a harmonic beats at other times than its parent
 
 
 def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndarray:
     """Return an index into FLAGS for each peak. `error` is None in magnitude mode."""
     lines, flags = detected.lines, np.zeros(len(detected.lines), np.uint8)
     kind, off = harmonic_flags(detected, fit, error), error is None or _off(lines, error)
-    image = image_flags(images(detected, fit.peaks.position, lines.height, off))
+    image = image_flags(cluster_harmonics(detected, fit.peaks.position, lines.height, off))
     if error is not None:
         flags[is_far_off(lines, error)] = OUT_OF_PHASE
         flags[is_sideband(detected, error)] = SIDEBAND
@@ -51,38 +47,7 @@ def classify(detected: Detection, fit: Fit, error: np.ndarray | None) -> np.ndar
 
 def classify_clusters(detected: Detection, clusters: Clusters) -> np.ndarray:
     """The same for clusters that are listed whole."""
-    return image_flags(images(detected, clusters.position, clusters.height, True))
-
-
-def images(
-    detected: Detection, position: np.ndarray, height: np.ndarray, unlike_ions: np.ndarray | bool
-) -> np.ndarray:
-    """For each peak, the u of the cluster's harmonic that explains it, or else 0.
-
-    A protein's tallest charge states show how tall their harmonics are. Without them, a harmonic
-    must be much lower than its parent, and be `unlike_ions`.
-    """
-    proteins, last, found = detected.proteins, detected.last, np.zeros(position.size)
-    clusters, multiples = proteins.clusters, np.array(MULTIPLES[detected.acquisition.harmonic])
-    source, width = (np.outer(multiples, x) for x in (clusters.position / last, clusters.width))
-    centre, reach = last * (1 - abs(source % 2 - 1)), IMAGE_WIDTHS * width + FOOT_POINTS
-    image, peak = pairs_within(position, (centre - reach).ravel(), (centre + reach).ravel())
-    seen, (row, parent) = np.zeros(centre.shape), np.divmod(image, max(len(clusters), 1))
-    np.maximum.at(seen, (row, parent), height[peak])
-    own = proteins.are_charge_states
-    own_series = [each for each in proteins.series if not each.is_harmonic]
-    shown = own & ~in_charge_series(own_series, centre.ravel()).reshape(centre.shape)
-    # A charge state that dephased before detection shows its height only by its harmonics.
-    strength = np.maximum(clusters.height, (seen * shown)[:2].max(axis=0))
-    for n in np.argsort(-multiples):
-        share = unphased_share(multiples[n]) * np.broadcast_to(unlike_ions, position.size)[peak]
-        tall = np.flatnonzero(shown[n])[np.argsort(-strength[shown[n]])[:TALLEST_PARENTS]]
-        if tall.size >= FEWEST_PARENTS:
-            share = SHARE_MARGIN * np.quantile(seen[n, tall] / (strength[tall] + 1e-30), 0.4)
-        explained = (row == n) & (height[peak] < share * strength[parent])
-        found[peak[explained]] = source[n, parent[explained]]
-    lone = in_charge_series([each for each in proteins.series if each.lacks_beats], position)
-    return np.where(lone & ~in_charge_series(own_series, position), position / last, found)
+    return image_flags(cluster_harmonics(detected, clusters.position, clusters.height, True))
 
 
 def image_flags(images: np.ndarray) -> np.ndarray:

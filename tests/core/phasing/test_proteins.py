@@ -40,7 +40,7 @@ def test_an_unresolved_cluster_is_one_ion_at_its_average_mass():
     spectrum, _ = process_transient(case.transient, case.acquisition, Settings())
     average = (120e3 + 5.4e-4 * 120e3 * samples.CARBON_13_STEP) / np.arange(99, 85, -1) + 1.007276
     assert spectrum.peaks["mz"] == pytest.approx(average, rel=3e-6)
-    assert spectrum.unresolved == 14 and spectrum.gains is None
+    assert spectrum.peaks["whole_cluster"].all() and spectrum.overlapping and spectrum.gains is None
 
 
 @pytest.mark.parametrize("adducts", [[(22.0, 0.3)], [(16.0, 0.35), (38.0, 0.2)]])
@@ -124,7 +124,7 @@ def test_a_protein_without_reference_peaks_gets_the_stored_function_unconfirmed(
     # The first burst is over before detection starts, and the isotopes beat only once.
     late = replace(TOP_DOWN, falling=False, samples=1 << 18)
     case = protein(20e3, late)
-    assert "overlap too much" in case.decide().reason
+    assert "overlap too much" in case.decide().reason and "small ions" in case.decide().reason
     decision = case.decide([true_function(late)])
     assert decision.origin == "stored" and not decision.evidence.confirmed
 
@@ -138,6 +138,45 @@ def test_a_protein_refutes_a_wrong_stored_function():
     true = true_function(TOP_DOWN)
     assert one_charge_state.decide([true]).function == true
     assert one_charge_state.decide([true.plus([0.4])]).function is None
+
+
+def listed_with_true_function(case):
+    stored = [Candidate(true_function(case.instrument))]
+    return process_transient(case.transient, case.acquisition, Settings(window="auto"), stored)[0]
+
+
+@pytest.mark.parametrize("mass", [29e3, 47e3])
+@pytest.mark.parametrize("states", [1, 14])
+def test_isotopes_that_beat_once_are_listed_in_place_with_their_dips_filled(mass, states):
+    instrument = replace(TOP_DOWN, samples=1 << 20)
+    case = protein(mass * 1.2, instrument, states=states)
+    spectrum, truth = listed_with_true_function(case), case.truth
+    ions, hz = spectrum.peaks, truth.frequency_hz[truth.snr > 0.3 * truth.snr.max()]
+    beats = hz / (1.2 * mass) * instrument.duration_s
+    hz = hz[beats > 1.15]
+    apart = abs(ions["frequency_hz"] - hz[:, None]).min(axis=1) * instrument.duration_s
+    assert hz.size and apart.max() < 0.15 and spectrum.gains.resolving_power_400 > 0
+    at = np.rint(hz / instrument.bandwidth_hz * (spectrum.values.size - 1)).astype(int)
+    near = spectrum.values[at[:, None] + np.arange(-4, 5)]
+    assert (near.min(axis=1) / near.max(axis=1)).min() > -0.15
+
+
+@pytest.mark.parametrize("seed", [31_301, 31_498])
+def test_harmonics_that_have_lost_their_protein_are_no_ions(seed):
+    peaks = listed_with_true_function(random_protein(seed).case).peaks
+    assert (peaks["flag"] > 0).sum() > 20 and (peaks["flag"] == 0).sum() <= 2
+
+
+@pytest.mark.parametrize("sample", ["a faint cluster", "a very tall peak", "damped ions"])
+def test_the_isotopes_count_as_resolved_unless_clusters_have_a_good_part_of_the_signal(sample):
+    ions, flaws = scattered(TOP_DOWN, 60), {}
+    if sample == "a faint cluster":
+        ions += samples.charge_states(90e3, np.array([80]), np.array([8.0]))
+    elif sample == "a very tall peak":
+        ions += samples.Ions(np.array([700.0]), np.array([1e5]))
+    else:
+        flaws = {"decay": 25.0, "noise": 0.2}
+    assert not listed_with_true_function(make(TOP_DOWN, ions, **flaws)).overlapping
 
 
 def test_unrelated_ions_are_no_protein():
@@ -157,6 +196,6 @@ def test_the_shared_proteins_are_right_and_leave_the_store_alone(
     u = peaks["frequency_hz"] / record["acquisition"]["bandwidth_hz"]
     apart = wrap(PhaseFunction(record["phase"]["coefficients"]).turns(u) - SHARED_TRUTH.turns(u))
     assert 360 * abs(apart).max() < 5
-    assert len(peaks) >= states and record["peaks"]["artefacts"] == 0 and record["gains"] is None
+    assert len(peaks) >= states and record["peaks"]["artefacts"] == 0
     assert not record["isotopes_resolved"] and "not resolved" in record["notes"][0]
     assert not taught or lab.phases("list") == before

@@ -264,19 +264,19 @@ def test_the_entry_finds_an_unresolved_protein_and_lists_each_charge_state_as_on
     assert series.mass_da == pytest.approx(average_mass(100e3), abs=5)
     assert found.holds(protein.centres).all()
     assert in_charge_series(found.series, protein.centres).all()
-    lines = as_lines(found.unresolved, LONG.samples)
+    lines = as_lines(found.clusters[found.clusters.has_burst], LONG.samples)
     assert lines.is_cluster.all() and lines.in_protein.all()
     assert lines.u * LONG.samples == pytest.approx(protein.centres, abs=0.1 * protein.widths.min())
 
 
 def test_the_entry_leaves_resolved_isotopes_to_peak_picking():
     found = Protein(9e3, states=8).measured.proteins()
-    assert len(found.series) == 1 and not len(found.regions) and not len(found.unresolved)
+    assert len(found.series) == 1 and not len(found.clusters)
 
 
 @pytest.mark.parametrize("ions", [0, 12, 300])
 def test_the_entry_finds_nothing_in_a_spectrum_without_a_protein(ions):
     measured = Measured(TOP_DOWN, scattered(TOP_DOWN, ions))
     found = measured.proteins(measured.function.slope)
-    assert not (found.series or len(found.regions) or len(found.unresolved))
+    assert not (found.series or len(found.clusters))
     assert not found.holds(measured.lines.u * TOP_DOWN.samples).any()
