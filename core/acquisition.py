@@ -90,6 +90,7 @@ class Acquisition:
     precursor_mz: float | None = None  # set for MS/MS
     isolation_width_mz: float | None = None
     data_dependent: bool = False  # the instrument chose precursors as it went
+    alternating: bool = False  # the polarity changes from scan to scan
     encoding: Encoding | None = None
     sample: str = ""
     sequence: Mapping[str, Any] = field(default_factory=dict)  # all that the key is made of

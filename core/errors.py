@@ -18,6 +18,10 @@ class Incomplete(BadAcquisition):
     """A folder lacks something that an instrument may still be about to write."""
 
 
+class Dropout(Incomplete):
+    """A transient has a run of zeros: it was not recorded whole, or is not yet copied whole."""
+
+
 class BeingWritten(IcrphaseError):
     """A folder is changing, and opening its files could harm the writer."""
 

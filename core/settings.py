@@ -16,7 +16,7 @@ from .text import number
 WINDOWS = ("none", "half-hann", "half-sine", "shifted-sine", "kilgour", "hann", "exponential")
 AUTO = "auto"  # no window yet: spectrum/auto.py chooses one
 METHODS = ("autophaser", "qi")
-EXPORTS = ("mzml", "xy")
+EXPORTS = ("mzml", "xy", "unidec", "mfassignr", "regions")
 KINDS = ("lc", "imaging", "2d")
 WINDOW_2D = "shifted-sine"  # as in the paper: a modulation does not decay
 # The windows that take a number: its default and its range. It is where the window peaks, as a
@@ -252,7 +252,8 @@ class Settings:
         tuple[str, ...],
         About(
             _exports,
-            "Also write each spectrum as mzml, as xy, or as both.",
+            "Also write each spectrum as any of mzml, xy, unidec and mfassignr. With regions, each "
+            "region of an image also gets an imzML file of its own.",
             late=True,
             example=["mzml"],
         ),

@@ -1,6 +1,7 @@
 """All that differs between Windows and other systems."""
 
 import contextlib
+import errno
 import os
 import socket
 import sys
@@ -8,12 +9,13 @@ from pathlib import Path
 
 import psutil
 
-from .paths import shown
+from .paths import patiently, shown
 
 NICENESS = 10
 # Nothing inherited; all rights for the system, the administrators and the owner.
 PRIVATE_SDDL, DACL_INFORMATION = "D:P(A;OICI;FA;;;SY)(A;OICI;FA;;;BA)(A;OICI;FA;;;OW)", 4
 NETWORK_FILE_SYSTEMS = ("cifs", "smb", "nfs", "fuse.sshfs", "9p", "afpfs")
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # a file system that has none
 
 
 def lower_priority() -> None:
@@ -74,6 +76,40 @@ def is_running(pid: int) -> bool:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.Error as error:
         return not isinstance(error, psutil.NoSuchProcess)
+
+
+def try_lock(path: Path) -> int | None:
+    """Make and lock a file, and return its descriptor. None if another one holds it.
+
+    The system frees the lock when its process ends, however it ends.
+    """
+    descriptor = patiently(os.open, path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not os.path.samestat(os.fstat(descriptor), os.stat(path)):
+                raise BlockingIOError  # its last holder has removed this file meanwhile
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            os.close(descriptor)
+            return None
+    return descriptor
+
+
+def unlock(path: Path, descriptor: int) -> None:
+    """Remove the file too. Windows does that only if no one has it open, and so needs no lock."""
+    if sys.platform == "win32":
+        os.close(descriptor)
+    with contextlib.suppress(OSError):
+        path.unlink()
+    if sys.platform != "win32":
+        os.close(descriptor)
 
 
 def notify_supervisor(state: str) -> None:

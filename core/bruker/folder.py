@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
@@ -11,17 +11,22 @@ from typing import Literal
 import numpy as np
 
 from ..acquisition import Acquisition
-from ..errors import BadAcquisition, Incomplete
+from ..errors import BadAcquisition, Dropout, Incomplete
 from ..transient.gaps import find_gap
 from .kind import with_kind
 from .method import Method, read_date, read_method, read_sweep
 from .parameters import interpret
+from .runlog import LOG_FILE, SIDE_FILES, UnreadableLog, read_single_law
 
 METHOD_FILE = "apexacquisition.method"
 SCAN_LISTS = ("imaginginfo.xml", "scan.xml")
 FLOAT_TRANSIENTS = ("fid_f", "ser_f")
 SAMPLE_BYTES = 4
 DIGEST_PROBE_BYTES = 1 << 14
+ALTERNATING_NOTE = (
+    "The method alternates the polarity. This transient is taken to have the polarity that the "
+    "method starts with."
+)
 OTHER_INSTRUMENTS = {
     "analysis.tdf": "a Bruker timsTOF",
     "analysis.tsf": "a Bruker timsTOF",
@@ -40,6 +45,7 @@ class Listing:
     sweeps: tuple[Path, ...]
     scan_list: Path | None
     names: frozenset[str]
+    log: Path | None
 
     @property
     def files(self) -> list[Path]:
@@ -62,6 +68,7 @@ class Source:
     scan_list: Path | None
     imaged: bool = False
     origin: Path | None = None  # where users know it, if `folder` is only an unpacked copy
+    log: Path | None = None
 
     @property
     def is_2d_run(self) -> bool:
@@ -75,16 +82,20 @@ class Source:
             return "2d"
         return "imaging" if self.imaged else "lc"
 
-    def read(self, scan: int = 0) -> np.ndarray:
-        """Return one transient as int32."""
+    def samples(self, scan: int = 0) -> np.ndarray:
+        """Return one transient as the file has it, whatever it holds."""
         samples = self.acquisition.samples
         order = ">i4" if self.acquisition.big_endian else "<i4"
         data = np.fromfile(self.transient, order, samples, offset=scan * samples * SAMPLE_BYTES)
         if data.size != samples:
             raise Incomplete(f"{self.transient}: the file shrank while it was read.")
-        if gap := find_gap(data):
+        return data
+
+    def read(self, scan: int = 0) -> np.ndarray:
+        """Return one transient as int32. Raises Dropout."""
+        if gap := find_gap(data := self.samples(scan)):
             where = f" in scan {scan + 1}" if self.scans > 1 else ""
-            raise Incomplete(
+            raise Dropout(
                 f"{self.transient}: {len(gap)} samples{where} are exact zeros, from sample "
                 f"{gap.start} on. No detector gives that: this is an unfinished copy. It is "
                 "processed when it has been filled, or copied again."
@@ -129,21 +140,15 @@ def list_folder(folder: Path) -> Listing:
         tuple(Path(m["excitesweep"].path) for m in inner if "excitesweep" in m),
         lists[0] if lists else None,
         frozenset(top),
+        Path(top[LOG_FILE].path) if LOG_FILE in top and os.path.isfile(top[LOG_FILE]) else None,
     )
 
 
 def is_read(name: str) -> bool:
     """Whether a file of this name can shape an output."""
-    return name.lower() in ("fid", "ser", "excitesweep", METHOD_FILE, *SCAN_LISTS)
-
-
-def raster_file(folder: Path, listing: Listing) -> Path | None:
-    """The `.mis` file of an imaging run: beside the folder under its name, or else inside it."""
-    if not listing.imaged:
-        return None
-    beside = [folder.with_suffix(suffix) for suffix in (".mis", ".MIS")]
-    inside = [Path(e.path) for name, e in sorted(_entries(folder).items()) if name.endswith(".mis")]
-    return next((path for path in beside + inside if os.path.isfile(path)), None)
+    logs = (LOG_FILE + ending for ending in ("", *SIDE_FILES))
+    known = name.lower() in ("fid", "ser", "excitesweep", METHOD_FILE, *SCAN_LISTS, *logs)
+    return known or name.lower().endswith(".mis")
 
 
 def acquisition_time(folder: Path) -> datetime | None:
@@ -230,7 +235,26 @@ def open_source(folder: Path, kind: str | None = None) -> Source:
     scans, imaged = size // needed, kind == "imaging" if kind else listing.imaged
     if path.name.lower() == "ser":
         acquisition = with_kind(acquisition, scans, listing.imaged, kind)
-    return Source(folder, acquisition, path, scans, size % needed, listing.scan_list, imaged)
+    if scans == 1:
+        acquisition = _as_single(acquisition, listing.log)
+    spare = size % needed
+    return Source(
+        folder, acquisition, path, scans, spare, listing.scan_list, imaged, log=listing.log
+    )
+
+
+def _as_single(acquisition: Acquisition, log: Path | None) -> Acquisition:
+    """With the calibration that the log has, which is normally the method's."""
+    law, notes = None, [ALTERNATING_NOTE] * acquisition.alternating
+    with contextlib.suppress(UnreadableLog):
+        law = read_single_law(log, acquisition) if log else None
+    if law and law != acquisition.calibration:
+        notes.append(
+            "The calibration is that of the instrument's log, where the method has another."
+        )
+    return replace(
+        acquisition, calibration=law or acquisition.calibration, notes=(*acquisition.notes, *notes)
+    )
 
 
 def _refuse_other_transients(folder: Path, listing: Listing) -> None:

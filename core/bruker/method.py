@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,7 +20,7 @@ _SAVED = re.compile(rb"<date>([A-Za-z]{3})_(\d+)_(\d{4}) (\d+):(\d+):(\d+)")
 @dataclass(frozen=True)
 class Method:
     path: Path
-    parameters: dict[str, str]
+    parameters: Mapping[str, str]
     sample: str = ""
     saved_as: str = ""  # the path that the instrument wrote it to
 

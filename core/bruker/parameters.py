@@ -1,7 +1,6 @@
 """What the method's parameters mean. docs/formats.md lists them, and marks what is inferred."""
 
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,9 +18,8 @@ STEP_TIMES_XBB_HZ = 62_500.0
 LONGEST_2D_INCREMENT_S = 1e-4  # 1D methods carry a default increment of 1 ms
 FR_LOW_GRAIN_HZ = 250.0  # FR_low follows the mass calibration by a few Hz; the key must not
 KEY_PARAMETERS = ("P_0", "P_3", "XBB", "DE", "EXC_CTL")
-_AUTO_MSMS = re.compile(
-    r"(?i)auto_?ms_?(ms|n)?(_?(on|mode|enabled?))?|ams_(on|mode|enabled?|active)"
-)
+WHOLE_IN_KEY = ("TD", "harmonic", "high_hz", "steps")  # the key's other numbers are floats
+LOGGED_ML1_SHARE = 0.01  # a calibration moves ML1 by some ppm; more than this is another magnet
 TWO_OMEGA_NOTE = "2ω detection is supported from simulation only. Check the masses."
 
 
@@ -62,9 +60,8 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
         harmonic=harmonic,
         big_endian=byte_order == 1,
         **ions,
-        data_dependent=any(
-            _number(method, n) for n in method.parameters if _AUTO_MSMS.fullmatch(n)
-        ),
+        data_dependent=bool(_number(method, "DataDep")),
+        alternating=bool(_number(method, "Polarity_Alternate")),
         encoding=_short_encoding(method),
         sample=method.sample,
         sequence={
@@ -82,13 +79,37 @@ def interpret(method: Method, sweep_hz: np.ndarray | None) -> Acquisition:
 
 def ion_settings(parameters: Mapping[str, str]) -> dict[str, Any]:
     """The fields of an Acquisition that say which ions were let into the cell."""
-    method = Method(Path(), dict(parameters))
+    method = Method(Path(), parameters)
     polarity = _number(method, "API_Polarity")
-    isolated = _number(method, "Q1DC") or _number(method, "Q1CID")
+    isolated = _number(method, "Q1DC")  # Q1Mass has a value also when nothing is isolated
+    width = _positive(method, "Q1Res") or _positive(method, "Q1Res_TimeSlice01")
     return {
         "negative": (_number(method, "Polarity") if polarity is None else polarity) == 1,
         "precursor_mz": _positive(method, "Q1Mass") if isolated else None,
-        "isolation_width_mz": _positive(method, "Q1Res") if isolated else None,
+        "isolation_width_mz": width if isolated else None,
+    }
+
+
+def logged_law(acquisition: Acquisition, constants: Mapping[str, float]) -> Calibration | None:
+    """What the log's ML1, ML2 and ML3 mean, read as the method's are. None if it is impossible."""
+    method, stated = Method(Path(), acquisition.parameters), acquisition.stated_calibration
+    written = [_stated(method, name) for name in ("ML1", "ML2", "ML3")]
+    doubling = stated.ml1 / written[0] if stated else 1
+    law = Calibration(*(doubling * constants.get(f"ML{n}", v) for n, v in enumerate(written, 1)))
+    near = abs(law.ml1 / acquisition.calibration.ml1 - 1) < LOGGED_ML1_SHARE
+    if not (near and law.is_possible(acquisition.bandwidth_hz)):
+        return None
+    band_hz = acquisition.lowest_hz, acquisition.bandwidth_hz
+    return choose_law(law, _number(method, "Calmet"), band_hz)[0]
+
+
+def with_key_types(sequence: Mapping[str, Any]) -> dict[str, Any]:
+    """A key tells 15 from 15.0, and JSON does not. Give each number the type that it had."""
+    return {
+        name: (int(value) if name in WHOLE_IN_KEY and not value % 1 else float(value))
+        if type(value) in (int, float) and abs(value) < 1e15
+        else value
+        for name, value in sequence.items()
     }
 
 
@@ -168,7 +189,7 @@ def _calibration(
 
 def encoding_of(parameters: Mapping[str, str]) -> Encoding | None:
     """What the method says of increments. kind.py decides whether they were run."""
-    method = Method(Path(), dict(parameters))
+    method = Method(Path(), parameters)
     increments, step_s = _positive(method, "L_20") or 1, _positive(method, "IN_26")
     if increments < 2 or not step_s:
         return None

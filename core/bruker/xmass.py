@@ -65,6 +65,7 @@ def write_parameters(dataset: Path, acquisition: Acquisition, exponent: int = 0)
         "ML2": law.ml2,
         "ML3": law.ml3,
         "Calmet": int(law.ml3 != 0),
+        "TILT": int(law.ml3 == 0),  # as the real methods of each law have it
         "SW_h": acquisition.bandwidth_hz,
         "TD": acquisition.samples,
         "NC": exponent,

@@ -6,9 +6,9 @@ the MS level, the analyser or the pixel size.
 
 import hashlib
 import shutil
-import tempfile
 import uuid
-from collections.abc import Iterable, Mapping
+from array import array
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import IO
 from xml.sax.saxutils import quoteattr
@@ -17,7 +17,8 @@ import numpy as np
 
 from .. import VERSION
 from . import terms
-from .terms import Run, Scan, Term
+from .scan_order import scan_order
+from .terms import Precursor, Run, Scan, Term
 
 MICROMETRE = Term("UO:0000017", "micrometer")
 COUNTS = Term("MS:1000131", "number of detector counts")
@@ -45,27 +46,32 @@ class _Binary:
         self._file, self.sha1, self.identifier = file, hashlib.sha1(), uuid.uuid4()
         self.add(np.frombuffer(self.identifier.bytes, np.uint8))
 
-    def add(self, array: np.ndarray) -> list[Term]:
+    def add(self, values: np.ndarray) -> list[Term]:
         """Append an array, and return the terms that say where it is."""
-        offset, data = self._file.tell(), array.tobytes()
+        offset, data = self._file.tell(), values.tobytes()
         self._file.write(data)
         self.sha1.update(data)
         return [
-            Term("IMS:1000103", "external array length", array.size),
+            Term("IMS:1000103", "external array length", values.size),
             Term("IMS:1000104", "external encoded length", len(data)),
             Term("IMS:1000102", "external offset", offset),
         ]
 
 
 def write_imzml(
-    path: Path, run: Run, scans: Iterable[Scan], pixel_um: tuple[float, ...] | None
+    path: Path,
+    run: Run,
+    scans: Iterable[Scan],
+    pixel_um: tuple[float, ...] | None,
+    create: Callable[[Path], IO[bytes]],
 ) -> None:
-    """Scans with no pixel are left out. Profiles share the first one's m/z."""
-    count, extent, mz_place = 0, (0, 0), None
-    with (
-        path.with_suffix(".ibd").open("wb") as file,
-        tempfile.TemporaryFile(dir=path.parent) as spectra,
-    ):
+    """Scans with no pixel are left out. Profiles share the first one's m/z.
+
+    `create` opens a file to write. The head of the XML is only known at the end, so the rest waits
+    in a third file.
+    """
+    pixels, mz_place, body = array("i"), None, path.with_suffix(".part")
+    with create(path.with_suffix(".ibd")) as file, create(body) as spectra:
         binary = _Binary(file)
         for scan in scans:
             if not scan.pixel:
@@ -76,16 +82,15 @@ def write_imzml(
             if mz_place is None or not run.profile:
                 mz_place = binary.add(mz.astype("<f8"))
             places = mz_place, binary.add(intensity.astype("<f4"))
-            spectra.write(_bytes(_spectrum(run, scan, count, mz.size, places)))
-            count, extent = (
-                count + 1,
-                (max(extent[0], scan.pixel[0]), max(extent[1], scan.pixel[1])),
-            )
-        with path.open("wb") as xml:
-            xml.write(_bytes(_head(run, binary, _geometry(extent, pixel_um), count)))
-            spectra.seek(0)
-            shutil.copyfileobj(spectra, xml)
-            xml.write(b"</spectrumList>\n</run>\n</mzML>\n")
+            spectra.write(_bytes(_spectrum(run, scan, len(pixels) // 2, mz.size, places)))
+            pixels.extend(scan.pixel)
+    order = np.array(pixels).reshape(-1, 2)
+    geometry = scan_order(order) + _geometry(order.max(axis=0, initial=0).tolist(), pixel_um)
+    with create(path) as xml, body.open("rb") as spectra:
+        xml.write(_bytes(_head(run, binary, geometry, len(order))))
+        shutil.copyfileobj(spectra, xml)
+        xml.write(b"</spectrumList>\n</run>\n</mzML>\n")
+    body.unlink()
 
 
 def _bytes(text: str) -> bytes:
@@ -117,7 +122,7 @@ def _params(known: Iterable[Term], free: Mapping[str, str] | None = None) -> str
     return "".join(lines + [_tag("userParam", name=k, value=v) for k, v in (free or {}).items()])
 
 
-def _geometry(extent: tuple[int, int], pixel_um: tuple[float, ...] | None) -> list[Term]:
+def _geometry(extent: list[int], pixel_um: tuple[float, ...] | None) -> list[Term]:
     found = [
         Term("IMS:1000042", "max count of pixels x", extent[0]),
         Term("IMS:1000043", "max count of pixels y", extent[1]),
@@ -140,7 +145,7 @@ def _head(run: Run, binary: _Binary, geometry: list[Term], count: int) -> str:
     ]
     source = {"id": "source", "name": run.source_name, "location": run.location}
     groups = {name: known + STORED for name, known in ARRAYS.items()}
-    groups["spectrum"] = [run.shape, run.polarity]
+    groups["spectrum"] = [run.shape] + [run.polarity()] * (not run.both_polarities)
     parts = (
         ("source", terms.ION_SOURCE),
         ("analyzer", terms.ANALYZER),
@@ -179,7 +184,7 @@ def _head(run: Run, binary: _Binary, geometry: list[Term], count: int) -> str:
             "instrumentConfigurationList",
             _tag(
                 "instrumentConfiguration",
-                _params([terms.MODEL]),
+                _params(run.instrument),
                 _list("componentList", *components),
                 id="IC",
             ),
@@ -189,7 +194,8 @@ def _head(run: Run, binary: _Binary, geometry: list[Term], count: int) -> str:
     return (
         f'<?xml version="1.0" encoding="ISO-8859-1"?>\n{_open("mzML", **root)}>\n'
         + "".join(sections)
-        + '<run id="run" defaultInstrumentConfigurationRef="IC" defaultSourceFileRef="source">\n'
+        + '<run id="run" defaultInstrumentConfigurationRef="IC" defaultSourceFileRef="source"'
+        + (f' startTimeStamp="{run.started}">\n' if run.started else ">\n")
         + f'<spectrumList count="{count}" defaultDataProcessingRef="DP">\n'
     )
 
@@ -216,9 +222,9 @@ def _spectrum(run: Run, scan: Scan, index: int, size: int, places: Iterable[list
     return _tag(
         "spectrum",
         _tag("referenceableParamGroupRef", ref="spectrum"),
-        _params(run.about(scan)),
+        _params(run.about(scan) + [run.polarity(scan)] * run.both_polarities),
         _tag("scanList", _params([Term("MS:1000795", "no combination")]), own, count=1),
-        _precursor(run) if run.has_precursor(scan) else "",
+        _precursor(precursor) if (precursor := run.precursor(scan)) else "",
         _list("binaryDataArrayList", *arrays),
         index=index,
         id=f"scan={scan.number}",
@@ -226,12 +232,12 @@ def _spectrum(run: Run, scan: Scan, index: int, size: int, places: Iterable[list
     )
 
 
-def _precursor(run: Run) -> str:
-    ion = _tag("selectedIon", _params([terms.SELECTED_ION.of(run.acquisition.precursor_mz)]))
+def _precursor(own: Precursor) -> str:
+    ion = [terms.SELECTED_ION.of(own.mz), *[terms.CHARGE.of(own.charge)] * bool(own.charge)]
     precursor = _tag(
         "precursor",
-        _tag("isolationWindow", _params(run.isolation_window)),
-        _list("selectedIonList", ion),
-        _tag("activation", _params(run.activation)),
+        _tag("isolationWindow", _params(own.isolation_window)),
+        _list("selectedIonList", _tag("selectedIon", _params(ion))),
+        _tag("activation", _params(own.activation)),
     )
     return _list("precursorList", precursor)

@@ -22,6 +22,9 @@ def write_mzml(file: IO[bytes], run: Run, scans: Iterable[Scan], count: int) -> 
     writers = import_extra("psims.mzml.writer", "series")
     with writers.MzMLWriter(file, close=False, vocabulary_resolver=_vocabularies()) as out:
         out.controlled_vocabularies()
+        # PSI-MS repeats the units that it uses, and psims names the first vocabulary with a term.
+        known = out.context.vocabularies
+        out.context.vocabularies = type(known)(sorted(known, key=lambda cv: cv.id != "UO"))
         origin = {"id": "source", "name": run.source_name, "location": run.location}
         out.file_description(_params(run.content), [origin | {"params": _params(run.source)}])
         tool = {"id": "icrphase", "version": VERSION, "params": _params([terms.SOFTWARE])}
@@ -31,12 +34,12 @@ def write_mzml(file: IO[bytes], run: Run, scans: Iterable[Scan], count: int) -> 
             out.Analyzer(2, _params([terms.ANALYZER])),
             out.Detector(3, _params([terms.DETECTOR])),
         ]
-        instrument = out.InstrumentConfiguration("IC", parts, _params([terms.MODEL]))
+        instrument = out.InstrumentConfiguration("IC", parts, _params(run.instrument))
         out.instrument_configuration_list([instrument])
         steps = _params(run.steps, run.processing)
         method = out.ProcessingMethod(order=0, software_reference="icrphase", params=steps)
         out.data_processing_list([out.DataProcessing([method], id="DP")])
-        with out.run(id="run", instrument_configuration="IC", source_file="source"):
+        with out.run("run", "IC", "source", run.started):
             with out.spectrum_list(count=count):
                 currents = np.array([_write_scan(out, run, scan) for scan in scans]).reshape(-1, 2)
             if len(timed := currents[np.isfinite(currents[:, 0])]):
@@ -63,18 +66,17 @@ def _params(known: Iterable[Term], free: Mapping[str, str] | None = None) -> lis
 
 
 def _write_scan(out: Any, run: Run, scan: Scan) -> tuple[float, float]:
-    precursor = None
-    if run.has_precursor(scan):
-        precursor = {
-            "mz": run.acquisition.precursor_mz,
-            "activation": _params(run.activation),
-            "isolation_window_args": {"params": _params(run.isolation_window)},
-        }
+    precursor = (own := run.precursor(scan)) and {
+        "mz": own.mz,
+        "charge": own.charge or None,
+        "activation": _params(own.activation),
+        "isolation_window_args": {"params": _params(own.isolation_window)},
+    }
     out.write_spectrum(
         scan.mz,
         scan.intensity,
         id=f"scan={scan.number}",
-        polarity=run.polarity.name,
+        polarity=run.polarity(scan).name,
         centroided=not run.profile,
         params=_params(run.about(scan), scan.marks),
         scan_params=_params(terms.start_time(scan)),

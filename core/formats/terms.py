@@ -33,6 +33,10 @@ TOTAL_CURRENT = Term("MS:1000285", "total ion current")
 START_TIME = Term("MS:1000016", "scan start time", unit=MINUTE)
 SOFTWARE = Term("MS:1000799", "custom unreleased software tool", "icrphase")
 MODEL = Term("MS:1000122", "Bruker Daltonics instrument model")
+SERIAL_NUMBER = Term("MS:1000529", "instrument serial number")
+POSITIVE, NEGATIVE = Term("MS:1000130", "positive scan"), Term("MS:1000129", "negative scan")
+TITLE = Term("MS:1000796", "spectrum title")
+CHARGE = Term("MS:1000041", "charge state")
 ION_SOURCE = Term("MS:1000008", "ionization type")  # the method's code for it is not known
 ANALYZER = Term("MS:1000079", "fourier transform ion cyclotron resonance")
 DETECTOR = Term("MS:1000624", "inductive detector")
@@ -55,8 +59,29 @@ class Scan:
     tic: float
     marks: Mapping[str, str]  # what no term can say
     minutes: float = np.nan
-    ms_level: int = 0  # if the scan list gives one
     pixel: tuple[int, int] | None = None  # from 1
+    title: str = ""
+    # As the scan list has them. Where it has none, the method's count.
+    ms_level: int = 0
+    polarity: int = 0
+    precursor_mz: float = np.nan
+    charge: int = 0
+
+
+@dataclass(frozen=True)
+class Precursor:
+    mz: float
+    activation: list[Term]
+    charge: int = 0
+    width_mz: float | None = None
+
+    @property
+    def isolation_window(self) -> list[Term]:
+        terms = [Term("MS:1000827", "isolation window target m/z", self.mz, MZ)]
+        if self.width_mz:
+            terms.append(Term("MS:1000828", "isolation window lower offset", self.width_mz / 2, MZ))
+            terms.append(Term("MS:1000829", "isolation window upper offset", self.width_mz / 2, MZ))
+        return terms
 
 
 @dataclass(frozen=True)
@@ -71,20 +96,18 @@ class Run:
     baseline: bool
     recalibrated: bool
     processing: Mapping[str, str] = field(default_factory=dict)
+    started: str | None = None  # ISO 8601
+    listed_levels: frozenset[int] = frozenset({0})  # that its scans have
+    both_polarities: bool = False
 
     @property
     def shape(self) -> Term:
         return PROFILE if self.profile else CENTROID
 
     @property
-    def polarity(self) -> Term:
-        if self.acquisition.negative:
-            return Term("MS:1000129", "negative scan")
-        return Term("MS:1000130", "positive scan")
-
-    @property
     def content(self) -> list[Term]:
-        return [MSN if self.acquisition.precursor_mz else MS1, self.shape]
+        levels = {n or (2 if self.acquisition.precursor_mz else 1) for n in self.listed_levels}
+        return [*[MS1] * (1 in levels), *[MSN] * (max(levels) > 1), self.shape]
 
     @property
     def source(self) -> list[Term]:
@@ -114,36 +137,39 @@ class Run:
         ]
 
     @property
-    def isolation_window(self) -> list[Term]:
-        terms = [
-            Term("MS:1000827", "isolation window target m/z", self.acquisition.precursor_mz, MZ)
-        ]
-        if width := self.acquisition.isolation_width_mz:
-            terms.append(Term("MS:1000828", "isolation window lower offset", width / 2, MZ))
-            terms.append(Term("MS:1000829", "isolation window upper offset", width / 2, MZ))
-        return terms
+    def instrument(self) -> list[Term]:
+        serial = "".join(filter(str.isprintable, str(self.acquisition.sequence.get("serial", ""))))
+        return [MODEL, SERIAL_NUMBER.of(serial)] if serial else [MODEL]
 
-    @property
-    def activation(self) -> list[Term]:
-        """The collision cell is also switched on just to pass ions to another method."""
-        switches = self.acquisition.parameters
-        named = [term for name, term in DISSOCIATIONS.items() if switches.get(name) == "1"]
-        return named or [COLLISION if switches.get("Q1CID") == "1" else DISSOCIATION]
+    def polarity(self, scan: Scan | None = None) -> Term:
+        negative = scan.polarity < 0 if scan and scan.polarity else self.acquisition.negative
+        return NEGATIVE if negative else POSITIVE
 
     def level(self, scan: Scan) -> int:
         return scan.ms_level or (2 if self.acquisition.precursor_mz else 1)
 
-    def has_precursor(self, scan: Scan) -> bool:
-        return self.level(scan) > 1 and self.acquisition.precursor_mz is not None
+    def precursor(self, scan: Scan) -> Precursor | None:
+        """The log's, if that gives the scan's level. The log's code for activation is not known."""
+        if scan.ms_level:
+            known = scan.precursor_mz > 0
+            return Precursor(scan.precursor_mz, [DISSOCIATION], scan.charge) if known else None
+        if not (mz := self.acquisition.precursor_mz):
+            return None
+        # The collision cell is also switched on just to pass ions to another method.
+        switches = self.acquisition.parameters
+        named = [term for name, term in DISSOCIATIONS.items() if switches.get(name) == "1"]
+        activation = named or [COLLISION if switches.get("Q1CID") == "1" else DISSOCIATION]
+        return Precursor(mz, activation, width_mz=self.acquisition.isolation_width_mz)
 
     def about(self, scan: Scan) -> list[Term]:
         level = self.level(scan)
-        return [MSN if level > 1 else MS1, MS_LEVEL.of(level), TOTAL_CURRENT.of(scan.tic)]
+        terms = [MSN if level > 1 else MS1, MS_LEVEL.of(level), TOTAL_CURRENT.of(scan.tic)]
+        return [*terms, TITLE.of(scan.title)] if scan.title else terms
 
 
-def marks(absorption: bool, fom: float | None) -> dict[str, str]:
+def marks(status: str, fom: float | None) -> dict[str, str]:
     """The user parameters that give a scan's mode and its figure of merit."""
-    found = {"icrphase mode": "absorption" if absorption else "magnitude"}
+    found = {"icrphase mode": status}
     if fom is not None and np.isfinite(fom):
         found["icrphase figure of merit"] = f"{fom:.4f}"
     return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from ..bruker.folder import Source
+from ..errors import Dropout
 from ..peaks.table import Delay, Kind, Lines
 from ..phasing.decide import Candidate, Decision, decide
 from ..phasing.function import PhaseFunction
@@ -59,17 +60,21 @@ class PooledPeaks(Lines):
 
 def gather(
     source: Source, scans: Sequence[int], expected: PhaseFunction | None, settings: Settings
-) -> PooledPeaks:
-    """Return the reference peaks, from each of `scans`."""
+) -> list[PooledPeaks]:
+    """Return the reference peaks of each of `scans` that has no dropout."""
 
-    def of_one(scan: int) -> PooledPeaks:
-        readings = read_phases(analyse(source.read(scan), source.acquisition, settings, expected))
+    def of_one(scan: int) -> PooledPeaks | None:
+        try:
+            transient = source.read(scan)
+        except Dropout:
+            return None
+        readings = read_phases(analyse(transient, source.acquisition, settings, expected))
         lines = readings.readable[
             np.isin(readings.readable.u, readings.peaks.strongest(LINES_PER_SCAN).u)
         ]
         return PooledPeaks(**vars(lines), scan=np.full(len(lines), scan))
 
-    return PooledPeaks.joined(for_each_scan(of_one, source, scans))
+    return [peaks for peaks in for_each_scan(of_one, source, scans) if peaks is not None]
 
 
 def merge(pools: Sequence[PooledPeaks]) -> PooledPeaks:

@@ -1,7 +1,7 @@
 """The scans of a series: each gets a small correction for its ion load, and its own verdict."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -17,6 +17,9 @@ from ..phasing.verdict import given_evidence, judge_given
 from ..pipeline import analyse, list_peaks, make_spectrum, read_phases
 from ..settings import Settings
 from ..spectrum.make import Spectrum
+from ..spectrum.table import PEAK
+from ..transient.gaps import find_gap
+from .kinds import UNKNOWN_LEVEL, of_kind
 
 CORRECTION_REACH_TURNS = 0.25
 CORRECTION_CLUSTERS = 3
@@ -67,17 +70,30 @@ def for_each_scan(work: Callable[[int], T], source: Source, scans: Sequence[int]
 
 
 def process_block(
-    source: Source, scans: range, function: PhaseFunction | None, settings: Settings
+    source: Source,
+    scans: range,
+    run_function: PhaseFunction | None,
+    settings: Settings,
+    kinds: Sequence[int],
+    others: Mapping[int, PhaseFunction | None],
 ) -> Block:
-    """Check the run's `function` on each of `scans`, counted from 0, and list its peaks."""
+    """Check the run's function on each of `scans`, counted from 0, and list its peaks.
+
+    `kinds` are those of the scans, as far as they are known. `others` have functions of their own.
+    """
     records = np.zeros(len(scans), RECORD)
     records["fom"] = np.nan
 
     def process(scan: int) -> tuple[np.ndarray, int]:
-        acquisition, transient = source.acquisition, source.read(scan)
-        record = records[scan - scans.start]
-        crc = zlib.crc32((transient.byteswap() if acquisition.big_endian else transient).data)
-        detected = analyse(transient, acquisition, settings, function)
+        record = records[index := scan - scans.start]
+        kind = kinds[index] if index < len(kinds) else UNKNOWN_LEVEL
+        function = others.get(kind, run_function) if index < len(kinds) else run_function
+        crc = zlib.crc32((samples := source.samples(scan)).data)
+        if find_gap(samples):
+            record["tic"] = record["base_peak"] = np.nan
+            return np.zeros(0, PEAK), crc
+        transient = samples.astype(np.int32, copy=False)
+        detected = analyse(transient, of_kind(source.acquisition, kind), settings, function)
         own = function and _checked(read_phases(detected).peaks, function, record)
         peaks = list_peaks(detected, own, settings)
         _enter(record, own, peaks)
@@ -85,6 +101,16 @@ def process_block(
 
     lists, crcs = zip(*for_each_scan(process, source, scans), strict=True)
     return Block(records, np.concatenate(lists), list(crcs))
+
+
+def has_failed(records: np.ndarray | np.void) -> np.ndarray:
+    """Which scans have a dropout, and so no spectrum. Their ion current is not a number."""
+    return np.isnan(records["tic"])
+
+
+def status_of(record: np.void) -> str:
+    """A scan's status, in the words of a result's."""
+    return "absorption" if record["absorption"] else "failed" if has_failed(record) else "magnitude"
 
 
 def _checked(

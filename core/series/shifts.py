@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..acquisition import Acquisition
 from ..fourier.local import nearest
@@ -85,11 +84,3 @@ def _lock_shift(ions: Ions, calibrants: _Marks) -> float | None:
     if not near.size or (ions.height[near[1:]] > LOCK_SHARE * ions.height[near[0]]).any():
         return None
     return float(apart[near[0]])
-
-
-def moved(values: np.ndarray, shift_hz: float, acquisition: Acquisition) -> np.ndarray:
-    """A scan's profile without its shift, on the points that all scans share."""
-    if not shift_hz:
-        return values
-    points = shift_hz * (values.size - 1) / acquisition.bandwidth_hz
-    return ndimage.shift(values, -points, order=5, mode="nearest")

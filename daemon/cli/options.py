@@ -60,7 +60,11 @@ CalibrationPpm = Annotated[
     float | None, Option(metavar="PPM", help="How far a calibrant is looked for. Default: 30.")
 ]
 Export = Annotated[
-    list[str] | None, Option(metavar="mzml|xy", help="Also write this format. May be repeated.")
+    list[str] | None,
+    Option(
+        metavar="FORMAT",
+        help="Also write mzml, xy, unidec, mfassignr, or an image's regions. May be repeated.",
+    ),
 ]
 PixelSize = Annotated[
     str | None,

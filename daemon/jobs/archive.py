@@ -74,16 +74,18 @@ def find_zipped(path: Path) -> list[Zipped]:
 @contextlib.contextmanager
 def unpacked(zipped: Zipped, root: Path, config: Config) -> Iterator[Path]:
     """Yield the folder. Files that are never read are left empty, for only their names count."""
-    staging.check_free_space(root, config)
+    disk = staging.check_free_space(root, config)
     with staging.staged(root) as work:
         folder = work / zipped.name.name
         try:
             with zipfile.ZipFile(zipped.archive) as archive:
                 places = _places(archive, zipped, folder)
-                _check_size(zipped, sum(i.file_size for i in places.values() if i), root, config)
+                size = sum(info.file_size for info in places.values() if info)
+                _check_size(zipped, size, config)
+                disk.require(size)
                 for path, info in places.items():
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    with path.open("wb") as file:
+                    with disk.create(path) as file:
                         if info:  # zipfile gives no more than the size that is stated
                             with archive.open(info) as member:
                                 shutil.copyfileobj(member, file, 1 << 20)
@@ -99,22 +101,23 @@ def _places(
     archive: zipfile.ZipFile, zipped: Zipped, folder: Path
 ) -> dict[Path, zipfile.ZipInfo | None]:
     places: dict[Path, zipfile.ZipInfo | None] = {}
-    for name, info in _members(archive).items():
-        if (
-            zipped.inner.parts
-            and name.parent == zipped.inner.parent
-            and name.suffix.lower() == ".mis"
-        ):
+    members, inner = _members(archive), zipped.inner
+    runs = {
+        n.parent for n in members if n.parent.parent == inner.parent and n.name.lower() == "ser"
+    }
+    for name, info in members.items():
+        beside = inner.parts and name.parent == inner.parent and name.suffix.lower() == ".mis"
+        # One of another name counts only if the run is alone, as it will be once it is unpacked.
+        if beside and (name.stem in (inner.stem, inner.name) or len(runs) == 1):
             places[folder.parent / name.name] = info
         elif name.is_relative_to(zipped.inner) and len(name.parts) <= len(zipped.inner.parts) + 2:
             places[folder / name.relative_to(zipped.inner)] = info if is_read(name.name) else None
     return places
 
 
-def _check_size(zipped: Zipped, size: int, root: Path, config: Config) -> None:
+def _check_size(zipped: Zipped, size: int, config: Config) -> None:
     if size > config.zip_limit_mb << 20:
         raise BadSettings(
             f"{zipped.archive}: {zipped.name} unpacks to {size >> 20} MB, and zip_limit_mb allows "
             f"{config.zip_limit_mb}. Raise it, or unpack the file first."
         )
-    staging.check_free_space(root, config, size)

@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from ...core.bruker.folder import Source, list_folder, raster_file
+from ...core.bruker.folder import Source, list_folder
+from ...core.bruker.raster import own_raster_file
 from ...core.numerics.blocks import aside
 from ..output.dataset import DATASET
 from ..output.record import Contents, Record
 from ..output.tables import PEAKS
 from ..store import ledger
 from .order import Emit, ignore
+from .tree import is_same_stamp, log_files
 
 PIECE_BYTES = 1 << 22
 REPORTED_BYTES = 1 << 26  # a worker that says nothing counts as hung
@@ -23,7 +25,8 @@ Reader = Callable[[Source], Contents]
 
 def read_contents(source: Source, emit: Emit = ignore) -> Contents:
     """The checksums of a source. It reads the whole transient file."""
-    return Contents(sha1=file_sha1(source.transient, emit), others=other_files(source))
+    sha1 = file_sha1(source.transient, emit)
+    return Contents(sha1=sha1, others=other_files(source), log=log_digest(source))
 
 
 def file_sha1(path: Path, emit: Emit = ignore) -> str:
@@ -54,11 +57,20 @@ def _pieces(path: Path, piece_bytes: int, emit: Emit) -> Iterator[bytes]:
 
 
 def other_files(source: Source) -> str:
-    """A digest of all that shapes the output besides the transient."""
+    """A digest of all that shapes the output besides the transient and the log."""
     listing = list_folder(source.folder)
     files = [*listing.methods, *listing.sweeps]
     if source.scans > 1:
-        files += filter(None, (listing.scan_list, raster_file(source.folder, listing)))
+        raster = own_raster_file(source.folder) if listing.imaged else None
+        files += filter(None, (listing.scan_list, raster))
+    return _digest(files)
+
+
+def log_digest(source: Source) -> str:
+    return _digest(log_files(source.folder, list_folder(source.folder))) if source.scans > 1 else ""
+
+
+def _digest(files: list[Path]) -> str:
     return hashlib.sha256(" ".join(map(file_sha1, files)).encode()).hexdigest()[:24]
 
 
@@ -67,12 +79,13 @@ def is_made_from(
 ) -> bool:
     """For a record whose digest is the source's. The source is read only if it has been touched."""
     entered = entry.stamp if entry and entry.record.finished == record.finished else None
-    if entered == stamp:
+    if is_same_stamp(entered, stamp):
         return True
     if known := record.contents:
-        return known.others == other_files(source) and known.sha1 == read(source).sha1
+        alike = known.others == other_files(source) and known.log in (None, log_digest(source))
+        return alike and known.sha1 == read(source).sha1
     # A record from before the checksums. Its stamp did not yet cover the `.mis` file.
-    if entered == stamp.partition("+")[0]:
+    if entered == stamp.partition("~")[0].partition("+")[0]:
         return True
     if source.scans > 1 or source.spare_bytes:
         return entered is None

@@ -8,7 +8,7 @@ from ...core.errors import BadSettings
 from ...core.formats.mzml import require_writer
 from ...core.numerics.tasks import Runner, run_here
 from ..output.dataset import flush_all
-from .contents import other_files
+from .contents import log_digest, other_files
 from .order import Emit, Order, Product, ignore
 from .series import advance_series
 from .single import make_single
@@ -42,8 +42,12 @@ def finished(order: Order, product: Product) -> Product:
     """Have a whole output on the disk, and note what it holds and is made from."""
     if product.findings is None:
         return product
-    marks, others = flush_all(order.folder), other_files(order.source)
-    return replace(product, findings=replace(product.findings, marks=marks, others=others))
+    marks, others, log = (
+        flush_all(order.folder),
+        other_files(order.source),
+        log_digest(order.source),
+    )
+    return replace(product, findings=replace(product.findings, marks=marks, others=others, log=log))
 
 
 def _check_scans(order: Order) -> None:

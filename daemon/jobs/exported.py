@@ -8,6 +8,7 @@ from ...core.formats.terms import Run
 from ...core.spectrum.make import Spectrum
 from ..output.describe import Findings
 from ..output.exports import SUFFIXES, describe_run, export
+from ..output.vitals import acquired
 from .order import Order
 
 
@@ -18,13 +19,14 @@ def run_of(order: Order, findings: Findings, scaled: Acquisition) -> Run:
         replace(order.settings, window=findings.window),
         findings.verdict.phase,
         findings.calibration,
+        acquired(order.source.folder),
     )
 
 
 def write_exports(
     order: Order, findings: Findings, spectrum: Spectrum, scaled: Acquisition, forms: Iterable[str]
 ) -> None:
-    for form in forms:
-        with order.file(SUFFIXES[form]).open("wb") as file:
+    for form in (form for form in forms if form in SUFFIXES):
+        with order.disk.create(order.file(SUFFIXES[form])) as file:
             run = run_of(order, findings, scaled)
             export(file, form, run, findings.verdict.phase, spectrum.values, spectrum.peaks)

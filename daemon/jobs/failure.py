@@ -8,11 +8,13 @@ from ...core.errors import BadAcquisition, BeingWritten
 from ..logs import log
 from ..output import staging
 from ..output.describe import failed_record
+from ..output.locks import placing
 from ..output.record import Record, job_id
 from ..paths import same
 from ..store import ledger
 from .contents import is_made_from, read_contents
 from .job import Job, Workplace, log_result, output_digest, target_of
+from .tree import is_same_stamp
 
 
 def record_failure(
@@ -36,7 +38,8 @@ def _set_old_output_aside(place: Workplace, job: Job, unfit: bool) -> Path | Non
         target = target_of(place, job, "", entry)
         if not (record := staging.read_record(target)) or not same(record.source, job.folder):
             return None
-        if (entry and entry.record.output and entry.stamp == job.stamp) or not job.folder.is_dir():
+        untouched = entry and entry.record.output and is_same_stamp(entry.stamp, job.stamp)
+        if untouched or not job.folder.is_dir():
             return None
         with contextlib.suppress(BadAcquisition):
             kind = record.settings.plain().get("kind") if record.settings else None
@@ -47,7 +50,9 @@ def _set_old_output_aside(place: Workplace, job: Job, unfit: bool) -> Path | Non
                 not unfit or is_made_from(record, source, job.stamp, None, read_contents)
             ):
                 return None
-        return staging.set_aside(target, record)
+        with placing(place.root):  # another command may have just replaced it
+            unchanged = staging.read_record(target) == record
+            return staging.set_aside(target, record) if unchanged else None
     except OSError as error:
         log.warning(
             "an old output could not be set aside", source=str(job.folder), cause=str(error)

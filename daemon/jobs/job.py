@@ -5,7 +5,6 @@ place, and enter it in the ledger. A crash between any two of these is mended by
 """
 
 import os
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -19,18 +18,19 @@ from ..config import Config
 from ..logs import log
 from ..output import staging
 from ..output.describe import Subject, finished_record
+from ..output.disk import Disk
 from ..output.integrity import faulty_files
 from ..output.journal import live_journal, sweep_journals
+from ..output.locks import placing, writing
 from ..output.record import Record, job_id
 from ..paths import WINDOWS, remove_tree, same, shown, usable
 from ..store import functions, ledger
 from ..store.database import Database
 from .contents import Reader, is_made_from
 from .order import Order, Product
-from .tree import acquired_at, stamp
+from .tree import acquired_at, is_same_stamp, stamp
 
 IDLE_WORKER_BYTES = 120 << 20
-_placing = threading.Lock()  # between choosing a name and taking it
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,13 @@ def plan(
             record, source, job.stamp, entry, read
         ):
             done = record
-    lost = read and not done and entry and entry.record.output and entry.stamp == job.stamp
+    lost = (
+        read
+        and not done
+        and entry
+        and entry.record.output
+        and is_same_stamp(entry.stamp, job.stamp)
+    )
     if lost and entry and not is_remade(place.config, source.folder):
         done = entry.record.model_copy(update={"gone": True})
     return Plan(source, digest, entry, target, done)
@@ -151,21 +157,42 @@ def do_job(
     complete: bool = True,
     slice_s: float | None = None,
 ) -> Outcome:
-    """Do the steps above. A series pauses after `slice_s` seconds, or if it is not `complete`."""
-    source, digest, target = planned.source, planned.digest, planned.target
-    acquisition = source.acquisition
-    transient_bytes = 4 * acquisition.samples
-    _check_memory(place.config, job, transient_bytes)
-    staging.check_free_space(
-        place.root, place.config, transient_bytes * (1 + 2**job.settings.zero_fill)
-    )
-    candidates = place.store.read(functions.candidates, acquisition, source.kind == "2d")
-    journal, lists = place.journal(job.folder), place.library.lists(job.settings.calibrants)
+    """Do the steps above. A series pauses after `slice_s` seconds, or if it is not `complete`.
+
+    If another command is at this output, a command waits for it. The daemon gets an OSError.
+    """
+    _check_memory(place.config, job, 4 * planned.source.acquisition.samples)
+    disk = staging.check_free_space(place.root, place.config)
+    with writing(place.root, job_id(job.folder, place.root), wait=place.role != "run"):
+        return _do_alone(place, job, planned, carry_out, disk, complete, slice_s)
+
+
+def _do_alone(
+    place: Workplace,
+    job: Job,
+    planned: Plan,
+    carry_out: Callable[[Order], Product],
+    disk: Disk,
+    complete: bool,
+    slice_s: float | None,
+) -> Outcome:
+    source, digest, target, settings = planned.source, planned.digest, planned.target, job.settings
+    candidates = place.store.read(functions.candidates, source.acquisition, source.kind == "2d")
+    journal, lists = place.journal(job.folder), place.library.lists(settings.calibrants)
     before = stamp(source.folder)
     with staging.staged(place.root) as folder:
         product = carry_out(
             Order(
-                source, job.settings, candidates, folder, target, journal, complete, slice_s, lists
+                source,
+                settings,
+                candidates,
+                folder,
+                target,
+                journal,
+                disk,
+                complete,
+                slice_s,
+                lists,
             )
         )
         if product.findings is None:
@@ -181,12 +208,12 @@ def do_job(
         # A 2D run's c0 is its own, and a given function is stored only on request.
         teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
-        with _placing:
+        with placing(place.root):
             target = target_of(place, job, digest, planned.entry)  # another job may have taken it
             _follow_rename(place, job, target)
             placed = {"output": shown(target), "seconds": round(job.seconds, 4)}
             record = record.model_copy(update=placed)
-            staging.commit(folder, target, record)
+            staging.commit(folder, target, record, disk)
     place.store.write(ledger.enter, record, place.root, job.name, job.stamp)
     remove_tree(journal)
     log_result(record)

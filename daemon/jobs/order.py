@@ -11,6 +11,7 @@ from ...core.phasing.decide import Candidate
 from ...core.settings import Settings
 from ..output.dataset import Arrays
 from ..output.describe import Findings
+from ..output.disk import Disk
 from ..output.staging import shortened
 
 BLOCK_SAMPLES = 1 << 24  # a task: about a second of work
@@ -28,6 +29,7 @@ class Order:
     folder: Path  # empty, to be filled
     target: Path  # where it will stand; an earlier output may be there
     journal: Path  # where a series keeps its progress
+    disk: Disk
     complete: bool = True  # False while a series may still grow
     slice_s: float | None = None  # a series pauses after this long, to let other work through
     calibrants: Calibrants = ()

@@ -14,6 +14,7 @@ from ...core.transient.interference import NO_INTERFERENCE, Interference
 from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum, with_brief_decay
 from ..output.describe_masses import with_calibration
+from ..output.sizes import lists_bytes, points_bytes, spectrum_bytes
 from .contents import file_sha1
 from .exported import write_exports
 from .order import Order, Product
@@ -30,12 +31,14 @@ def make_output(
     removed: Interference = NO_INTERFERENCE,
 ) -> Product:
     acquisition, settings = order.source.acquisition, order.settings
+    order.disk.require(spectrum_bytes(acquisition, settings))
     with HelperThreads(2) as writers:  # they mostly wait for the disk
         copied = writers.start(partial(write_transient, order.folder, transient, acquisition))
         late: list[Callable[[], Any]] = []
 
         def take(values: np.ndarray, absorption: bool) -> None:
             """From here on, the pipeline leaves the second core free."""
+            order.disk.require(points_bytes(acquisition, settings))
             late.append(writers.start(partial(write_points, order.folder, values, absorption)))
             late.append(writers.start(partial(_sha1, order, transient)))
 
@@ -43,6 +46,7 @@ def make_output(
             transient, acquisition, settings, order.candidates, take, clipped, removed
         )
         spectrum, scaled, masses = calibrate(spectrum, acquisition, settings, order.calibrants)
+        order.disk.require(lists_bytes(acquisition, settings, spectrum.peaks.size))
         overview = write_lists(order.folder, spectrum, acquisition, masses, copied())
         _, sha1 = (result() for result in late)
     findings = describe_spectrum(describe_decision(decision, acquisition), spectrum, acquisition)

@@ -8,8 +8,10 @@ import time
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from ...core.bruker.folder import list_folder, raster_file
-from ..output.staging import PREFIX
+from ...core.bruker.folder import Listing, list_folder
+from ...core.bruker.raster import own_raster_file, suffixed_raster_file
+from ...core.bruker.runlog import unsettled_files
+from ..output.locks import PREFIX
 from ..paths import full_path, is_link, same
 
 FRESH_S = 30.0  # the time of an open file can lag by this much
@@ -112,8 +114,23 @@ def stamp(folder: Path) -> str:
         return hashlib.sha256(repr(facts or folder).encode()).hexdigest()[:20]
 
     listing = list_folder(folder)
-    raster = raster_file(folder, listing)
-    return digest(listing.files) + (f"+{digest([raster])}" if raster else "")
+    raster = own_raster_file(folder) if listing.imaged else None
+    found = digest(listing.files) + (f"+{digest([raster])}" if raster else "")
+    if listing.transient and listing.transient.name.lower() == "ser":
+        found += f"~{digest(more) if (more := log_files(folder, listing)) else ''}"
+    return found
+
+
+def log_files(folder: Path, listing: Listing) -> list[Path]:
+    """A run's log, and its `NAME.d.mis`. Stamps and checksums of earlier releases lack these."""
+    files = [listing.log, *unsettled_files(listing.log)] if listing.log else []
+    raster = suffixed_raster_file(folder) if listing.imaged else None
+    return [*files, raster] if raster else files
+
+
+def is_same_stamp(entered: str | None, current: str) -> bool:
+    """The ledger's may be from before the logs were read."""
+    return entered in (current, current.partition("~")[0])
 
 
 def activity(folder: str) -> tuple[int, int]:
@@ -145,7 +162,8 @@ def acquired_at(folder: Path) -> float:
 def is_changing(folder: Path, settle_s: float) -> bool:
     """Watch a folder that was written a moment ago for `settle_s`, with no file of it opened."""
     listing, before = list_folder(folder), activity(str(folder))
-    age_s = time.time() - max((path.stat().st_mtime for path in listing.files), default=0)
+    files = listing.files + log_files(folder, listing)
+    age_s = time.time() - max((path.stat().st_mtime for path in files), default=0)
     if abs(age_s) < FRESH_S:
         time.sleep(settle_s)
     return activity(str(folder)) != before

@@ -1,8 +1,8 @@
 """The output of a 2D run: `spectrum2d.h5`, its peak list, and the mean fragment spectrum."""
 
-import errno
-import shutil
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from ...core import VERSION
 from ...core.errors import import_extra
@@ -18,6 +18,7 @@ from ..output.dataset import write_lists, write_points, write_transient
 from ..output.describe import describe_decision, describe_spectrum, overruled
 from ..output.describe_masses import with_calibration
 from ..output.record_series import TwoDFacts
+from ..output.sizes import dataset_bytes, spectrum_bytes
 from ..output.tables import PEAKS_2D, write_peaks_2d
 from .contents import file_sha1
 from .exported import write_exports
@@ -34,17 +35,26 @@ def make_2d(order: Order, run: Runner, emit: Emit) -> Product:
     phases = (horizontal, vertical) if horizontal and vertical and not found.reason else None
     recipe = Recipe(source, settings, found.modulation, phases, order.folder)
     needed = 4 * recipe.width * (recipe.height + source.scans * (1 if phases else 2))
-    if shutil.disk_usage(order.folder).free < needed:
-        raise OSError(errno.ENOSPC, f"the 2D spectrum needs {needed >> 20} MB", str(order.target))
+    order.disk.require(needed + spectrum_bytes(acquisition, settings))
+
+    def with_room(
+        stage: str, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Any]:
+        """Others write to this disk too, so there must be room for the next task's share."""
+        for done, result in enumerate(run(stage, work, tasks), 1):
+            order.disk.require(needed // len(tasks) * (done < len(tasks)))
+            yield result
+
     status = "absorption" if phases else "magnitude"
     labels = {"status": status, "window": settings.window_2d, "icrphase": VERSION, "version": 1}
-    peaks = write_2d(order.folder / FILE_NAME, recipe, labels, run)
+    peaks = write_2d(order.folder / FILE_NAME, recipe, labels, with_room)
     write_peaks_2d(order.folder / PEAKS_2D, peaks)
     function = horizontal if phases else None
     mean = make_spectrum(found.mean, function, settings)
     # The rows are transformed as they were recorded, so they still hold any interference.
     mean = replace(mean, interference=Interference(doubtful=bool(mean.interference)))
     masses = Recalibration(reason="A 2D run is not recalibrated." if order.calibrants else None)
+    order.disk.require(dataset_bytes(acquisition, settings))
     exponent = write_transient(order.folder, found.mean.signal.raw, acquisition)
     write_points(order.folder, mean.values, mean.absorption)
     overview = write_lists(order.folder, mean, acquisition, masses, exponent)

@@ -95,14 +95,17 @@ class Responder:
             case r.About(request="result"):
                 return {"result": with_presence(record.plain())}, {}
             case r.About(request="chromatogram"):
-                return {}, series.chromatogram(record, self._journal(record))
+                return series.chromatogram(record, self._journal(record), cache)
             case r.IonImage():
-                return {}, series.ion_image(record, self._journal(record), request.mz, request.ppm)
+                journal = self._journal(record)
+                return {}, series.ion_image(record, journal, cache, request.mz, request.ppm)
             case r.Zoom(scan=int(number)):
                 self._spare_a_writer(record)
                 journal = self._journal(record)
                 what = number, str(journal.state["decision"]), journal.state["digest"]
-                view = cache.get(record, what, lambda: series.scan_view(record, journal, number))
+                view = cache.get(
+                    record, what, lambda: series.scan_view(record, journal, cache, number)
+                )
                 return zoom(request, record, cache, view)
         if not record.output:
             raise BadSettings("This result has no spectrum.")

@@ -15,10 +15,11 @@ from .wire import unpack
 class NoAnswer(IcrphaseError):
     """The daemon did not reply in time."""
 
-    def __init__(self, address: str) -> None:
-        super().__init__(
-            f"The daemon at {address} does not answer. Is it running, and are the keys right?"
-        )
+    def __init__(self, address: str, heard: bool = False) -> None:
+        """If it has just been `heard`, it is running and the keys are right."""
+        cause = "It is busy: try again." if heard else "Is it running, and are the keys right?"
+        super().__init__(f"The daemon at {address} does not answer. {cause}")
+        self.heard = heard
 
 
 def connect(context: Any, kind: int, address: str, keys: Path | None) -> Any:

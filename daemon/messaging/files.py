@@ -34,7 +34,12 @@ def exported(form: str, record: Record, cache: Cache) -> bytes:
     acquisition = xmass.with_parameters(dataset, record.acquisition_again())
     source = Source(dataset, acquisition, dataset / "fid", 1, 0, None)
     run = describe_run(
-        source, file_sha1(source.transient), settings, record.phase, record.calibration
+        source,
+        file_sha1(source.transient),
+        settings,
+        record.phase,
+        record.calibration,
+        record.acquired,
     )
     values = xmass.read_spectrum(dataset)
     export(file := io.BytesIO(), form, run, record.phase, values, cache.peaks(record))

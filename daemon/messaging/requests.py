@@ -48,7 +48,7 @@ class About(_Request):
 class Export(_Request):
     request: Literal["export"]
     id: Id
-    format: Literal["masslist", "calibrants", "mzml", "xy"]
+    format: Literal["masslist", "calibrants", "mzml", "xy", "unidec", "mfassignr"]
 
 
 class Zoom(_Request):

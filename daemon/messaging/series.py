@@ -1,26 +1,32 @@
-"""Views of a series, finished or still growing: its chromatogram, a scan, an ion image."""
+"""Views of a series, finished or still growing: its chromatogram, a scan, an ion image.
 
+What is known of the scans is read once, and of a growing run only its new part.
+"""
+
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.bruker.folder import list_folder, open_source
-from ...core.bruker.scanlist import read_scan_list
+from ...core.bruker.folder import Source, open_source
+from ...core.bruker.run import list_scans
+from ...core.bruker.scanlist import blank_list
+from ...core.bruker.spots import with_places
 from ...core.errors import BadAcquisition, BadSettings
 from ...core.fourier.transform import transform
-from ...core.masses.scale import on_scale, shifted
-from ...core.numerics.tasks import split
-from ...core.series.scans import scan_spectrum
-from ...core.series.shifts import moved
+from ...core.masses.scale import on_scale
+from ...core.series.laws import ScanLaws, on_axis
+from ...core.series.scans import has_failed, scan_spectrum
 from ..output.dataset import Arrays
 from ..output.journal import Journal
 from ..output.record import Record
-from ..output.tables import SCANS, read_scans
+from ..output.scan_table import ScanTable, read_scans
 from ..paths import usable
-from .cache import vendor_view
+from .cache import Cache, vendor_view
+from .wire import Fields
 
-PEAKS_AT_ONCE = 1 << 20
 MOST_PIXELS = 1 << 23
+LAGGING_SCANS = 64  # of a growing run are read again: its lists may be behind its transients
 
 
 @dataclass(frozen=True)
@@ -31,67 +37,85 @@ class ScanView:
     peaks: np.ndarray
 
 
-def chromatogram(record: Record, journal: Journal) -> Arrays:
-    records, (listed, _) = journal.records(), _listed(record, journal)
-    arrays = {name: records[name] for name in ("tic", "base_peak", "fom")}
-    return (
-        arrays
-        | {"absorption": records["absorption"].astype("u1")}
-        | {"minutes": listed["minutes"], "x": listed["column"], "y": listed["row"]}
-    )
+def chromatogram(record: Record, journal: Journal, cache: Cache) -> tuple[Fields, Arrays]:
+    records, listed = journal.records(), _table(record, journal, cache).listed
+    arrays = {name: np.nan_to_num(records[name]) for name in ("tic", "base_peak")}
+    arrays |= {"fom": records["fom"], "absorption": records["absorption"].astype("u1")}
+    arrays |= {"minutes": listed["minutes"], "x": listed["column"], "y": listed["row"]}
+    arrays["failed"] = has_failed(records).astype("u1")
+    is_plate = record.kind != "imaging" and any(listed["spot"])
+    return {"spots": listed["spot"].tolist() if is_plate else None}, arrays
 
 
-def scan_view(record: Record, journal: Journal, number: int) -> ScanView:
+def scan_view(record: Record, journal: Journal, cache: Cache, number: int) -> ScanView:
     """Profiles are not kept, so this one is made again from the source."""
     if number > journal.done:
         raise BadSettings(f"The run has {journal.done} scans.")
-    source = open_source(usable(record.source), record.settings_again().kind)
-    digested = journal.state["digested"]
+    if has_failed(own := journal.record(scan := number - 1)):
+        raise BadSettings(f"Scan {number} has a run of exact zeros, and no spectrum.")
+    source, digested = _source(record), journal.state["digested"]
     if source.scans < digested or source.digest(digested) != journal.state["digest"]:
         raise BadAcquisition(f"{source.folder} has changed since it was processed.")
-    settings, samples = journal.settings_for_scans(record.settings_again()), source.read(number - 1)
-    spectrum = scan_spectrum(source, number - 1, journal.records()[number - 1], settings)
+    settings, samples = journal.settings_for_scans(record.settings_again()), source.read(scan)
+    spectrum = scan_spectrum(source, scan, own, settings)
     magnitude = np.abs(transform(samples, spectrum.window, settings.zero_fill))
     vendor = vendor_view(samples, settings.zero_fill, record)
-    acquisition, shift_hz = record.acquisition_again(), _listed(record, journal)[1][number - 1]
+    acquisition = record.acquisition_again()
+    if record.output:
+        law = _table(record, journal, cache).laws[scan]
+    else:
+        listed, _ = list_scans(source, range(scan, number))
+        law = ScanLaws.logged(listed, acquisition.calibration)[0]
     values, magnitude, vendor = (
-        moved(v, shift_hz, acquisition) for v in (spectrum.values, magnitude, vendor)
+        on_axis(v, law, acquisition) for v in (spectrum.values, magnitude, vendor)
     )
-    return ScanView(
-        values,
-        magnitude,
-        vendor,
-        on_scale(spectrum.peaks, shifted(acquisition.calibration, shift_hz)),
-    )
+    return ScanView(values, magnitude, vendor, on_scale(spectrum.peaks, law))
 
 
-def ion_image(record: Record, journal: Journal, mz: float, ppm: float) -> Arrays:
+def ion_image(record: Record, journal: Journal, cache: Cache, mz: float, ppm: float) -> Arrays:
     """Return the ion's height in each scan, and as rows of y if the scans have spots."""
-    ends, heights = np.cumsum(journal.records()["peaks"]), np.zeros(journal.done, np.float32)
-    listed, shifts_hz = _listed(record, journal)
-    law = record.acquisition_again().calibration
-    for part in split(0, journal.state["peaks"], PEAKS_AT_ONCE):
-        peaks, scan = (
-            journal.peaks(part.start, len(part)),
-            np.searchsorted(ends, np.arange(part.start, part.stop), "right"),
-        )
-        own_mz = law.mz(peaks["frequency_hz"] - shifts_hz[scan])
-        hits = (abs(own_mz - mz) <= mz * ppm * 1e-6) & (peaks["flag"] == 0)
+    table, heights = _table(record, journal, cache), np.zeros(journal.done, np.float32)
+    low_hz, high_hz = (table.laws.frequency_hz(mz * (1 + side * ppm * 1e-6)) for side in (1, -1))
+    band = low_hz.min(initial=np.inf), high_hz.max(initial=0)
+    for peaks, scan in journal.peaks_between(*band):
+        hz = peaks["frequency_hz"]
+        hits = (hz >= low_hz[scan]) & (hz <= high_hz[scan]) & (peaks["flag"] == 0)
         np.add.at(heights, scan[hits], peaks["intensity"][hits])
-    if not (spotted := listed["column"] >= 0).any():
+    if not (spotted := table.listed["column"] >= 0).any():
         return {"heights": heights}
-    column, row = listed["column"][spotted], listed["row"][spotted]
+    column, row = table.listed["column"][spotted], table.listed["row"][spotted]
     x, y = (np.arange(places.min(), places.max() + 1, dtype="i4") for places in (column, row))
     if x.size * y.size > MOST_PIXELS:
         raise BadSettings(f"The image would have {x.size} by {y.size} pixels, which is too many.")
     image = np.full((y.size, x.size), np.nan, np.float32)
-    image[row - y[0], column - x[0]] = heights[spotted]
+    shown = np.where(has_failed(journal.records()), np.nan, heights)
+    image[row - y[0], column - x[0]] = shown[spotted]
     return {"heights": heights, "x": x, "y": y, "image": image}
 
 
-def _listed(record: Record, journal: Journal) -> tuple[np.ndarray, np.ndarray]:
-    """The scan list, and the shift that was taken off each scan."""
-    if record.output:
-        return read_scans(record.folder / SCANS)
-    scan_list = list_folder(usable(record.source)).scan_list
-    return read_scan_list(scan_list, journal.done), np.zeros(journal.done)
+class _GrowingList:
+    def __init__(self) -> None:
+        self._listed, self._lock = blank_list(0), threading.Lock()
+        self._digest = 0, ""  # of the run's first scans, to notice one that is acquired again
+
+    def table(self, source: Source, scans: int) -> ScanTable:
+        with self._lock:
+            count, digest = self._digest
+            same_run = 0 < count <= min(scans, source.scans) and source.digest(count) == digest
+            first = max(count - LAGGING_SCANS, 0) if same_run else 0
+            fresh, _ = list_scans(source, range(first, scans))
+            self._listed = with_places(np.concatenate([self._listed[:first], fresh]))
+            self._digest = scans, source.digest(scans)
+            laws = ScanLaws.logged(self._listed, source.acquisition.calibration)
+            return ScanTable(self._listed, laws)
+
+
+def _table(record: Record, journal: Journal, cache: Cache) -> ScanTable:
+    if not record.output:
+        return cache.get(record, "list", _GrowingList).table(_source(record), journal.done)
+    common = record.acquisition_again().calibration
+    return cache.get(record, "list", lambda: read_scans(record.folder, common, journal.done))
+
+
+def _source(record: Record) -> Source:
+    return open_source(usable(record.source), record.settings_again().kind)

@@ -83,6 +83,8 @@ class Findings:
     calibration: MassCalibration = EXTERNAL
     sha1: str = ""  # of the source's transient
     others: str = ""  # a digest of its other files
+    log: str = ""  # and one of the log of a series
+    acquisition: Acquisition | None = None  # of a mean, if that is not as the method has it
     marks: Mapping[str, FileMark] = field(default_factory=dict)
 
     def noting(self, *notes: str) -> "Findings":
@@ -105,6 +107,7 @@ def finished_record(
     seconds: float,
 ) -> Record:
     """Of an output that was written. `seconds` is the time that its job has taken."""
+    acquisition = findings.acquisition or source.acquisition
     return _record(
         subject,
         output=str(output),
@@ -112,9 +115,9 @@ def finished_record(
         acquired=acquired(source.folder),
         files=list(findings.marks),
         marks=dict(findings.marks),
-        contents=Contents(sha1=findings.sha1, others=findings.others),
-        **_found(findings, source.acquisition, seconds),
-        **_about(source.kind, source.acquisition, settings),
+        contents=Contents(sha1=findings.sha1, others=findings.others, log=findings.log),
+        **_found(findings, acquisition, seconds),
+        **_about(source.kind, acquisition, settings),
     )
 
 

@@ -14,8 +14,9 @@ from ...core.spectrum.artefacts import ION
 from ..paths import file_uri
 from .record import Phase
 from .record_masses import MassCalibration
+from .tables import mass_list
 
-SUFFIXES = {"mzml": ".mzML", "xy": ".xy"}
+SUFFIXES = {"mzml": ".mzML", "xy": ".xy", "unidec": ".unidec.txt", "mfassignr": ".mfassignr.csv"}
 
 
 def profile(values: np.ndarray, acquisition: Acquisition) -> tuple[np.ndarray, np.ndarray]:
@@ -32,7 +33,12 @@ def centroids(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def describe_run(
-    source: Source, sha1: str, settings: Settings, phase: Phase, masses: MassCalibration | None
+    source: Source,
+    sha1: str,
+    settings: Settings,
+    phase: Phase,
+    masses: MassCalibration | None,
+    started: str | None,
 ) -> terms.Run:
     """`source` has the calibration that the masses are by, and `settings` the window applied."""
     processing = {k: getattr(settings, k) for k in ("window", "zero_fill", "baseline")}
@@ -47,6 +53,7 @@ def describe_run(
         settings.baseline,
         bool(masses and (masses.scale or masses.scans)),
         {f"icrphase {name}": str(value) for name, value in processing.items()},
+        started,
     )
 
 
@@ -54,9 +61,12 @@ def export(
     to: IO[bytes], form: str, run: terms.Run, phase: Phase, values: np.ndarray, peaks: np.ndarray
 ) -> None:
     """Write one spectrum."""
-    if form == "xy":
+    if form in ("xy", "unidec"):
         return write_xy(to, *profile(values, run.acquisition))
+    if form == "mfassignr":
+        to.write(mass_list(peaks, columns=2).encode())
+        return None
     points = profile(values, run.acquisition) if run.profile else centroids(peaks)
-    marks = terms.marks(phase.coefficients is not None, phase.fom)
+    marks = terms.marks("absorption" if phase.coefficients else "magnitude", phase.fom)
     tic = float(centroids(peaks)[1].sum(dtype=float))
     return write_mzml(to, run, [terms.Scan(1, *points, tic, marks, minutes=0.0)], 1)

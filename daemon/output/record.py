@@ -160,6 +160,8 @@ class Contents(Part):
     sha1: str
     """Of its fid or ser."""
     others: str
+    log: str | None = None
+    """Of the log of a series."""
 
 
 class FileMark(Part):

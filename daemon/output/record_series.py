@@ -10,6 +10,12 @@ class SeriesFacts(Part):
     cut_last_scan: bool
     ms_levels: str | None = None
     """`listed` for each scan, the `method`'s for all, or `unknown` in a data-dependent run."""
+    failed: int = 0
+    """Scans with a dropout, which have no spectrum."""
+    logged_calibration: bool = False
+    """The scans have calibrations of their own in the run's log, other than the method's."""
+    kinds: dict[str, int] | None = None
+    """If the scans differ in polarity or MS level: how many there are of each kind."""
 
 
 class TwoDFacts(Part):

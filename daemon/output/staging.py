@@ -6,6 +6,7 @@ aside into the same hidden folder, from where `sweep` puts it back if the proces
 
 import contextlib
 import errno
+import filecmp
 import hashlib
 import itertools
 import json
@@ -22,28 +23,25 @@ from ...core.text import decode
 from ..config import Config
 from ..host import is_running
 from ..paths import patiently, remove_tree, same, shown, usable
+from .disk import Disk
 from .integrity import RESULT, faulty_files
+from .locks import PREFIX, clear_if_free, placing
 from .record import Record
 
-PREFIX = ".icrphase-"
 LONGEST_NAME_BYTES = 235  # of the 255 that a disk allows, endings take up to 20
 SHORTENED_BYTES = 200
-OUTDATED = ".outdated"
+OUTDATED, RECOVERED = ".outdated", ".recovered"
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]
 _STAGE = re.compile(rf"{re.escape(PREFIX)}{_HOST}-(\d+)-\w+")
 
 
-def check_free_space(root: Path, config: Config, needed: int = 0) -> None:
+def check_free_space(root: Path, config: Config) -> Disk:
     """Make the output tree if need be, but never the watched folder along with it."""
     if not root.is_dir():
         config.keep_watch_missing(root)
         root.mkdir(parents=True, exist_ok=True)
-    free, floor = shutil.disk_usage(root).free, config.min_free_mb << 20
-    if free - needed < floor:
-        cause = (
-            f"the output disk is full: {free >> 20} MB free, and min_free_mb keeps {floor >> 20}"
-        )
-        raise OSError(errno.ENOSPC, cause, str(root))
+    (disk := Disk(root, config.min_free_mb << 20)).require(0)
+    return disk
 
 
 @contextlib.contextmanager
@@ -60,25 +58,42 @@ def staged(root: Path) -> Iterator[Path]:
 
 def sweep(root: Path, own_too: bool = False) -> None:
     """Clear what dead processes left. `own_too` is for a start: a process id can come round."""
-    with contextlib.suppress(OSError), os.scandir(root) as entries:
-        for entry in entries:
-            if found := _STAGE.fullmatch(entry.name):
+    with contextlib.suppress(OSError):
+        for name in os.listdir(root):
+            if found := _STAGE.fullmatch(name):
                 pid = int(found[1])
                 if (own_too and pid == os.getpid()) or not is_running(pid):
-                    _clear(Path(entry.path))
+                    with placing(root):
+                        _clear(root / name)
+            else:
+                clear_if_free(root / name)
 
 
 def _clear(stage: Path) -> None:
-    if (stage / "old").exists():
+    if (stage / "old").exists() and (stage / "new").exists():  # the new one never took its place
         try:
-            target = stage.parent / os.fsdecode((stage / "target").read_bytes())
-            if not target.exists():
-                patiently(os.rename, stage / "old", target)
+            _put_back(stage / "old", stage.parent / os.fsdecode((stage / "target").read_bytes()))
         except OSError:
             return  # the earlier output stays here until it can be put back
     with contextlib.suppress(OSError):
         (stage / "old").rename(stage / "spent")  # half deleted, it must never be put back
     remove_tree(stage)
+
+
+def _put_back(old: Path, target: Path) -> None:
+    """If another writer has filled its place meanwhile, what users saved in it is still kept."""
+    earlier, later = read_record(old), read_record(target)
+    if not target.exists():
+        patiently(os.rename, old, target)
+    elif earlier and later and same(earlier.source, later.source):
+        _carry_over(old, target, Disk(old, 0))
+    else:
+        patiently(os.rename, old, _free_name(target, RECOVERED))
+
+
+def _free_name(folder: Path, ending: str) -> Path:
+    names = (f"{shortened(folder.name)}{ending}{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+    return next(path for name in names if not (path := folder.with_name(name)).exists())
 
 
 def read_record(folder: Path) -> Record | None:
@@ -145,12 +160,12 @@ def flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def commit(new: Path, target: Path, record: Record) -> None:
+def commit(new: Path, target: Path, record: Record, disk: Disk) -> None:
     """Write the record into the staged folder `new`, and put that in the place of `target`."""
     _write_record(new / RESULT, record)
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists():
-        _carry_over(target, new)
+        _carry_over(target, new, disk)
         stage = new.parent
         (stage / "target").write_bytes(os.fsencode(os.path.relpath(target, stage.parent)))
         flush(stage / "target")
@@ -160,8 +175,7 @@ def commit(new: Path, target: Path, record: Record) -> None:
 
 def set_aside(folder: Path, record: Record) -> Path:
     """Keep an output of data that its source no longer holds, under a name that says so."""
-    names = (f"{shortened(folder.name)}{OUTDATED}{f'-{n}' * (n > 1)}" for n in itertools.count(1))
-    aside = next(path for name in names if not (path := folder.with_name(name)).exists())
+    aside = _free_name(folder, OUTDATED)
     note = "This is from earlier data: the source has changed since, and its new data failed."
     changes = {"output": shown(aside), "outdated": True, "notes": [note, *record.notes]}
     move(folder, aside)
@@ -175,19 +189,23 @@ def _write_record(path: Path, record: Record) -> None:
     flush(path)
 
 
-def _carry_over(old: Path, new: Path) -> None:
+def _carry_over(old: Path, new: Path, disk: Disk) -> None:
     """Keep what a user, or DataAnalysis, has saved in an output folder."""
     ours = set(record.files if (record := read_record(old)) else ())
     edited = [name for name in faulty_files(old, record) if name.endswith(".csv")] if record else []
     for path in sorted(old.rglob("*")):
         relative = path.relative_to(old)
         twin = new / relative
-        if relative.as_posix() in edited and (status := path.stat()).st_size:
-            twin = twin.with_stem(f"{twin.stem}.changed-{status.st_mtime:.0f}")
-        elif relative.as_posix() in ours or twin.exists():
+        name = relative.as_posix()
+        displaced = record and name not in ours and name != RESULT and _differ(path, twin)
+        if displaced or (name in edited and path.stat().st_size):
+            twin = twin.with_stem(f"{twin.stem}.changed-{path.stat().st_mtime:.0f}")
+        elif name in ours:
+            continue
+        if twin.exists():
             continue
         if path.is_dir() and not path.is_symlink():
-            if not any(name.startswith(relative.as_posix() + "/") for name in ours):
+            if not any(own.startswith(name + "/") for own in ours):
                 twin.mkdir(parents=True)
             continue
         twin.parent.mkdir(parents=True, exist_ok=True)
@@ -196,7 +214,12 @@ def _carry_over(old: Path, new: Path) -> None:
             with contextlib.suppress(OSError, NotImplementedError):
                 os.link(path, twin, follow_symlinks=False)
         if not os.path.lexists(twin):
+            disk.require(path.lstat().st_size)
             shutil.copy2(path, twin, follow_symlinks=False)
+
+
+def _differ(one: Path, other: Path) -> bool:
+    return one.is_file() and other.is_file() and not filecmp.cmp(one, other, shallow=False)
 
 
 def move(old: Path, new: Path) -> None:

@@ -4,15 +4,12 @@ import csv
 import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...core.acquisition import Calibration
-from ...core.bruker.scanlist import blank_list, pixels, with_places
 from ...core.errors import IcrphaseError
 from ...core.masses.scale import on_scale
-from ...core.series.shifts import SOURCES
 from ...core.spectrum.artefacts import FLAGS, ION
 from ...core.spectrum.table import PEAK
 from ...core.text import decode, number
@@ -22,7 +19,6 @@ PEAKS = "peaks.csv"
 MASS_LIST = "masslist.csv"
 CALIBRANTS = "calibrants.csv"
 PEAKS_2D = "peaks2d.csv"
-SCANS = "scans.csv"
 PEAK_FORMS = {
     "mz": "%.7f",
     "frequency_hz": "%.4f",
@@ -66,11 +62,12 @@ def write_peaks(folder: Path, peaks: np.ndarray, instrument: Calibration | None)
     (folder / MASS_LIST).write_text(mass_list(peaks, (mz, height, snr, power)), newline="")
 
 
-def mass_list(peaks: np.ndarray, formatted: Sequence[list[str]] = ()) -> str:
-    """The ions alone, as formula-assignment programs take them."""
-    columns = formatted or [_formatted(peaks, name) for name in MASS_LIST_COLUMNS.values()]
-    rows = itertools.compress(zip(*columns, strict=True), (peaks["flag"] == ION).tolist())
-    return _plain(list(MASS_LIST_COLUMNS), rows)
+def mass_list(peaks: np.ndarray, formatted: Sequence[list[str]] = (), columns: int = 4) -> str:
+    """The ions alone, as formula-assignment programs take them. Some take the first two columns."""
+    headings = list(MASS_LIST_COLUMNS)[:columns]
+    formatted = formatted or [_formatted(peaks, MASS_LIST_COLUMNS[name]) for name in headings]
+    rows = itertools.compress(zip(*formatted, strict=True), (peaks["flag"] == ION).tolist())
+    return _plain(headings, rows)
 
 
 def _formatted(peaks: np.ndarray, name: str) -> list[str]:
@@ -88,57 +85,19 @@ def _plain(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return text.replace(",nan,", ",,")
 
 
-def _write_with_text(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(headings)
-        writer.writerows(rows)
-
-
-def _text(text: str) -> str:
+def as_text(text: str) -> str:
+    """A user's text, such that a spreadsheet does not take it for a formula."""
     return "'" + text if text.startswith(FORMULA_STARTS) else text
-
-
-def _figure(value: float, form: str) -> str:
-    return "" if value != value else format(value, form)
 
 
 def write_calibrants(path: Path, matched: np.ndarray) -> None:
     form = ",".join(f"%{form}" for form in CALIBRANT_FORMS.values())
     figures = (form % row for row in matched[list(CALIBRANT_FORMS)].tolist())
-    names = (_text(name).replace('"', '""') for name in matched["name"])
+    names = (as_text(name).replace('"', '""') for name in matched["name"])
     rows = zip(figures, (f'"{name}"' for name in names), strict=True)
     lines = (f"{figures.replace('nan', '')},{name}\n" for figures, name in rows)
     text = ",".join([*CALIBRANT_FORMS, "name\n"]) + "".join(lines)
     path.write_text(text, "utf-8", "replace", newline="")
-
-
-def write_scans(path: Path, records: np.ndarray, listed: np.ndarray, shifts: np.ndarray) -> None:
-    """Write a row for each scan of a series: its time, its spot, its verdict and its shift."""
-    headings = "scan,minutes,x,y,status,confirmed,fom,correction_deg,tic,base_peak,peaks"
-    headings += ",shift_hz,shift_from,spot,region,pixel_x,pixel_y"
-    scans = zip(records, listed, shifts, pixels(listed).tolist(), strict=True)
-    rows = (
-        (
-            count,
-            _figure(entry["minutes"], ".4f"),
-            *((entry["x"], entry["y"]) if entry["region"] >= 0 else ("", "")),
-            "absorption" if scan["absorption"] else "magnitude",
-            int(scan["confirmed"]),
-            _figure(scan["fom"], ".4f"),
-            f"{scan['correction_deg']:.1f}",
-            f"{scan['tic']:.6g}",
-            f"{scan['base_peak']:.6g}",
-            scan["peaks"],
-            f"{shift['hz']:.5f}" if shift["source"] else "",
-            SOURCES[shift["source"]],
-            _text(entry["spot"]),
-            entry["region"] if entry["region"] >= 0 else "",
-            *(place or "" for place in pixel),
-        )
-        for count, (scan, entry, shift, pixel) in enumerate(scans, 1)
-    )
-    _write_with_text(path, headings.split(","), rows)
 
 
 def read_columns(path: Path) -> dict[str, Sequence[str]]:
@@ -190,18 +149,3 @@ def read_peaks(path: Path, law: Calibration | None = None) -> np.ndarray:
     if law and not np.allclose(on_scale(peaks, law)["mz"], np.sort(peaks["mz"]), ROUNDING_SHARE, 0):
         raise DamagedTable(path, "its masses are rounded or changed")
     return peaks[np.argsort(peaks["mz"], kind="stable")]
-
-
-def read_scans(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Return the scan list, and the shift that was taken off each scan, in Hz."""
-    columns = read_columns(path)
-    order = np.argsort(numbers(path, columns, "scan"))
-    listed = blank_list(order.size)
-    listed["minutes"] = numbers(path, columns, "minutes")
-    if "spot" in columns:
-        listed["spot"] = [name.removeprefix("'") for name in columns["spot"]]
-    else:  # as release 0.2 and earlier wrote it
-        spots = zip(numbers(path, columns, "x"), numbers(path, columns, "y"), strict=True)
-        listed["spot"] = [f"X{x:.0f}Y{y:.0f}" if x >= 0 else "" for x, y in spots]
-    shifts = numbers(path, columns, "shift_hz") if "shift_hz" in columns else np.zeros(order.size)
-    return with_places(listed[order]), np.nan_to_num(shifts)[order]

@@ -43,6 +43,7 @@ IDLE_S = 0.5
 SERIES_SLICE_S = 2.0
 LONGEST_DELAY_S = 20.0
 WATCHER_STALL_S = 120.0
+SAID_PLAINLY = (errno.ENOSPC, errno.EBUSY)  # no room, or another writer
 HOPELESS = (errno.ENAMETOOLONG, errno.ELOOP, errno.EISDIR)  # no wait will mend these
 
 
@@ -245,12 +246,12 @@ class Dispatcher:
             return
         entry.delays += 1
         entry.due = time.monotonic() + min(0.25 * 2 ** min(entry.delays, 10), LONGEST_DELAY_S)
+        hint = "A file may be held open by another program. " * (error.errno not in SAID_PLAINLY)
         text = (
             f"{entry.folder} waits: {error.strerror or error} "
-            f"({error.filename or self._place.root}). "
-            "A file may be held open by another program, or the disk be full. It is tried again."
+            f"({error.filename or self._place.root}). {hint}It is tried again."
         )
-        self._health.report(entry.folder, text)
+        self._health.report(entry.folder, text, problem=error.errno != errno.EBUSY)
 
     def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
         record = record_failure(self._place, job, error, lasting)

@@ -54,6 +54,7 @@ class Service:
         self._place = Workplace(config, Database(config.store_file), config.output, "run")
         self._health, self._started = Health(), time.monotonic()
         self._counts: dict[str, int] = {}
+        self._counted_at: list[int] = []  # the times of the store's file at the last two counts
         self._totals = {"absorption": 0, "magnitude": 0, "failed": 0, "scans": 0, "seconds": 0.0}
         self._store_notices: list[str] = []
         self._tidied = self._backed_up = -1e9
@@ -189,12 +190,20 @@ class Service:
         with contextlib.suppress(OSError):
             notices = store.notices()
             if notices != self._store_notices or not self._counts:
-                self._store_notices, self._counts = notices, store.read(ledger.counts)
+                self._store_notices = notices
                 # A restored ledger lags behind the outputs. Looking at them again mends it.
                 self._watcher.start_over(store.read(ledger.finished, self._place.root))
+            self._count_results()
         if learned or (self._unsaved and clock - self._backed_up > BACKUP_S):
             store.back_up()
             self._backed_up, self._unsaved = clock, False
+
+    def _count_results(self) -> None:
+        """Other commands write to the store too. A file's time is coarse, so it counts twice."""
+        written = self._place.store.path.stat().st_mtime_ns
+        if self._counted_at != [written, written]:
+            self._counts = self._place.store.read(ledger.counts)
+            self._counted_at = [*self._counted_at[-1:], written]
 
     def _notice_clock_jumps(self, clock: float) -> None:
         jump, self._clock_offset = time.time() - clock - self._clock_offset, time.time() - clock

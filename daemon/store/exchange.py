@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...core import VERSION
 from ...core.acquisition import sequence_key
+from ...core.bruker.parameters import with_key_types
 from ...core.errors import IcrphaseError
 from ...core.text import decode
 from . import functions
@@ -81,6 +82,8 @@ def read_export(path: Path) -> list[Function]:
             f"{path}: not an export of icrphase ({where}: {problem['msg']})."
         ) from None
     for function in found:
+        if function.key != sequence_key(function.sequence):
+            function.sequence = with_key_types(function.sequence)
         if function.key != sequence_key(function.sequence):
             raise IcrphaseError(f"{path}: the key {function.key} does not match its sequence.")
     return found

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import time
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import zmq.asyncio
 from ..messaging.client import NoAnswer, connect
 
 BEHIND_EVENTS = 100
+HEARD_S = 5.0  # a daemon sends a heartbeat every second
 SPARE_SOCKETS = 32  # so many viewers can ask at once without a new connection for each
 
 
@@ -22,6 +24,7 @@ class Link:
         self._context = zmq.asyncio.Context()
         self._listeners: set[asyncio.Queue[bytes | None]] = set()
         self._spare: list[Any] = []
+        self._heard = -HEARD_S
 
     @contextlib.asynccontextmanager
     async def running(self, _: object = None) -> AsyncIterator[None]:
@@ -43,7 +46,7 @@ class Link:
         try:
             await socket.send(json.dumps(request).encode())
             if not await socket.poll(int(1000 * timeout_s)):
-                raise NoAnswer(self._query)
+                raise NoAnswer(self._query, time.monotonic() - self._heard < HEARD_S)
             frames, answered = await socket.recv_multipart(), True
             return frames
         finally:
@@ -73,5 +76,6 @@ class Link:
         socket.subscribe(b"")
         while True:
             frames = await socket.recv_multipart()
+            self._heard = time.monotonic()
             if len(frames) > 1:
                 self.tell_all(b"event: %s\ndata: %s\n\n" % (frames[0], frames[1]))

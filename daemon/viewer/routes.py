@@ -91,7 +91,7 @@ def make_app(link: Link, config: Config) -> Starlette:
         try:
             header, *frames = await link.ask(asked)
         except NoAnswer as error:
-            return _json({"ok": False, "error": str(error), "lost": True})
+            return _json({"ok": False, "error": str(error), "lost": not error.heard})
         if not frames:
             return Response(header, media_type="application/json")
         fields = json.loads(header)

@@ -32,13 +32,16 @@ export const showSeries = latest(async () => {
   state.scan &&= Math.min(state.scan, scans.tic.length);
   const at = state.scan - 1, timed = scans.minutes.every(Number.isFinite);
   const x = timed ? scans.minutes : scans.tic.map((_, i) => i + 1);
-  showBanner(state.scan && { status: scans.absorption[at] ? "absorption" : "magnitude", fom: scans.fom[at] });
+  const failed = state.scan && scans.failed?.[at];
+  showBanner(state.scan && { status: failed ? "failed" : scans.absorption[at] ? "absorption" : "magnitude", fom: scans.fom[at] });
   $("scan-label").textContent = state.scan ? `scan ${state.scan} of ${x.length}` : `${x.length} scans; click one`;
   $("mean").textContent = growing ? "Latest scan" : "Mean spectrum";
   $("image").hidden = !scans.x.some((place) => place >= 0);
-  $("run-title").textContent = $("image").hidden ? "Chromatogram" : "Image";
+  $("run-title").textContent = $("image").hidden ? "Chromatogram" : scans.spots ? "Plate" : "Image";
   $("stage").classList.toggle("imaged", !$("image").hidden);
-  showSpectrum();
+  showWells();
+  if (failed) blank("spectrum");
+  else showSpectrum();
 
   const numbers = Array.from(x, (_, i) => i + 1), magnitude = (_, i) => !scans.absorption[i];
   const line = (y, tone) => ({ x, y, customdata: numbers, mode: "lines", line: { color: colour(tone), width: 1.4 }, hovertemplate: "scan %{customdata}<extra></extra>" });
@@ -53,6 +56,17 @@ export const showSeries = latest(async () => {
   }, { plotly_click: ({ points }) => choose(points[0].customdata) });
   await showImage(chosenIon);
 });
+
+// A plate's spectra by name. The list is made anew only when it changes, so that it stays open while a run grows.
+function showWells() {
+  const names = scans.spots ?? [], list = $("well"), known = JSON.stringify(names);
+  list.hidden = !names.length;
+  if (list.dataset.names !== known) {
+    list.dataset.names = known;
+    list.replaceChildren(new Option("All wells", ""), ...names.map((name, i) => new Option(name || `scan ${i + 1}`, i + 1)));
+  }
+  list.value = state.scan || "";
+}
 
 // The total ion current on the whole raster. Given only the spots, plotly would stretch them over the gaps.
 function currentImage() {
@@ -89,6 +103,7 @@ async function showImage(chosenIon) {
   });
 }
 
+$("well").onchange = ({ target }) => choose(Number(target.value) || null);
 $("mean").onclick = () => choose(null);
 $("ion-form").onsubmit = (event) => {
   event.preventDefault();

@@ -238,14 +238,9 @@ def test_2_omega_masses_hold_whichever_frequency_the_calibration_describes(tmp_p
 
 
 def test_scan_lists_are_read_while_unfinished(real_data, tmp_path):
-    assert (
-        read_scan_list(real_data / "methods-only/NEG_ESI_SRFA_Auto.d/scan.xml", 1)["minutes"]
-        == 5.7387
-    )
+    real = real_data / "methods-only/NEG_ESI_SRFA_Auto.d/scan.xml"
+    assert read_scan_list(real, range(1))["minutes"] == 5.7387
     entry = "<scan><count>2</count><minutes>0.5</minutes><spotName>R00X012Y034</spotName></scan>"
     (tmp_path / "list.xml").write_text(f"<ImagingInfo>{entry}<scan><count>3", "utf-16")
-    assert read_scan_list(tmp_path / "list.xml", 3)[["x", "y"]].tolist() == [
-        (-1, -1),
-        (12, 34),
-        (-1, -1),
-    ]
+    spots = read_scan_list(tmp_path / "list.xml", range(3))["spot"]
+    assert spots.tolist() == ["", "R00X012Y034", ""]

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import icrphase
 from icrphase.core.bruker.folder import open_source
-from icrphase.core.bruker.scanlist import blank_list, pixels, with_places
+from icrphase.core.bruker.scanlist import blank_list
+from icrphase.core.bruker.spots import pixels, with_coordinates, with_places
 from icrphase.core.simulate import series
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.transient.gaps import find_gap
@@ -58,7 +59,8 @@ def test_a_run_of_zeros_is_found_wherever_it_is(start, length):
 def test_an_unfinished_copy_is_named_teaches_nothing_and_is_done_when_filled(lab, name):
     lab.acquire("a.d") if name == "fid" else run_of(lab, "a.d")
     whole = (path := lab.watch / "a.d" / name).read_bytes()
-    overwrite(path, len(whole) // 2 + 8192, bytes(4096))
+    start = len(whole) // 2 + 8192
+    overwrite(path, start, bytes(4096 if name == "fid" else len(whole) - start))
     assert "unfinished copy" in tree(lab)[0]["a.d"]["reason"] and not lab.phases("list")
     path.write_bytes(whole)
     assert tree(lab)[0]["a.d"]["status"] == "absorption"
@@ -230,7 +232,7 @@ def test_regions_and_a_long_name_keep_every_spot(lab):
 def test_every_spot_has_a_pixel_of_its_own(names):
     listed = blank_list(len(names))
     listed["spot"] = names
-    places = pixels(with_places(listed))
+    places = pixels(with_places(with_coordinates(listed)))
     assert len(set(map(tuple, places))) == len(names) and (places >= 1).all()
 
 
@@ -253,7 +255,7 @@ def test_the_kind_of_a_run_rests_on_all_the_evidence(tmp_path, method, kind, not
 
 
 def test_a_data_dependent_run_says_that_its_levels_are_unknown(lab):
-    run_of(lab, "run.d", 2, AutoMSMS=1)
+    run_of(lab, "run.d", 2, DataDep=1)
     result = lab.process("run.d")
     assert result["series"]["ms_levels"] == "unknown" and "data-dependent" in result["notes"][-1]
 
