@@ -167,7 +167,9 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
 
 def failed_record(subject: Subject, reason: str, seconds: float) -> Record:
     """Of a job that failed after `seconds`, and has no output."""
-    return _record(subject, reason=shown(reason), seconds=round(seconds, 4), finished=now())
+    return _record(
+        subject, reason=shown(reason), seconds=round(seconds, 4), finished=now(), notes=[]
+    )
 
 
 def growing_record(subject: Subject, source: Source, settings: Settings) -> Record:
