@@ -34,10 +34,16 @@ def add_scans(log, scans, first):
     for count, scan in enumerate(scans, first):
         log.execute("INSERT INTO ScanInfo VALUES (?, ?, 1, 1)", (count, count / 8))
         rows = (
-            (key, count, *((None, scan[name]) if isinstance(scan[name], str) else (scan[name], None)))
+            (
+                key,
+                count,
+                *((None, scan[name]) if isinstance(scan[name], str) else (scan[name], None)),
+            )
             for key, name in enumerate(PARAMETERS, 1)
             if name in scan
         )
         log.executemany("INSERT INTO ParameterChanges VALUES (NULL, ?, ?, ?, ?)", rows)
         if "AutoMS" in scan:
-            log.execute("INSERT INTO AutoMS VALUES (NULL, ?, ?, ?, ?, ?, ?)", (count, *scan["AutoMS"]))
+            log.execute(
+                "INSERT INTO AutoMS VALUES (NULL, ?, ?, ?, ?, ?, ?)", (count, *scan["AutoMS"])
+            )

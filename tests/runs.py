@@ -7,7 +7,9 @@ import h5py
 import numpy as np
 
 from icrphase.core.simulate import series, twod
+from icrphase.core.simulate.folder import transient_bytes, write_method
 from icrphase.core.simulate.instrument import Instrument
+from icrphase.core.simulate.signal import Imperfections, record
 from tests.cases import scattered
 
 LC = Instrument(samples=1 << 18)
@@ -21,6 +23,18 @@ def six_ions(instrument, scans=30, blank=3, seed=0):
 def lc_scans(folder, contents, instrument=LC, seed=0):
     """A generator: each step writes one scan."""
     return series.write_scans(folder, instrument, contents, np.random.default_rng(seed))
+
+
+def write_ser(folder, scans, **method):
+    """A run with no scan list, from each scan's instrument and ions. The method is the first's."""
+    write_method(folder, scans[0][0], "run", method)
+    rng, truths = np.random.default_rng(0), []
+    with (folder / "ser").open("wb") as file:
+        for instrument, ions in scans:
+            transient, truth = record(instrument, ions, rng, Imperfections())
+            file.write(transient_bytes(instrument, transient))
+            truths.append(truth)
+    return truths
 
 
 def read_mzml(path):
