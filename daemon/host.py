@@ -83,7 +83,9 @@ def try_lock(path: Path) -> int | None:
 
     The system frees the lock when its process ends, however it ends.
     """
-    descriptor = patiently(os.open, path, os.O_RDWR | os.O_CREAT, 0o666)
+    # Reading is enough for a lock, where another user has made the file.
+    access = os.O_RDWR if os.access(path, os.W_OK) or not os.path.exists(path) else os.O_RDONLY
+    descriptor = patiently(os.open, path, access | os.O_CREAT, 0o666)
     try:
         if sys.platform == "win32":
             import msvcrt

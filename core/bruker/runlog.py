@@ -73,8 +73,11 @@ def read_single_law(path: Path, acquisition: Acquisition) -> Calibration | None:
 
 def unsettled_files(path: Path) -> list[Path]:
     """What a writer that is still at work, or has died, keeps beside the log."""
-    beside = (path.with_name(path.name + ending) for ending in SIDE_FILES)
-    return [file for file in beside if os.path.isfile(file) and file.stat().st_size]
+    found = []
+    for file in (path.with_name(path.name + ending) for ending in SIDE_FILES):
+        with contextlib.suppress(FileNotFoundError):
+            found += [file] * bool(file.stat().st_size)
+    return found
 
 
 def settled_copy(path: Path, folder: Path) -> Path:

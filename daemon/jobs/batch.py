@@ -71,7 +71,7 @@ class Batch:
                         held[record.source] = record
         yield from held.values()
         if self._learned:
-            place.store.back_up()
+            place.store.back_up(place.config.min_free_mb)
 
     @contextlib.contextmanager
     def _mapping(self) -> Iterator[Callable[..., Iterator[Record]]]:

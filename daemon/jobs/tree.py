@@ -1,5 +1,6 @@
 """Looks at the disk: which acquisitions there are, and whether one has changed."""
 
+import contextlib
 import errno
 import hashlib
 import os
@@ -110,7 +111,7 @@ def stamp(folder: Path) -> str:
     """
 
     def digest(files: list[Path]) -> str:
-        facts = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in map(os.stat, files)]
+        facts = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in _statuses(files)]
         return hashlib.sha256(repr(facts or folder).encode()).hexdigest()[:20]
 
     listing = list_folder(folder)
@@ -119,6 +120,13 @@ def stamp(folder: Path) -> str:
     if listing.transient and listing.transient.name.lower() == "ser":
         found += f"~{digest(more) if (more := log_files(folder, listing)) else ''}"
     return found
+
+
+def _statuses(files: list[Path]) -> Iterator[os.stat_result]:
+    """Of those that are still there: a log's journal comes and goes with each scan."""
+    for path in files:
+        with contextlib.suppress(FileNotFoundError):
+            yield path.stat()
 
 
 def log_files(folder: Path, listing: Listing) -> list[Path]:
@@ -163,7 +171,7 @@ def is_changing(folder: Path, settle_s: float) -> bool:
     """Watch a folder that was written a moment ago for `settle_s`, with no file of it opened."""
     listing, before = list_folder(folder), activity(str(folder))
     files = listing.files + log_files(folder, listing)
-    age_s = time.time() - max((path.stat().st_mtime for path in files), default=0)
+    age_s = time.time() - max((status.st_mtime for status in _statuses(files)), default=0)
     if abs(age_s) < FRESH_S:
         time.sleep(settle_s)
     return activity(str(folder)) != before

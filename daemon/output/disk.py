@@ -24,9 +24,7 @@ class Disk:
         free, floor = shutil.disk_usage(self.root).free, self.floor_bytes
         if free - needed >= floor:
             return
-        cause = (
-            f"the output disk is full: {free >> 20} MB free, and min_free_mb keeps {floor >> 20}"
-        )
+        cause = f"the disk is full: {free >> 20} MB free, and min_free_mb keeps {floor >> 20}"
         if needed:
             lacking = _megabytes(floor + needed - free)
             cause += f". This needs about {_megabytes(needed)} MB, so free {lacking} MB more"

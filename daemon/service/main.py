@@ -110,7 +110,7 @@ class Service:
             on_ready(web.url)
             self._dispatcher.run(stop, self._keep_house)
             notify_supervisor("STOPPING=1")
-        place.store.back_up()
+        place.store.back_up(config.min_free_mb)
         log.info("stopped")
 
     def _claim_store(self, parts: contextlib.ExitStack) -> None:
@@ -195,7 +195,7 @@ class Service:
                 self._watcher.start_over(store.read(ledger.finished, self._place.root))
             self._count_results()
         if learned or (self._unsaved and clock - self._backed_up > BACKUP_S):
-            store.back_up()
+            store.back_up(self._config.min_free_mb)
             self._backed_up, self._unsaved = clock, False
 
     def _count_results(self) -> None:

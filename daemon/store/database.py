@@ -20,6 +20,7 @@ from sqlalchemy.exc import DBAPIError
 from ...core.errors import IcrphaseError
 from ..host import is_on_network
 from ..logs import log
+from ..output.disk import Disk
 from ..paths import patiently, shown
 from .readings import carry_over
 from .schema import REVISION
@@ -63,12 +64,13 @@ class Database:
     ) -> T:
         return self._transact("BEGIN IMMEDIATE", lambda connection: work(connection, *a, **k))
 
-    def back_up(self) -> None:
+    def back_up(self, min_free_mb: int = 0) -> None:
         """Keep a checked copy beside the store. A failure leaves the last one as it is."""
         fresh = self.beside("backup-new")
         try:
             with FileLock(self.beside("repair-lock"), LOCK_TIMEOUT_S):
                 fresh.unlink(missing_ok=True)
+                Disk(self.path.parent, min_free_mb << 20).require(self.path.stat().st_size)
                 with (
                     contextlib.closing(self._connect()) as source,
                     contextlib.closing(sqlite3.connect(fresh)) as copy,

@@ -14,8 +14,6 @@ from pyimzml.ImzMLParser import ImzMLParser
 import icrphase
 from icrphase.core.simulate import series
 from icrphase.core.simulate.instrument import Instrument
-from icrphase.core.simulate.samples import Ions
-
 from icrphase.daemon.output.record import Record
 from icrphase.daemon.store import ledger
 from icrphase.daemon.store.database import Database
@@ -212,27 +210,7 @@ def test_a_growing_plate_is_announced_and_shown_by_its_log(lab):
     until(lambda: lab.ask("chromatogram", id=live)[0].get("spots") == list(WELLS))
 
 
-@pytest.mark.slow
 def test_a_run_under_the_real_log_keeps_its_spots_and_masses(lab, real_data):
-    real = real_data / "methods-only/example.d" / logs.NAME
-    with contextlib.closing(sqlite3.connect(shutil.copyfile(real, lab.home / "log"))) as log:
-        query = "SELECT {} FROM ParameterChanges WHERE ParameterId = {} ORDER BY ScanNumber"
-        ml2 = [value for (value,) in log.execute(query.format("NumberValue", 6))]
-        spots = [value[:6] for (value,) in log.execute(query.format("StringValue", 4))]
-    short = Instrument(
-        tesla=107493447.79103611 / 1.535611e7,
-        samples=1 << 14,
-        step_s=1e-6,
-        delay_s=1e-4,
-        ml2=ml2[0],
-    )
-    ions = Ions(np.array([301.1, 377.2, 455.3, 523.4, 618.5, 702.6, 811.7]), np.full(7, 3000.0))
-    write_ser(folder := lab.watch / "a.d", [(replace(short, ml2=own), ions) for own in ml2])
-    shutil.copyfile(real, folder / logs.NAME)
-    result = lab.process("a.d")
-    spectra = read_mzml(lab.out / "a/a.mzML")
-    assert [s["spectrum title"] for s in spectra] == spots and len(set(spots)) == 1495
-    errors = np.array([measures.ppm_errors(s["m/z array"], ions.mz) for s in spectra])
-    print(f"{errors.mean():+.2f} ppm, {errors.std():.2f} RMS;", result["series"])
-    assert abs(errors.mean()) < 0.3 and errors.std() < 1  # by the method's constants, 3.4 ppm
-    assert mean_error_ppm(result["output"], ions.mz) < 0.3
+    """`benchmark plate` does the whole run."""
+    kept, errors, mean = logs.under_real_log(lab, 12)
+    assert kept == 12 and abs(errors.mean()) < 0.3 and errors.std() < 1 and abs(mean.mean()) < 0.3

@@ -67,7 +67,7 @@ def test_the_floor_holds_and_the_room_that_is_asked_for_suffices(lab, monkeypatc
 
     disk.room = needed << 20
     assert lab.process("a.d", **settings)["status"] == "absorption" and not lab.leftovers()
-    assert -SLACK_BYTES < disk.least and needed / 2 < 1 + sum(
+    assert disk.least > -SLACK_BYTES and needed / 2 < 1 + sum(
         path.stat().st_size / 2**20 for path in lab.out.rglob("*")
     )
 

@@ -15,7 +15,7 @@ from pyteomics import mzml
 from icrphase.core.masses.scale import Scale
 from icrphase.core.simulate import samples, series
 from icrphase.core.simulate.instrument import Instrument
-from tests import history, runs
+from tests import history, logs, runs
 from tests.cases import SMALL, scattered
 from tests.world import COMMAND, table, until
 
@@ -352,3 +352,23 @@ def test_series_2d_and_faults_through_a_separate_viewer(lab, page):
         finally:
             viewer.terminate()
     assert viewer.returncode == 0
+
+
+@pytest.mark.slow
+def test_a_plate_shows_its_wells_by_name(lab, page):
+    wells = ["A1", "A2", "B1", "B2", HOSTILE]
+    runs.write_ser(
+        folder := lab.home / "plate.d", [(SMALL, scattered(SMALL, 30, n)) for n in range(5)]
+    )
+    logs.write_log(folder, [{"PATCHNO": f"{well}:0"} for well in wells])
+    with (folder / "ser").open("r+b") as file:
+        file.write(bytes(4 * SMALL.samples))
+    folder.rename(lab.watch / "plate.d")
+    lab.start().result("plate.d")
+    page.goto(lab.where["http"])
+    expect(page.locator("#well option")).to_have_text(["All wells", *wells])
+    page.select_option("#well", label="B1")
+    expect(page.locator("#scan-label")).to_have_text("scan 3 of 5")
+    plotted(page, "spectrum", "p.data.length")
+    page.select_option("#well", label="A1")
+    expect(page.locator("#verdict")).to_have_text("failed")
