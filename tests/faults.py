@@ -114,7 +114,8 @@ FAULTS = (
 def check_outputs(lab):
     """Every acquisition has exactly one whole output of its own data, and nothing else is there."""
     sources = sorted(path.stem for path in lab.watch.glob("*.d"))
-    assert sorted(path.name for path in lab.out.iterdir()) == sources
+    outputs = sorted(path.name for path in lab.out.iterdir())
+    assert outputs == sources, set(outputs) ^ set(sources)
     for name in sources:
         check_whole(lab, name)
         assert (lab.out / name / "1/fid").read_bytes() == (lab.watch / f"{name}.d/fid").read_bytes()

@@ -1,15 +1,18 @@
 """Images of 100 peaks a pixel in the daemon: a scan's cost, clicks and memory. Linux only.
 
-Options: the sizes in pixels. The default, 2000 and 200000, needs 10 GB. The run repeats a few short
+Options: the sizes in pixels. The default, 200000 and 2000, needs 10 GB. The run repeats a few short
 scans, and the journal is given all but the last of them, as if the daemon had been restarted there.
 """
 
+import contextlib
 import json
+import os
 import shutil
 import statistics
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +27,7 @@ from tests.benchmarks import peak_mb, scratch, show
 from tests.world import Lab, family, until
 
 INSTRUMENT = Instrument(samples=1 << 13, step_s=1e-6, delay_s=1e-4)
-DISTINCT, TIMED, WIDTH = 8, 400, 448
+DISTINCT, TIMED, WIDTH = 8, 1200, 448
 MZ = INSTRUMENT.ml1 / np.random.default_rng(0).normal(np.linspace(650e3, 100e3, 100), 900)
 ENTRY = "<scan><count>{}</count><minutes>{:.4f}</minutes><spotName>{}</spotName></scan>\n"
 
@@ -79,21 +82,28 @@ def click(lab, **request):
     return spent
 
 
-def measure(lab, pixels):
-    figures = {"Pixels": pixels, "Peaks a pixel": f"{write_image(lab, pixels):.0f}"}
-    lab.start()
+def scans_done(lab):
+    return max((scan["scan"] for scan in lab.messages("scan")[-1:]), default=0)
 
-    def reach(scan):
-        until(lambda: lab.messages("scan") and lab.messages("scan")[-1]["scan"] >= scan, 600)
-        return lab.messages("scan")[-1]["scan"], cpu_s(lab), time.perf_counter()
 
-    scans, cpu, clock = np.subtract(*[reach(pixels - TIMED + 40), reach(pixels - 16)][::-1])
-    figures["A scan / ms (CPU)"] = f"{1e3 * clock / scans:.1f} ({1e3 * cpu / scans:.1f})"
-    cpu, clock = cpu_s(lab), time.perf_counter()
+def scan_costs(labs):
+    """In milliseconds of CPU. The daemons work at the same time, so a busy PC slows them alike."""
+    for lab in labs:
+        until(partial(scans_done, lab.start()), 600)
+        for process in family(lab.daemon):
+            process.suspend()
+    before = np.array([(scans_done(lab), cpu_s(lab)) for lab in labs])
+    for process in (process for lab in labs for process in family(lab.daemon)):
+        process.resume()
+    until(lambda: max([scans_done(lab) for lab in labs] - before[:, 0]) > 0.8 * TIMED, 600)
+    scans, cpu = (np.array([(scans_done(lab), cpu_s(lab)) for lab in labs]) - before).T
+    return 1e3 * cpu / scans
+
+
+def finished_figures(lab, pixels):
     while not lab.results("image.d"):
         time.sleep(1)
-    figures["Its outputs / s (CPU)"] = f"{time.perf_counter() - clock:.0f} ({cpu_s(lab) - cpu:.0f})"
-    result = lab.result("image.d")
+    result, figures = lab.result("image.d"), {}
     assert result["series"]["absorption"] == pixels, result
     clicks = {
         "Opening it": [{"request": "chromatogram"}],
@@ -110,10 +120,16 @@ def measure(lab, pixels):
 
 
 def main():
-    rows = []
-    for pixels in [int(argument) // 200 * 200 for argument in sys.argv[1:]] or [2000, 200_000]:
-        with scratch() as home, Lab(home) as lab:
-            rows.append(measure(lab, pixels))
+    sizes = [int(argument) // 200 * 200 for argument in sys.argv[1:]] or [200_000, 2000]
+    with scratch() as home, contextlib.ExitStack() as stack:
+        labs = {size: stack.enter_context(Lab(home / str(size))) for size in sizes}
+        peaks = [round(write_image(lab, size)) for size, lab in labs.items()]
+        os.sync()
+        costs = scan_costs(labs.values()).round(1)
+        show(
+            ["Pixels", "Peaks a pixel", "A scan / ms of CPU"], zip(sizes, peaks, costs, strict=True)
+        )
+        rows = [{"Pixels": size} | finished_figures(labs[size], size) for size in sorted(sizes)]
     show(list(rows[0]), [row.values() for row in rows])
 
 
