@@ -176,7 +176,8 @@ def main():
         os.environ["ICRPHASE_MIN_FREE_MB"] = str(FLOOR_MB)
         kill_often(lab, kills, acquire, counts)
         (home / "sitecustomize.py").write_text(MEDDLER)
-        os.environ |= {"PYTHONPATH": str(home), "MEDDLE_HOME": str(home)}
+        paths = os.pathsep.join(filter(None, [str(home), os.environ.get("PYTHONPATH")]))
+        os.environ |= {"PYTHONPATH": paths, "MEDDLE_HOME": str(home)}
         lab.start(prefix=faults.AS_ORDINARY_USER, rescan=0.3, job_timeout=3)
         every = [*faults.FAULTS, clock_jumps, no_events_arrive, *[output_disk_is_full] * mounted]
         until(lambda: lab.record(f"k{kills - 1}-1") and lab.idle())
