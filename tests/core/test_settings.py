@@ -46,7 +46,7 @@ def test_a_value_gets_one_normal_form(name, given, normal):
         ("min_snr", "6,5", "decimal comma"),
         ("folds", -1, "a whole number of 0 or more"),
         ("scans", (5, 2), "the first and the last"),
-        ("export", ["csv"], "mzml or xy"),
+        ("export", ["csv"], "mzml, xy, unidec, mfassignr or regions"),
         ("pixel_um", "1x2x3", "pixel_size takes micrometres"),
     ],
 )
