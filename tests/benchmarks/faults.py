@@ -21,7 +21,7 @@ from icrphase.core.simulate import series
 from tests import faults
 from tests.benchmarks import scratch, show
 from tests.cases import SMALL
-from tests.world import COMMAND, Lab, fingerprint, until
+from tests.world import COMMAND, Lab, family, fingerprint, until
 
 ROUNDS_OF_FAULTS = 10
 FLOOR_MB = 20
@@ -78,9 +78,13 @@ def disk_fills_during_a_series(lab, alone):
     lab.start("--profile")
     (lab.home / "image.d").rename(lab.watch / "image.d")
     until(lambda: any(lab.out.glob(".icrphase-*/new/image.ibd")))
+    for process in (paused := family(lab.daemon)):  # so that the room goes all at once
+        process.suspend()
     with (lab.out / "filler").open("wb") as filler:
         spare = shutil.disk_usage(lab.out).free - ((FLOOR_MB + 5) << 20)
         os.posix_fallocate(filler.fileno(), 0, spare)
+    for process in paused:
+        process.resume()
     least, end = math.inf, time.monotonic() + 8
     while time.monotonic() < end:
         least = min(least, shutil.disk_usage(lab.out).free / 2**20)
