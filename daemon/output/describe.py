@@ -84,6 +84,8 @@ class Findings:
     calibration: MassCalibration = EXTERNAL
     sha1: str = ""  # of the source's transient
     others: str = ""  # a digest of its other files
+    log: str = ""  # and one of the log of a series
+    acquisition: Acquisition | None = None  # of a mean, if that is not as the method has it
     marks: Mapping[str, FileMark] = field(default_factory=dict)
 
     def noting(self, *notes: str) -> "Findings":
@@ -106,6 +108,7 @@ def finished_record(
     seconds: float,
 ) -> Record:
     """Of an output that was written. `seconds` is the time that its job has taken."""
+    acquisition = findings.acquisition or source.acquisition
     return _record(
         subject,
         output=str(output),
@@ -113,9 +116,9 @@ def finished_record(
         acquired=acquired(source.folder),
         files=list(findings.marks),
         marks=dict(findings.marks),
-        contents=Contents(sha1=findings.sha1, others=findings.others),
-        **_found(findings, source.acquisition, seconds),
-        **_about(source.kind, source.acquisition, settings),
+        contents=Contents(sha1=findings.sha1, others=findings.others, log=findings.log),
+        **_found(findings, acquisition, seconds),
+        **_about(source.kind, acquisition, settings),
     )
 
 
@@ -167,7 +170,9 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
 
 def failed_record(subject: Subject, reason: str, seconds: float) -> Record:
     """Of a job that failed after `seconds`, and has no output."""
-    return _record(subject, reason=shown(reason), seconds=round(seconds, 4), finished=now())
+    return _record(
+        subject, reason=shown(reason), seconds=round(seconds, 4), finished=now(), notes=[]
+    )
 
 
 def growing_record(subject: Subject, source: Source, settings: Settings) -> Record:
