@@ -10,13 +10,12 @@ from icrphase.core.settings import Settings
 from tests import altered
 from tests.oil import nearest
 
-TALL_SNR = 30.0  # in the sine-bell magnitude spectrum
 ALONE_CYCLES, PARTNER_CYCLES, SAME_CYCLES = 6.0, 2.0, 0.35
 SHARE = 1 / 3
 
 
 @cache
-def single_peaks(name):
+def single_peaks(name, least_snr):
     """In cycles: the listed ions that are tall and alone in the vendor's spectrum."""
     source, _, peaks = altered.whole(name)
     transient = source.read() - source.read().mean()
@@ -27,7 +26,7 @@ def single_peaks(name):
     # A sine bell's own side lobes stay under a tenth.
     near = abs(tops[:, None] - tops) < 4 * ALONE_CYCLES
     alone = (near & (level[tops] > 0.1 * level[tops, None])).sum(axis=1) == 1
-    cycles = tops[alone & (level[tops] > TALL_SNR * noise)] / 4
+    cycles = tops[alone & (level[tops] > least_snr * noise)] / 4
     listed = peaks["frequency_hz"] * source.acquisition.duration_s
     own = listed[nearest(cycles, listed)]
     return own[abs(own - cycles) < 1]
@@ -37,18 +36,18 @@ def _count(listed, low, high):
     return np.searchsorted(np.sort(listed), high) - np.searchsorted(np.sort(listed), low)
 
 
-def split_share(name):
+def split_share(name, least_snr):
     """Of the single peaks, those that are listed with a partner."""
     source, _, peaks = altered.whole(name)
-    single, listed = single_peaks(name), peaks["frequency_hz"] * source.acquisition.duration_s
+    single, listed = single_peaks(name, least_snr), peaks["frequency_hz"] * source.acquisition.duration_s
     return float(np.mean(_count(listed, single - PARTNER_CYCLES, single + PARTNER_CYCLES) > 1))
 
 
-def listed_shares(name, cycles):
+def listed_shares(name, least_snr, cycles):
     """With a partner so far above each ion: the single peaks that are listed as two, and as more."""
     source, function, _ = altered.whole(name)
     transient, acquisition = source.read() - source.read().mean(), source.acquisition
-    size, single = transient.size, single_peaks(name)
+    size, single = transient.size, single_peaks(name, least_snr)
     u = np.arange(size + 1) / size
     turned = np.exp(2j * np.pi * (function.turns(u + 2 * cycles / size) - function.turns(u)))
     copy = fft.ifft(fft.rfft(transient, 2 * size) * turned, 2 * size)[:size]

@@ -33,7 +33,7 @@ from .series_fit import fit_series
 RESOLVED_POINTS = 9.0  # isotopes this far apart beat 4.5 times during the transient
 READABLE_POINTS = 4.0  # from here on, most charge states beat twice
 TWICE_POINTS = 3.4  # from here on, the highest charge states can beat twice
-SURE_TURNS = 5 / 360  # isotopes whose phases may all err by less need no model of their cluster
+SURE_TURNS = 6.5 / 360  # isotopes whose phases may all err by less need no model of their cluster
 SHARP_TURNS = 10 / 360  # beats replace bursts if they give more charge states this well
 HARMONIC_MASS_SHARE = 0.02  # by which a harmonic series may miss its fraction of the parent's mass
 RESOLVED_LINES = 4  # a group of fewer is a multiplet, and no isotope cluster

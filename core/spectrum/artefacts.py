@@ -27,6 +27,8 @@ SIDEBAND_REACH_HZ = 60.0  # magnetron and mains frequencies lie below this
 SIDEBAND_HEIGHT = 0.15  # of its neighbour; a deeper modulation would ruin the spectrum
 DWARFING_PARENT = 3.0  # times the line's height
 HARMONIC_ODDS = 2.0  # a lost ion is worse than a harmonic that is listed
+ISOTOPE_STEPS = 1.00335 / np.array([-2, -1, 1, 2])  # in m/z, of an ion with one charge or two
+ISOTOPE_POINTS = 1.5  # by which an isotope of another element can miss that place
 STEADY_POINTS = 1.5  # a line this close to a tone that has no share in the drift is that tone
 
 
@@ -69,10 +71,17 @@ def is_pickup(detected: Detection, no_harmonic: np.ndarray, error: np.ndarray | 
     """It has no share in the ions' drift, or does not decay while they do, or is also far off."""
     lines, steady, reach = detected.lines, detected.signal.pickup_u, STEADY_POINTS / detected.last
     pickup = within(lines.u, steady - reach, steady + reach)
-    if error is None:
-        return pickup | is_steadier_than_most(lines, no_harmonic)
-    ions = no_harmonic & ~_off(lines, error)
-    return pickup | is_steadier_than_most(lines, ions) | _far_off(lines, error) & is_steady(lines)
+    off = np.zeros(len(lines), bool) if error is None else _off(lines, error)
+    pickup |= is_steadier_than_most(lines, no_harmonic & ~off) & (off | ~has_an_isotope(detected))
+    return pickup if error is None else pickup | _far_off(lines, error) & is_steady(lines)
+
+
+def has_an_isotope(detected: Detection) -> np.ndarray:
+    """The tallest cloud can outlast all others. But pick-up has no peak a neutron's mass away."""
+    acquisition, position = detected.acquisition, detected.lines.u * detected.last
+    law, point_hz = acquisition.calibration, acquisition.bandwidth_hz / detected.last
+    places = law.frequency_hz(law.mz(position * point_hz) + ISOTOPE_STEPS[:, None]) / point_hz
+    return within(places, position - ISOTOPE_POINTS, position + ISOTOPE_POINTS).any(axis=0)
 
 
 def is_excused_by_overlap(detected: Detection) -> np.ndarray:

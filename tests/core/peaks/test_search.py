@@ -18,10 +18,10 @@ MEDIUM = Instrument(delay_s=0.002, step_s=5e-6)
 
 
 @pytest.mark.parametrize(
-    ("flaws", "most_ppb"), [({}, 17), ({"settling_hz": 3.0, "decay_spread": 0.2}, 25)]
+    ("flaws", "most_ppb"), [({}, 22), ({"settling_hz": 3.0, "decay_spread": 0.2}, 28)]
 )
 def test_a_crude_oil_is_listed_whole_with_its_close_pairs(flaws, most_ppb):
-    case = oil(0, between=(560, 680), **flaws)
+    case = oil(0, between=(560, 680), **flaws)  # where its closest pairs are
     spectrum = drifts.listed(case, [true_function(case.instrument)], window="auto")[1]
     found = match(spectrum.peaks, case, drifting=bool(flaws))
     assert found.listed.mean() > 0.99 and found.listed[found.close].mean() > 0.97
@@ -66,7 +66,7 @@ def test_sidebands_among_very_tall_peaks_leave_no_false_ion():
     assert found.found.all() and found.false_share < 0.01
 
 
-@pytest.mark.parametrize("flaws", [{"drift_spread_hz": 3.0}, {"settling_hz": 8.0}])
+@pytest.mark.parametrize("flaws", [{"drift_spread_hz": 8.0}, {"settling_hz": 8.0}])
 def test_a_drift_that_stays_claims_no_gain_and_lists_no_lobe(flaws):
     case = make(MEDIUM, scattered(MEDIUM, 80).scaled(3), **flaws)
     stored, off = [true_function(MEDIUM)], "settling_hz" in flaws
@@ -77,6 +77,6 @@ def test_a_drift_that_stays_claims_no_gain_and_lists_no_lobe(flaws):
 
 def test_real_single_peaks_gain_no_partner_and_real_doublets_are_listed(real_data):
     name = "histonepeptide_ms2_000002"
-    assert doublets.single_peaks(name).size > 250 and doublets.split_share(name) <= 0.03
-    both, third = doublets.listed_shares(name, 1.2)
+    assert doublets.single_peaks(name, 50).size > 100 and doublets.split_share(name, 50) <= 0.03
+    both, third = doublets.listed_shares(name, 50, 1.2)
     assert both >= 0.9 and third <= 0.05

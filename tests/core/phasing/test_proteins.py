@@ -197,5 +197,7 @@ def test_the_shared_proteins_are_right_and_leave_the_store_alone(
     apart = wrap(PhaseFunction(record["phase"]["coefficients"]).turns(u) - SHARED_TRUTH.turns(u))
     assert 360 * abs(apart).max() < 5
     assert len(peaks) >= states and record["peaks"]["artefacts"] == 0
-    assert not record["isotopes_resolved"] and "not resolved" in record["notes"][0]
+    resolved = name == "protein-46k.d"  # its isotopes beat once or twice
+    assert record["isotopes_resolved"] == resolved == (peaks["whole_cluster"].mean() < 0.1)
+    assert any("not resolved" in note for note in record["notes"]) != resolved
     assert not taught or lab.phases("list") == before

@@ -262,7 +262,7 @@ def test_the_entry_finds_an_unresolved_protein_and_lists_each_charge_state_as_on
     found = protein.measured.proteins(protein.measured.function.slope)
     [series] = found.overlapping
     assert series.mass_da == pytest.approx(average_mass(100e3), abs=5)
-    assert found.holds(protein.centres).all()
+    assert found.clusters.holds(protein.centres).all()
     assert in_charge_series(found.series, protein.centres).all()
     lines = as_lines(found.clusters[found.clusters.has_burst], LONG.samples)
     assert lines.is_cluster.all() and lines.in_protein.all()
@@ -279,4 +279,4 @@ def test_the_entry_finds_nothing_in_a_spectrum_without_a_protein(ions):
     measured = Measured(TOP_DOWN, scattered(TOP_DOWN, ions))
     found = measured.proteins(measured.function.slope)
     assert not (found.series or len(found.clusters))
-    assert not found.holds(measured.lines.u * TOP_DOWN.samples).any()
+    assert not found.clusters.holds(measured.lines.u * TOP_DOWN.samples).any()
