@@ -4,28 +4,16 @@ import re
 from collections.abc import Callable, Iterator
 from functools import cache
 
+from .formulas import ELECTRON, Ion, Lacks, mass, read_ion
 from .lists import CalibrantList, Row
+from .petroleum import PETROLEUM, petroleum_list
 
-ELECTRON = 0.000548579909
-# The lightest isotopes, in daltons.
-ELEMENTS = {
-    "H": 1.00782503223,
-    "C": 12.0,
-    "N": 14.00307400443,
-    "O": 15.99491461957,
-    "F": 18.99840316273,
-    "Na": 22.9897692820,
-    "Si": 27.97692653465,
-    "P": 30.97376199842,
-    "S": 31.9720711744,
-    "Cl": 34.968852682,
-    "K": 38.9637064864,
-    "I": 126.9044719,
-    "Cs": 132.9054519610,
-}
 HEAVIEST_CLUSTER = 6000.0
 HEAVIEST_CHO = 1100.0
 METHOD = "method"  # stands for the list in each acquisition's method file
+SERIES = "series:"  # before the formula of one of its ions
+HEAVIEST_HOMOLOGUE = 2000.0
+FEWEST_CARBONS = 4
 
 PROTONATED, DEPROTONATED, SODIATED = "+H", "-H", "+Na"
 MATRICES = {
@@ -55,15 +43,6 @@ SURFACTANTS = {
 }
 
 
-def mass(formula: str) -> float:
-    """Of parts such as `C6H12O6`, joined by + and -."""
-    total = 0.0
-    for sign, part in re.findall(r"([-+]?)(\w+)", formula):
-        atoms = re.findall(r"([A-Z][a-z]?)(\d*)", part)
-        total += int(f"{sign}1") * sum(ELEMENTS[name] * int(n or 1) for name, n in atoms)
-    return total
-
-
 def _ion(name: str, neutral: float, adduct: str, sign: int) -> Row:
     return Row(f"{name}{adduct}", neutral + mass(adduct) - sign * ELECTRON, sign)
 
@@ -79,14 +58,16 @@ def _clusters(unit: str, cation: str, anion: str) -> Callable[[int], Iterator[Ro
 def _cho(sign: int) -> Iterator[Row]:
     """Within the limits that are usual for natural organic matter."""
     adducts = {a: mass(a) for a in ((PROTONATED, SODIATED) if sign > 0 else (DEPROTONATED,))}
-    for c in range(4, 51):
+    lacks = ~Lacks(0)
+    for c in range(FEWEST_CARBONS, 51):
         for o in range(max(c // 12, 1), min(c, 30) + 1):
             for rings in range(max(o - 10, 0), o + 11):  # the double-bond equivalent
                 h = 2 * (c + 1 - rings)
-                neutral = 12 * c + h * ELEMENTS["H"] + o * ELEMENTS["O"]
+                neutral = 12 * c + h * mass("H") + o * mass("O")
                 if 0.4 * c <= h and neutral < HEAVIEST_CHO:
                     for adduct, added in adducts.items():
-                        yield Row(f"C{c}H{h}O{o}{adduct}", neutral + added - sign * ELECTRON, sign)
+                        mz = neutral + added - sign * ELECTRON
+                        yield Row(f"C{c}H{h}O{o}{adduct}", mz, sign, lacks)
 
 
 def _tune_mix(sign: int) -> Iterator[Row]:
@@ -136,7 +117,9 @@ LISTS: dict[str, Callable[[int], Iterator[Row]]] = {
     "matrix": _matrix,
     "background": _background,
 }
+NAMES = (*LISTS, PETROLEUM, METHOD)
 ALIASES = {
+    "crudeoil": PETROLEUM,
     "sodiumtrifluoroacetate": "natfa",
     "sodiumtfa": "natfa",
     "sodiumformate": "naformate",
@@ -151,11 +134,32 @@ ALIASES = {
 
 def builtin_name(text: str) -> str | None:
     """The list that a word names, however it is cased or hyphenated."""
+    if text.lower().startswith(SERIES):
+        return SERIES + text[len(SERIES) :].strip()
     name = re.sub(r"[-_ ]", "", text.lower())
     name = ALIASES.get(name, name)
-    return name if name in (*LISTS, METHOD) else None
+    return name if name in NAMES else None
 
 
 @cache
 def builtin_list(name: str, negative: bool) -> CalibrantList:
+    """Raises ValueError for a series through no ion."""
+    if name == PETROLEUM:
+        return petroleum_list(negative)
+    if name.startswith(SERIES):
+        return CalibrantList.of(name, list(_series(read_ion(name.removeprefix(SERIES)))))
     return CalibrantList.of(name, list(LISTS[name](-1 if negative else 1)))
+
+
+def _series(ion: Ion) -> Iterator[Row]:
+    if not ion.charge:
+        raise ValueError("the formula has no charge")
+    carbons, hydrogens = ion.atoms.get("C", 0), ion.atoms.get("H", 0)
+    if not carbons:
+        raise ValueError("an ion without carbon has no CH2 series")
+    fewer = max(min(carbons - FEWEST_CARBONS, hydrogens // 2 - 1), 0)
+    more = max(int((HEAVIEST_HOMOLOGUE - ion.mz) * abs(ion.charge) / mass("CH2")), 0)
+    for n in range(-fewer, more + 1):
+        atoms = {**ion.atoms, "C": carbons + n, "H": hydrogens + 2 * n}
+        member = Ion({name: count for name, count in atoms.items() if count}, ion.charge)
+        yield Row.of(str(member), member)

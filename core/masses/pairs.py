@@ -40,6 +40,11 @@ class Ions(Columns):
         )
         return cls(mz, hz, height, snr, 1e6 * APEX_WIDTHS / np.fmax(power * snr, 1))
 
+    @property
+    def width_mz(self) -> np.ndarray:
+        """The FWHM."""
+        return 1e-6 * self.mz * self.sigma_ppm * self.snr / APEX_WIDTHS
+
 
 @dataclass(frozen=True)
 class Pairs(Columns):
@@ -125,7 +130,7 @@ def fit(
     held_out = error if start is None else start
     ridge = np.diag(np.broadcast_to(1 / np.square(prior), design.shape[1:]) + 1e-12)
     for first in (True, *[False] * (rounds - 1)):
-        variance = pairs.sigma_ppm**2 + _scatter(held_out, pairs) ** 2
+        variance = pairs.sigma_ppm**2 + scatter_of(held_out, pairs.sigma_ppm) ** 2
         far = 0 if first and start is None else held_out**2
         weighted = design * ((TAILS + 1) / (TAILS * variance + far))[:, None]
         normal = design.T @ weighted
@@ -134,10 +139,11 @@ def fit(
         terms = error @ gain
         residual = error - design @ terms
         held_out = residual / np.maximum(1 - np.einsum("ij,ij->i", design, gain), 1e-6)
-    return Fit(terms, covariance, residual, held_out, _scatter(held_out, pairs))
+    return Fit(terms, covariance, residual, held_out, scatter_of(held_out, pairs.sigma_ppm))
 
 
-def _scatter(residual_ppm: np.ndarray, pairs: Pairs) -> float:
-    excess = residual_ppm**2 / MEDIAN_SQUARE - pairs.sigma_ppm**2
+def scatter_of(residual_ppm: np.ndarray, sigma_ppm: np.ndarray) -> float:
+    """In ppm, the part of the residuals that their noise does not explain."""
+    excess = residual_ppm**2 / MEDIAN_SQUARE - sigma_ppm**2
     middle = np.partition(excess, excess.size // 2)[excess.size // 2]
     return max(float(middle), LEAST_SCATTER_PPM**2) ** 0.5

@@ -7,17 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acquisition import Acquisition
-from .builtin import METHOD, builtin_list
+from .builtin import METHOD, SERIES, builtin_list
 from .library import Calibrants
 from .lists import CalibrantList, method_list
 from .pairs import SHIFT, Ions, Pairs
+from .petroleum import PETROLEUM, identify, name_ions, name_series
 from .scale import Scale
 from .search import SAME_SERIES_PPM, Match, Search
+from .spacing import measure_spacing
 from .terms import Model, choose_terms
-from .verdict import has_rival, objection
+from .verdict import Trial, has_rival, judge
 
 EMPTY = f"{METHOD}: the method file lists no calibrants"
+SPARSE_IONS = 20  # a sample has more, with its isotope peaks and its background
 MOST_FITTED = 3000  # the tallest
+FEWEST_IDENTIFIED = 10  # ions of an oil; one series has more
 OUTLIER_SIGMAS = 4.0
 LOCK_SIGMAS = 3.0  # a lock mass that is closer to its place than this moves nothing
 WORST_HELD_OUT_PPM = 1.5  # true calibrants predict each other better, unless their peaks are poor
@@ -50,6 +54,7 @@ class Recalibration:
     terms: Sequence[str] = ()
     false_alarm: float | None = None
     holds: bool = False  # the matched peaks are the calibrants, whether or not they need a scale
+    series: Sequence[str] = ()  # the homologous series that were used, if the list is made of them
 
 
 @dataclass(frozen=True)
@@ -70,21 +75,23 @@ def recalibrate(
     if not calibrants:
         return Recalibration()
     ions, found, objections = Ions.of(peaks), [], []
+    spacing = measure_spacing(ions, acquisition.calibration)
     for given in calibrants:
         whole = _resolve(given, acquisition)
-        own, label = whole.of_polarity(acquisition.negative), whole.label
+        own = whole.of_polarity(acquisition.negative)
         if not own.mz.size:
             polarity = "negative" if acquisition.negative else "positive"
-            objections.append(f"{label}: it has no {polarity} ions" if whole.mz.size else EMPTY)
+            objections.append(f"{own.label}: it has no {polarity} ions" if whole.mz.size else EMPTY)
             continue
         search = Search.of(ions, own.mz, acquisition.calibration, reach_ppm)
-        best, rival = search.best_two()
-        polarity_facts = bool(own.sign.all()), acquisition.negative
-        if cause := objection(search, best, rival, len(calibrants), *polarity_facts):
-            objections.append(f"{label}: {cause}")
-        elif best:
-            found.append(_Found(own, search, best))
+        verdict = judge(Trial(search, own, spacing, len(calibrants), acquisition.negative))
+        if isinstance(verdict, Match):
+            found.append(_Found(own, search, verdict))
+        else:
+            objections.append(f"{own.label}: {verdict}")
     if not found:
+        if len(ions) < SPARSE_IONS:
+            objections.insert(0, _sparse(len(ions)))
         return Recalibration(reason=" ".join(_sentence(text) for text in objections))
     first, *others = sorted(found, key=lambda each: -each.match.evidence)
     for other in others:
@@ -92,6 +99,11 @@ def recalibrate(
             names = " and ".join(each.list.label for each in (first, other))
             return Recalibration(reason=f"{names} both fit, and disagree. Give the right one.")
     return _fit(first, acquisition, by_abundance, len(calibrants))
+
+
+def _sparse(count: int) -> str:
+    some = {0: "no ions", 1: "only 1 ion"}.get(count, f"only {count} ions")
+    return f"The spectrum has {some}: it is a blank, or a sparse sample"
 
 
 def _sentence(text: str) -> str:
@@ -112,7 +124,15 @@ def _disagree(first: Match, other: Match) -> bool:
 
 
 def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int) -> Recalibration:
-    ions, pairs = found.search.ions, found.search.everywhere(found.match)[:MOST_FITTED]
+    ions, pairs = found.search.ions, found.search.everywhere(found.match)
+    if found.list.name == PETROLEUM:
+        pairs = identify(ions, pairs, found.match)
+        if len(pairs) < FEWEST_IDENTIFIED:
+            return Recalibration(
+                reason=f"{PETROLEUM}: only {len(pairs)} ions are resolved from their rivals, and "
+                "identified without doubt. Acquire a longer transient."
+            )
+    pairs = pairs[:MOST_FITTED]
     if len(pairs) > 1:
         model, fitted = choose_terms(pairs, ions, by_abundance)
         held_out = fitted.held_out_ppm
@@ -141,6 +161,15 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         model.terms if scale else (),
         min(lists * math.exp(-found.match.evidence), 1.0),
         not at_odds,
+        _series(found.list, pairs.calibrant[used]),
+    )
+
+
+def _series(listed: CalibrantList, used: np.ndarray) -> list[str]:
+    if listed.name == PETROLEUM:
+        return name_series(used, negative=bool(listed.sign[0] < 0))
+    return [f"{listed.names[used.min()]} to {listed.names[used.max()]}"] * listed.name.startswith(
+        SERIES
     )
 
 
@@ -165,4 +194,6 @@ def _table(
     table["before_ppm"], table["after_ppm"] = 1e6 * (np.array([ions.mz, table["mz"]]) / true - 1)
     table["held_out_ppm"], table["used"] = held_out, used
     table["name"] = found.list.names[pairs.calibrant]
+    if found.list.name == PETROLEUM:
+        table["name"] = name_ions(pairs.calibrant, negative=bool(found.list.sign[0] < 0))
     return table[np.argsort(true)]

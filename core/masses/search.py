@@ -5,7 +5,7 @@ scales that would explain it; the best-supported one is grown into a match, and 
 what is left, which is its rival.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln
@@ -38,6 +38,7 @@ class Match:
     law: Fit  # of all three terms
     evidence: float  # minus the logarithm of the chance that such a match is there at all
     coherence: float  # likewise, that these peaks line up, given that they are within reach
+    clear_mda: float = np.inf  # to the next class of peaks that fit the list
 
 
 @dataclass(frozen=True)
@@ -51,31 +52,36 @@ class Search:
 
     @classmethod
     def of(cls, ions: Ions, mz: np.ndarray, law: Calibration, reach_ppm: float) -> "Search":
-        def around(ppm: float) -> tuple[np.ndarray, np.ndarray]:
-            low, high = (ions.mz * np.exp(side * 1e-6 * ppm) for side in (-1, 1))
-            return np.searchsorted(mz, low), np.searchsorted(mz, high)
-
         def count(ppm: float) -> np.ndarray:
-            return np.diff(around(ppm), axis=0)[0]
+            return np.diff(_around(ions, mz, ppm), axis=0)[0]
 
         broad_ppm = 1e6 * BROAD_SHARE
         density = np.maximum((count(NEAR_PPM) - 1) / NEAR_PPM, count(broad_ppm) / broad_ppm) / 2
-        first, end = around(REACH_MARGIN * reach_ppm)
-        voters = np.flatnonzero(end > first)[:VOTERS]
-        owner, calibrant = ranges(first[voters], (end - first)[voters])
-        candidates = Pairs.of(ions, voters[owner], mz, calibrant, law)
-        return cls(ions, mz, law, reach_ppm, density, candidates)
+        return cls(ions, mz, law, reach_ppm, density, Pairs.empty()).among(VOTERS)
 
-    def best_two(self) -> tuple[Match | None, Match | None]:
-        """Return the best match, and the best that explains the peaks in another way."""
-        if not (best := self._best(self.candidates)):
-            return None, None
+    def among(self, count: int) -> "Search":
+        """With as many of the tallest ions that have a calibrant within reach as candidates."""
+        first, end = _around(self.ions, self.mz, REACH_MARGIN * self.reach_ppm)
+        voters = np.flatnonzero(end > first)[:count]
+        owner, calibrant = ranges(first[voters], (end - first)[voters])
+        pairs = Pairs.of(self.ions, voters[owner], self.mz, calibrant, self.law)
+        return replace(self, candidates=pairs)
+
+    def best(self) -> Match | None:
+        return self._best(self.candidates)
+
+    def match(self, pairs: Pairs) -> Match:
+        """Of pairs that were chosen in another way."""
+        return Match(pairs, fit(pairs, pairs.effects, PRIORS * self.reach_ppm), *self._weigh(pairs))
+
+    def rival(self, best: Match) -> Match | None:
+        """The best match that explains the peaks in another way."""
         pairs, height = self.candidates, self.ions.height
         taken = np.zeros(self.mz.size)
         taken[best.pairs.calibrant] = height[best.pairs.ion]
         apart = abs(pairs.error_ppm - pairs.effects @ best.law.terms) > SAME_SERIES_PPM
         tall = height[pairs.ion] > SATELLITE_SHARE * taken[pairs.calibrant]
-        return best, self._best(pairs[apart & tall])
+        return self._best(pairs[apart & tall])
 
     def everywhere(self, match: Match) -> Pairs:
         """The match among all ions: also the faint ones, and those beyond the reach."""
@@ -84,6 +90,7 @@ class Search:
         tolerance = self._tolerance(match.law, len(match.pairs), slice(None), slopes)
         # Generously, or the ions that most need a further term would be left out.
         tolerance = np.maximum(tolerance, np.minimum(SAME_SERIES_PPM, self._clear_ppm))
+        tolerance = np.minimum(tolerance, 1e3 * match.clear_mda / 2 / ions.mz)
         ion, calibrant = closest(corrected, self.mz, tolerance)
         return Pairs.of(ions, ion, self.mz, calibrant, self.law)
 
@@ -103,7 +110,7 @@ class Search:
         shifts = ((pairs.error_ppm / cell).astype(np.float32) - scales) / per_hz.astype(np.float32)
         width = 8 * CELLS
         column = (shifts + width / 2).clip(0, width - 1).astype(np.intp)
-        weight = np.log(np.e * len(self.ions) / (pairs.ion + 1))  # a tall peak is seldom chance
+        weight = tallness(pairs.ion, len(self.ions))
         place = column + width * np.arange(scales.size)[:, None]
         votes = np.bincount(place.ravel(), np.tile(weight, scales.size), scales.size * width)
         votes = votes.reshape(-1, width)[:, 1:-1]
@@ -120,7 +127,7 @@ class Search:
             law = fit(own, own.effects, PRIORS * self.reach_ppm, rounds=2)
             away = abs(pairs.error_ppm - pairs.effects @ law.terms)
             tolerance = self._tolerance(law, len(own), pairs.ion, pairs.effects)
-            before, chosen = chosen, _one_to_one(pairs, np.flatnonzero(away <= tolerance), away)
+            before, chosen = chosen, one_to_one(pairs, np.flatnonzero(away <= tolerance), away)
             if not chosen.size:
                 return None
             if np.array_equal(before, chosen):
@@ -155,12 +162,22 @@ class Search:
         return float(evidence), float(coherence)
 
 
+def tallness(rank: np.ndarray, count: int) -> np.ndarray:
+    """The weight of an ion's vote: a tall peak is seldom chance."""
+    return np.log(np.e * count / (rank + 1))
+
+
+def _around(ions: Ions, mz: np.ndarray, ppm: float) -> tuple[np.ndarray, np.ndarray]:
+    low, high = (ions.mz * np.exp(side * 1e-6 * ppm) for side in (-1, 1))
+    return np.searchsorted(mz, low), np.searchsorted(mz, high)
+
+
 def _rarity(count: np.ndarray, expected: np.ndarray) -> np.ndarray:
     rarity = expected + gammaln(count + 1) - count * np.log(np.maximum(expected, 1e-12))
     return np.where(count > expected, rarity, 0)
 
 
-def _one_to_one(pairs: Pairs, chosen: np.ndarray, away: np.ndarray) -> np.ndarray:
+def one_to_one(pairs: Pairs, chosen: np.ndarray, away: np.ndarray) -> np.ndarray:
     """Each ion keeps its closest calibrant, and each calibrant its tallest ion."""
     chosen = chosen[np.argsort(away[chosen], kind="stable")]
     chosen = chosen[np.unique(pairs.ion[chosen], return_index=True)[1]]

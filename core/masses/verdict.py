@@ -1,85 +1,150 @@
-"""The reasons for which a match is refused."""
+"""Which peaks are taken for the ions of a list, or the reason why none are."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fourier.local import nearest
-from .builtin import ELECTRON, mass
-from .pairs import Fit, Pairs, fit
+from .isotopes import contradiction
+from .lists import CalibrantList
+from .pairs import fit
+from .petroleum import PETROLEUM
+from .rivals import Candidate, candidates
 from .search import PRIORS, Match, Search
+from .spacing import MOST_IONS, Spacing
 
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
 EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's near misses, 0.2
 DENSE_LIST = 5000  # ions; with more, most peaks of a mixture have one within reach
-TALL_SHARE = 0.2  # of the tallest ions must be in a dense list; such series reach 0.12
+TALL_SHARE = 0.15  # of the tallest ions must be in a dense list; chance series reach 0.12
+OIL_SHARE = 0.3  # likewise in `petroleum`, which has a series near any class of another mixture
+TALLEST_IONS = (200, 500, MOST_IONS)  # the deeper ones, because a taller rival may fill the top
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
 RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
 RIVAL_MARGIN = 3.0  # ln of the odds by which the best match must lead in any case
 SCALE_REACHES = 1.3  # a scale that is further off than the reach only fits a part of a rival
-OFFSET_SIGMAS = 3.0
-OFFSET_MDA = 2.0  # the closest imitation, NaH for C2, is 2.4 mDa off
-BEND_MDA = 3.0  # the errors of a real instrument bent as by 1.8; C3 for SH4 is 3.4
-POLARITY_MDA = 2e3 * ELECTRON
-MISFIT_MDA = 0.05  # what a slight bend adds to any offset
-POLARITY_SIGMAS = 4.0
-CLEARING = 6.0  # ln of the odds that settle the polarity
-SHORT_LIST = 100  # matches; fewer can seldom tell an offset from an error of the scale
-HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
-HOMOLOGUE_PPM = 2.0
-TELLING_IONS = 200  # the tallest show what kind of sample it is
-HOMOLOGUE_SHARE = 0.4  # of the ions; peptides and salt clusters have next to none
+HOMOLOGUE_SHARE = 0.4  # of the matched peaks; those of peptides and salt clusters have next to none
+LEAST_ODDS = 12.0  # against another class, and against a rival that is there
+FEWEST_DECIMALS = 2  # with fewer, the rounding of a mass is wider than any reach
 
 
-def objection(
-    search: Search,
-    best: Match | None,
-    rival: Match | None,
-    lists: int,
-    stated: bool,
-    negative: bool,
-) -> str | None:
-    """Why the match must not be used, as a sentence about the list.
+@dataclass(frozen=True)
+class Trial:
+    """One list on one spectrum."""
 
-    `lists` were tried in all, `stated` says whether this one gives its charges, and `negative` is
-    the method's polarity.
-    """
-    reach = f"{search.reach_ppm:g} ppm"
-    if best is None:
-        return f"none of its ions is within {reach} of a peak"
-    if may_be_chance(search, best, lists) or is_beyond_reach(search, best):
-        some = "1 peak fits" if len(best.pairs) == 1 else f"{len(best.pairs)} peaks fit"
-        return f"{some} it, as chance could have it. Is it the right list, and within {reach}?"
-    if misses_the_tall(search, best):
-        return "it fits few of the tallest peaks, and so dense a list fits some in any mixture"
-    if rival and has_rival(best, rival) and not is_alias(search, best, rival):
-        errors = [float(np.median(match.pairs.error_ppm)) for match in (best, rival)]
-        return "two sets of peaks fit it about as well, at {:+.1f} and {:+.1f} ppm".format(*errors)
-    if offset_mda := imitation_mda(search, best):
+    search: Search
+    list: CalibrantList
+    spacing: Spacing | None
+    lists: int  # how many are tried in all
+    negative: bool  # the method's polarity
+
+
+def judge(trial: Trial) -> Match | str:
+    """The match, or why none may be used, as a sentence about the list."""
+    search, spacing = trial.search, trial.spacing
+    dense = search.mz.size >= DENSE_LIST
+    if spacing and dense:
+        return _judge_in_a_mixture(trial, spacing)
+    if trial.list.name == PETROLEUM:
+        return "the spectrum has no CH2 series, as a blank or a sparse sample has none"
+    if not (best := search.best()):
+        return _not_found(trial, None)
+    if spacing and spacing.has_homologue(search.ions, best.pairs.ion).mean() > HOMOLOGUE_SHARE:
+        return _judge_in_a_mixture(trial, spacing)
+    if may_be_chance(trial, best):
+        return _not_found(trial, best)
+    if misses_the_tall(trial, best):
+        return _FEW_TALL
+    if (rival := search.rival(best)) and has_rival(best, rival):
+        return _two_sets(best, rival)
+    return best
+
+
+def _judge_in_a_mixture(trial: Trial, spacing: Spacing) -> Match | str:
+    """Peaks of CH2 series can be another class, which the law and the isotopes must rule out."""
+    trial = replace(trial, search=trial.search.among(MOST_IONS))
+    found = candidates(trial.search, spacing, trial.list, trial.negative)
+    standing: list[tuple[Candidate, Match]] = []
+    for each in sorted(found, key=lambda each: -each.odds):
+        if each.odds < (standing[0][0].odds / LEAST_ODDS if standing else LEAST_ODDS):
+            break
+        if not _isotopes(trial, each) and not may_be_chance(
+            trial, match := each.match(trial.search)
+        ):
+            standing.append((each, match))
+    if standing:
+        (_, best), *rivals = standing
+        if misses_the_tall(trial, best):
+            return _FEW_TALL
+        return _two_sets(best, rivals[0][1]) if rivals else best
+    if abs(spacing.typical_ppm) > SCALE_REACHES * trial.search.reach_ppm:
         return (
-            f"the peaks that fit it are all {offset_mda:+.1f} mDa off, as ions of another formula "
-            "would be"
+            f"by the spacing of the CH2 series, the masses are about {spacing.typical_ppm:+.0f} "
+            f"ppm off, and calibrants are looked for within {trial.search.reach_ppm:g} ppm"
         )
-    if may_be_other_polarity(search, best, stated, negative):
+    return _doubt(trial, found[0]) if found else _not_found(trial)
+
+
+def _isotopes(trial: Trial, candidate: Candidate) -> str | None:
+    pairs = candidate.pairs
+    return contradiction(trial.search.ions, pairs.ion, trial.list.lacks[pairs.calibrant])
+
+
+def _doubt(trial: Trial, candidate: Candidate) -> str:
+    if may_be_chance(trial, match := candidate.match(trial.search)):
+        return _not_found(trial, match)
+    if shown := _isotopes(trial, candidate):
+        return f"the peaks that fit it {shown}, so they are ions of another formula"
+    if misses_the_tall(trial, match):
+        return _FEW_TALL
+    if candidate.other_polarity:
+        stated = trial.list.sign.all()
         remedy = "Check the method's polarity" if stated else "Give the charges in the list"
         return f"ions of the other polarity would fit the peaks too, 1.1 mDa away. {remedy}"
-    return None
+    if candidate.odds < 1:
+        return (
+            f"the peaks that fit it are all {candidate.offset_mda:+.1f} mDa off, as ions of "
+            "another formula would be"
+        )
+    return "the peaks are too few or too poor to tell its ions from those of another formula"
 
 
-def may_be_chance(search: Search, match: Match, lists: int) -> bool:
+_FEW_TALL = "it fits few of the tallest peaks, and so dense a list fits some in any mixture"
+
+
+def _not_found(trial: Trial, match: Match | None = None) -> str:
+    reach = f"{trial.search.reach_ppm:g} ppm"
+    if (decimals := trial.list.decimals) < FEWEST_DECIMALS:
+        rounded = "have one decimal" if decimals else "are whole numbers"
+        return f"its masses {rounded}. Give them with four decimals or more, or give formulas"
+    if match is None:
+        return f"none of its ions is within {reach} of a peak"
+    some = "1 peak fits" if len(match.pairs) == 1 else f"{len(match.pairs)} peaks fit"
+    return f"{some} it, as chance could have it. Is it the right list, and within {reach}?"
+
+
+def _two_sets(best: Match, rival: Match) -> str:
+    errors = [float(np.median(match.pairs.error_ppm)) for match in (best, rival)]
+    return "two sets of peaks fit it about as well, at {:+.1f} and {:+.1f} ppm".format(*errors)
+
+
+def may_be_chance(trial: Trial, match: Match) -> bool:
     limit = LOCK_FALSE_ALARM if len(match.pairs) == 1 else FALSE_ALARM
-    if match.evidence < max(math.log(lists / limit), EVIDENCE_EACH * len(match.pairs)):
+    if match.evidence < max(math.log(trial.lists / limit), EVIDENCE_EACH * len(match.pairs)):
         return True
-    return not is_mostly_found(search, match) and match.coherence < math.log(1 / INCOHERENCE)
+    if match.coherence < math.log(1 / INCOHERENCE) and not is_mostly_found(trial.search, match):
+        return True
+    return is_beyond_reach(trial.search, match)
 
 
-def misses_the_tall(search: Search, match: Match) -> bool:
+def misses_the_tall(trial: Trial, match: Match) -> bool:
     """A dense lattice of formulas lines up with some faint series of almost any mixture."""
-    if search.mz.size < DENSE_LIST:
+    if trial.search.mz.size < DENSE_LIST:
         return False
-    tallest = min(TELLING_IONS, len(search.ions))
-    return int((match.pairs.ion < tallest).sum()) < TALL_SHARE * tallest
+    tallest = np.minimum(TALLEST_IONS, len(trial.search.ions))
+    share = (match.pairs.ion < tallest[:, None]).sum(axis=1) / tallest
+    return bool(share.max() < (OIL_SHARE if trial.list.name == PETROLEUM else TALL_SHARE))
 
 
 def is_mostly_found(search: Search, match: Match) -> bool:
@@ -99,68 +164,3 @@ def is_beyond_reach(search: Search, match: Match) -> bool:
 
 def has_rival(best: Match, rival: Match) -> bool:
     return rival.evidence > min(RIVAL_SHARE * best.evidence, best.evidence - RIVAL_MARGIN)
-
-
-def is_alias(search: Search, best: Match, rival: Match) -> bool:
-    """The rival only gives the same peaks other formulas, a constant away."""
-    same = np.isin(rival.pairs.ion, best.pairs.ion)
-    return bool(same.mean() > 0.5 and imitation_mda(search, rival))
-
-
-def imitation_mda(search: Search, match: Match) -> float:
-    """The constant by which the peaks differ from the list, if ions of another formula explain it.
-
-    The law's third term adds a constant to every mass, and so does another formula. A real error
-    that merely bends needs an error of the scale to make up for that constant. An imitation needs
-    less of one.
-    """
-    if not (law := _three_terms(match.pairs)):
-        return 0.0
-    offset, sigma = law.terms[2], math.sqrt(law.covariance[2, 2])
-    if abs(offset) < max(OFFSET_MDA, OFFSET_SIGMAS * sigma) or not is_homologous(search, match):
-        return 0.0
-    simpler = abs(law.terms[1]) < abs(fit(match.pairs, match.pairs.effects[:, :2]).terms[1])
-    return float(offset) if simpler or abs(offset) > BEND_MDA else 0.0
-
-
-def may_be_other_polarity(search: Search, match: Match, stated: bool, negative: bool) -> bool:
-    """In a mixture, [M−H]⁻ of one compound is two electrons from [M+H]⁺ of another.
-
-    Where that mistake would make the masses worse, the peaks must clear the list of it. A short
-    list that states its polarity is believed unless they speak against it.
-    """
-    if not is_homologous(search, match):
-        return False
-    pairs, suspected = search.everywhere(match), POLARITY_MDA * (1 if negative != stated else -1)
-    mistake = suspected * pairs.effects[:, 2]
-    harmful = (mistake**2).sum() > HARM_SHARE * ((pairs.error_ppm - mistake) ** 2).sum()
-    if not (law := _three_terms(pairs)):
-        return bool(harmful and not stated)
-    if undulates(law.residual_ppm[np.argsort(pairs.calibrant)]):
-        return False
-    offset, sigma = law.terms[2], math.hypot(math.sqrt(law.covariance[2, 2]), MISFIT_MDA)
-    sigma *= math.sqrt(len(pairs) / (len(pairs) - len(PRIORS)))  # few give their scatter badly
-    odds = (offset**2 - (offset - suspected) ** 2) / (2 * sigma**2)
-    needed = (0 if stated and len(pairs) < SHORT_LIST else -CLEARING) if harmful else CLEARING
-    return bool(abs(offset - suspected) < POLARITY_SIGMAS * sigma and odds > needed)
-
-
-def undulates(residual_ppm: np.ndarray) -> bool:
-    """Neighbours err alike, so that the errors have a shape of their own, which any offset fits."""
-    alike = np.sign(residual_ppm[1:] * residual_ppm[:-1])
-    return bool(alike.sum() > OFFSET_SIGMAS * math.sqrt(alike.size))
-
-
-def _three_terms(pairs: Pairs) -> Fit | None:
-    return fit(pairs, pairs.effects) if len(pairs) > len(PRIORS) else None
-
-
-def is_homologous(search: Search, match: Match) -> bool:
-    """The sample or the list has CH2 series, in which one class of compounds imitates another."""
-
-    def share(every: np.ndarray, own: np.ndarray) -> float:
-        next_up = own + mass("CH2")
-        return np.mean(1e6 * abs(every[nearest(every, next_up)] / next_up - 1) < HOMOLOGUE_PPM)
-
-    in_sample = share(np.sort(search.ions.mz), search.ions.mz[:TELLING_IONS])
-    return max(in_sample, share(search.mz, search.mz[match.pairs.calibrant])) > HOMOLOGUE_SHARE
