@@ -71,6 +71,11 @@ class PeakCase:
         after = found.scale.peak_mz(hz, height) if found.scale else self.peaks["mz"]
         return found, *(1e6 * rms(mz / self.true_mz - 1) for mz in (self.peaks["mz"], after))
 
+    def errors_ppm(self, found):
+        """The size of each ion's error on the scale that was found."""
+        mz = found.scale.peak_mz(self.peaks["frequency_hz"], self.peaks["intensity"])
+        return 1e6 * abs(mz / self.true_mz - 1)
+
 
 def unrelated(rng, count):
     return Ions(rng.uniform(200, 1200, count), np.exp(rng.uniform(2, 7, count)))
@@ -159,8 +164,8 @@ def best_95(errors):
     return rms(np.sort(abs(errors))[: int(0.95 * errors.size)])
 
 
-def through_a_transient(instrument, ions, calibrants, seed=0, negative=True):
-    case = make(instrument, ions, seed)
+def through_a_transient(instrument, ions, calibrants, seed=0, negative=True, **flaws):
+    case = make(instrument, ions, seed, **flaws)
     return icrphase.process_samples(
         case.transient,
         instrument.bandwidth_hz,

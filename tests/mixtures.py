@@ -66,9 +66,7 @@ def oil_case(seed, bent=False):
 
 def share_within_goal(case, found):
     """Of the peaks above 100 times the noise. One that is merged counts as its tallest ion."""
-    tall = case.peaks["snr"] > TALL_SNR
-    mz = found.scale.peak_mz(case.peaks["frequency_hz"], case.peaks["intensity"])
-    return float(np.mean(1e6 * abs(mz / case.true_mz - 1)[tall] < GOAL_PPM))
+    return float(np.mean(case.errors_ppm(found)[case.peaks["snr"] > TALL_SNR] < GOAL_PPM))
 
 
 def with_rival(ions, rng, apart_mda=None, height=None):
@@ -83,6 +81,12 @@ def with_rival(ions, rng, apart_mda=None, height=None):
 def varied_matter(rng, negative):
     count = int(np.exp(rng.uniform(np.log(300), np.log(5000))))
     return organic_matter(rng, count, negative, rng.uniform(350, 550), rng.uniform(60, 140))
+
+
+def matter_with_rival(seed, bent=False):
+    rng, negative = np.random.default_rng([4, seed]), bool(seed % 2)
+    ions = with_rival(varied_matter(rng, negative), rng)
+    return measured(ions, rng, negative, 1e6, rng.choice([0.03, 0.1, 0.3]), bent=bent)
 
 
 RIVALS = (

@@ -10,29 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fourier.local import nearest
-from .formulas import ELECTRON, mass
+from .formulas import ELECTRON, Lacks, mass
 from .lists import CalibrantList
-from .pairs import Pairs
+from .pairs import TAILS, Ions, Pairs
+from .petroleum import CLASSES, PETROLEUM
 from .search import GROWTH_SIGMAS, Match, Search, one_to_one, tallness
-from .spacing import OFFSET_MDA, Spacing
+from .spacing import Members, Spacing
 
 NARROWEST_MDA, WIDEST_MDA = 0.08, 0.4  # of the kernel, which follows the scatter of the peaks
 RESOLVED_WIDTHS = 4.0  # of the kernel; closer maxima are one class, whose series err a little apart
-POSSIBLE_SIGMAS = 4.0
 FAINTEST_SHARE = 0.03  # of the votes of the strongest set; a fainter one is not considered
+STRONG_SHARE = 0.5  # likewise; such a set is a class of compounds, and no chance
 CROWDING_SHARE = 0.1  # likewise; from here on a set can take the calibrants of its neighbour
 # The odds, against the list's own ions, that peaks which fit it are something else.
-IMITATIONS = {
-    mass("SH4-C3"): 0.05,
-    mass("C4-[13C]SH3"): 0.02,
-    mass("CH-[13C]"): 0.02,
-    mass("NaH-C2"): 0.02,
-    mass("ClH5O2-C6"): 0.01,
-}
-ANY_CLASS_A_MDA = 0.005
+IMITATIONS = {"SH4-C3": 0.05, "NaH-C2": 0.02, "ClH5O2-C6": 0.01}
+ISOTOPE_IMITATIONS = {"C4-[13C]SH3": 0.02, "CH-[13C]": 0.02}  # unless isotope peaks rule them out
+ANY_CLASS_A_MDA = 0.002  # for each class that the list holds
 POLARITY_ODDS = {True: 0.06, False: 0.15}  # by whether the list gives its charges
 POLARITY_MDA = 2e3 * ELECTRON  # between [M−H]⁻ of one compound and [M+H]⁺ of another
-ANY_CLASS_MDA = np.arange(-20, 20, 0.1) + 0.05
+HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
+HARMLESS_SHARE = 0.25  # of those odds count where the masses would get better even so
+ANY_CLASS_MDA = np.arange(-10, 10, 0.1) + 0.05  # the law rules out what is further
 SAME_MDA = 0.2  # a class that is closer is as good as the list's own
 MIXTURE_SERIES = 20  # a sample with fewer has less to imitate a list with
 
@@ -51,64 +49,106 @@ class Candidate:
         return replace(search.match(self.pairs), clear_mda=self.clear_mda)
 
 
+@dataclass(frozen=True)
+class _Classes:
+    """The candidates of a search, sorted by the constant that is left of their error."""
+
+    centres_mda: np.ndarray  # rising
+    strengths: np.ndarray  # as shares of the greatest
+    members: list[np.ndarray]  # indices of the candidates
+
+    @classmethod
+    def of(cls, search: Search, spacing: Spacing) -> "_Classes":
+        pairs = search.candidates
+        ions, votes = search.ions[pairs.ion], tallness(pairs.ion, len(search.ions))
+        parts = spacing.terms.mda(ions)
+        constant = _error_mda(search, pairs) - parts @ spacing.mean
+        apart = parts - votes @ parts / votes.sum()
+        unknown = np.einsum("ij,ij->i", apart @ spacing.covariance, apart)
+        sigma = np.sqrt(_noise_mda(ions, spacing) ** 2 + unknown)
+        width = float(np.clip(np.median(sigma), NARROWEST_MDA, WIDEST_MDA))
+        centres, strengths = _modes(constant, votes, width)
+        owner = nearest(centres, constant)
+        away = abs(constant - centres[owner])
+        owner[away > GROWTH_SIGMAS * np.maximum(sigma, width)] = -1
+        members = [one_to_one(pairs, np.flatnonzero(owner == n), away) for n in range(centres.size)]
+        return cls(centres, strengths, members)
+
+    @property
+    def strongest_first(self) -> list[int]:
+        return [n for n in np.argsort(-self.strengths).tolist() if self.members[n].size]
+
+    def clear_mda(self, n: int) -> float:
+        crowding = self.strengths > CROWDING_SHARE * self.strengths[n]
+        crowding[n] = False
+        return float(abs(self.centres_mda[crowding] - self.centres_mda[n]).min(initial=np.inf))
+
+
 def candidates(
     search: Search, spacing: Spacing, listed: CalibrantList, negative: bool
 ) -> list[Candidate]:
     """The strongest first."""
-    pairs = search.candidates
-    if not len(pairs):
+    if not len(search.candidates):
         return []
-    ions = search.ions[pairs.ion]
-    parts, votes = spacing.terms.mda(ions), tallness(pairs.ion, len(search.ions))
-    error = 1e3 * (ions.mz - search.mz[pairs.calibrant])
-    constant = error - parts @ spacing.mean
-    noise = (1e-3 * ions.mz) ** 2 * (ions.sigma_ppm**2 + spacing.scatter_ppm**2)
-    usual = np.average(parts, axis=0, weights=votes)
-    apart = parts - usual
-    sigma = np.sqrt(noise + np.einsum("ij,ij->i", apart @ spacing.covariance, apart))
-    width = float(np.clip(np.median(sigma), NARROWEST_MDA, WIDEST_MDA))
-    centres, strengths = _modes(constant, votes, width)
-    owner = nearest(centres, constant)
-    away = abs(constant - centres[owner])
-    close = away < GROWTH_SIGMAS * np.maximum(sigma, width)
-
-    found, stated = [], bool(listed.sign.all())
-    polarity_mda = POLARITY_MDA * (1 if negative != stated else -1)
-    others, prior = _other_classes(polarity_mda, POLARITY_ODDS[stated])
-    # The strongest is the one to object to. Others count only where the law leaves them a chance.
-    spread_mda = np.sqrt(usual @ spacing.covariance @ usual + max(OFFSET_MDA) ** 2)
-    possible = (abs(centres) < POSSIBLE_SIGMAS * spread_mda) | (strengths == 1)
-    for n in np.flatnonzero(possible)[np.argsort(-strengths[possible])]:
-        own = one_to_one(pairs, np.flatnonzero(close & (owner == n)), away)
-        if not own.size:
-            continue
-        weight = 1 / (noise[own] + away[own] ** 2)
-        weight /= weight.sum()
-        mean_mda, sigma_mda = weight @ error[own], float(np.sqrt(weight**2 @ noise[own]))
-        offset = float(weight @ constant[own])
-        density = spacing.density(weight @ parts[own], mean_mda - np.r_[0, others], sigma_mda)
-        rest = density[1:] * prior * min(spacing.series / MIXTURE_SERIES, 1) ** 2 + 1e-300
-        crowding = np.delete(centres, n)[np.delete(strengths, n) > CROWDING_SHARE * strengths[n]]
-        found.append(
-            Candidate(
-                pairs[own],
-                offset,
-                float(abs(crowding - centres[n]).min(initial=np.inf)),
-                float(np.sqrt(strengths[n]) * density[0] / rest.sum()),
-                bool(rest[0] > rest.sum() / 2),
-            )
+    classes = _Classes.of(search, spacing)
+    if not (order := classes.strongest_first):
+        return []
+    sets = {n: search.candidates[classes.members[n]] for n in order}
+    strong = [
+        Members(own.ion, np.full(len(own), n), _error_mda(search, own))
+        for n, own in sets.items()
+        if n == order[0] or (classes.strengths[n] > STRONG_SHARE and len(own) > MIXTURE_SERIES)
+    ]
+    spacing = spacing.with_classes(search.ions, Members.joined(strong))
+    others, prior = _other_classes(listed, negative)
+    prior *= min(spacing.series / MIXTURE_SERIES, 1) ** 2
+    found = []
+    for n, own in sets.items():
+        ions = search.ions[own.ion]
+        parts, error, noise = (
+            spacing.terms.mda(ions),
+            _error_mda(search, own),
+            _noise_mda(ions, spacing),
         )
+        constant = error - parts @ spacing.mean
+        weight = 1 / (noise**2 + (constant - np.median(constant)) ** 2 / TAILS)
+        weight /= weight.sum()
+        sigma_mda = float(np.linalg.norm(weight * noise))
+        density = spacing.density(weight @ parts, weight @ error - np.r_[0, others], sigma_mda)
+        rest = density[1:] * prior + np.finfo(float).tiny
+        if not _would_be_worse(own, others[0]):
+            rest[0] *= HARMLESS_SHARE
+        odds = float(np.sqrt(classes.strengths[n]) * density[0] / rest.sum())
+        by_polarity = bool(rest[0] > rest.sum() / 2)
+        found.append(Candidate(own, weight @ constant, classes.clear_mda(n), odds, by_polarity))
     return found
 
 
-def _other_classes(polarity_mda: float, polarity_odds: float) -> tuple[np.ndarray, np.ndarray]:
+def _would_be_worse(pairs: Pairs, mistake_mda: float) -> bool:
+    """A mistake leaves its distance as the error of all masses, and takes the instrument's off."""
+    left_ppm = mistake_mda * pairs.effects[:, 2]
+    return bool((left_ppm**2).sum() > HARM_SHARE * ((pairs.error_ppm - left_ppm) ** 2).sum())
+
+
+def _error_mda(search: Search, pairs: Pairs) -> np.ndarray:
+    return 1e3 * (search.ions.mz[pairs.ion] - search.mz[pairs.calibrant])
+
+
+def _noise_mda(ions: Ions, spacing: Spacing) -> np.ndarray:
+    return 1e-3 * ions.mz * np.hypot(ions.sigma_ppm, spacing.scatter_ppm)
+
+
+def _other_classes(listed: CalibrantList, negative: bool) -> tuple[np.ndarray, np.ndarray]:
     """The distances of what else the peaks may be, the other polarity first, and their odds."""
-    known, odds = 1e3 * np.array(list(IMITATIONS)), list(IMITATIONS.values())
+    stated, by_formula = bool(listed.sign.all()), (listed.lacks & Lacks.CARBON_13).all()
+    imitations = IMITATIONS if by_formula else IMITATIONS | ISOTOPE_IMITATIONS
+    known, odds = 1e3 * np.array([mass(f) for f in imitations]), list(imitations.values())
     anywhere = ANY_CLASS_MDA[abs(ANY_CLASS_MDA) > SAME_MDA]
     each = ANY_CLASS_A_MDA * (ANY_CLASS_MDA[1] - ANY_CLASS_MDA[0])
+    each *= len(CLASSES) if listed.name == PETROLEUM else 1
     return (
-        np.r_[polarity_mda, known, -known, anywhere],
-        np.r_[polarity_odds, odds, odds, np.full(anywhere.size, each)],
+        np.r_[POLARITY_MDA * (1 if negative != stated else -1), known, -known, anywhere],
+        np.r_[POLARITY_ODDS[stated], odds, odds, np.full(anywhere.size, each)],
     )
 
 

@@ -8,12 +8,13 @@ difference of the two formulas. Errors are in mDa here.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..acquisition import Calibration
 from ..fourier.local import nearest, ranges
+from ..numerics.columns import Columns
 from .formulas import mass
 from .pairs import TAILS, Ions, Pairs, effects, fit, scatter_of
 
@@ -56,8 +57,8 @@ class Terms:
         """Of the parts, for each row of spreads of the shift, the scale and the wave."""
         shift, scale, wave = spreads_ppm.T
         per_hz = effects(self.knots_mz, self.law)[KNOTS // 2, 0]
-        apart = 3**0.5 * abs(np.log(self.knots_mz[:, None] / self.knots_mz)) / WAVE_LENGTH
-        matern = (1 + apart) * np.exp(-apart) + 1e-4 * np.eye(KNOTS)
+        apart = 5**0.5 * abs(np.log(self.knots_mz[:, None] / self.knots_mz)) / WAVE_LENGTH
+        matern = (1 + apart + apart**2 / 3) * np.exp(-apart) + 1e-4 * np.eye(KNOTS)
         precisions = np.zeros((len(spreads_ppm), KNOTS + 4, KNOTS + 4))
         for part, spread in enumerate((shift / per_hz, scale, *ABUNDANCE_PPM)):
             precisions[:, part, part] = spread**-2.0
@@ -66,9 +67,24 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class Members(Columns):
+    """Ions in groups, within which the true masses are known but for one constant."""
+
+    ion: np.ndarray  # an index into Ions
+    group: np.ndarray
+    error_mda: np.ndarray  # with that constant
+
+    def in_long_groups(self) -> "Members":
+        """Numbered from 0."""
+        long = self[np.bincount(self.group)[self.group] >= SHORTEST_SERIES]
+        return replace(long, group=np.unique(long.group, return_inverse=True)[1])
+
+
+@dataclass(frozen=True)
 class Spacing:
     """The error's parts under each kind of instrument, and how well each kind fits."""
 
+    members: Members
     terms: Terms
     means: np.ndarray
     covariances: np.ndarray
@@ -94,6 +110,14 @@ class Spacing:
         apart = error_mda[:, None, None] - (self.means @ parts)[:, None]
         return (weight * np.exp(-(apart**2) / (2 * variance))).sum(axis=(1, 2))
 
+    def with_classes(self, ions: Ions, classes: Members) -> "Spacing":
+        """Measured again. The series of one class share their constant, and so tell more."""
+        every = Members.joined(
+            [replace(classes, group=classes.group + self.members.group.max() + 1), self.members]
+        )
+        every = every[np.unique(every.ion, return_index=True)[1]].in_long_groups()
+        return _measure(ions, every, self.terms.law, self.series) if len(every) else self
+
     def has_homologue(self, ions: Ions, which: np.ndarray) -> np.ndarray:
         """Whether those ions have a peak one CH2 higher or lower."""
         mz = ions.mz / (1 + 1e-6 * effects(ions.mz, self.terms.law)[:, :2] @ self.mean[:2])
@@ -103,18 +127,20 @@ class Spacing:
 
 def measure_spacing(ions: Ions, law: Calibration) -> Spacing | None:
     """None if the spectrum has no homologous series."""
-    ions = ions[np.argsort(ions.mz[:MOST_IONS])]
-    first = _first_of_series(ions, law)
-    kept = np.bincount(first)[first] >= SHORTEST_SERIES
-    if not kept.any():
-        return None
-    steps = np.round((ions.mz - ions.mz[first]) / CH2)
-    error = 1e3 * (ions.mz - ions.mz[first] - steps * CH2)[kept]
-    ions, series = ions[kept], np.unique(first[kept], return_inverse=True)[1]
-    terms = Terms(law, np.geomspace(ions.mz[0], ions.mz[-1], KNOTS), ions.height.max())
-    parts = terms.mda(ions)
-    normal, projection, scatter_ppm = _within_series(ions, series, parts, error, terms)
+    order = np.argsort(ions.mz[:MOST_IONS])
+    mz, first = ions.mz[order], _first_of_series(ions[order], law)
+    error_mda = 1e3 * (mz - mz[first] - np.round((mz - mz[first]) / CH2) * CH2)
+    members = Members(order, first, error_mda).in_long_groups()
+    return _measure(ions, members, law, int(members.group.max()) + 1) if len(members) else None
 
+
+def _measure(ions: Ions, members: Members, law: Calibration, series: int) -> Spacing:
+    ions = ions[members.ion]
+    terms = Terms(law, np.geomspace(ions.mz.min(), ions.mz.max(), KNOTS), ions.height.max())
+    parts = terms.mda(ions)
+    normal, projection, scatter_ppm = _within_series(
+        ions, members.group, parts, members.error_mda, terms
+    )
     kinds = np.array(list(itertools.product(LAW_PPM.items(), LAW_PPM.items(), WAVE_PPM.items())))
     prior = terms.precisions(kinds[:, :, 0])
     covariances = np.linalg.inv(prior + normal)
@@ -125,7 +151,7 @@ def measure_spacing(ions: Ions, law: Calibration) -> Spacing | None:
     likely = shares > LEAST_SHARE
     means, covariances, shares = means[likely], covariances[likely], shares[likely] / shares.sum()
     typical_ppm = float(np.median(1e3 * parts @ (shares @ means) / ions.mz))
-    return Spacing(terms, means, covariances, shares, scatter_ppm, series.max() + 1, typical_ppm)
+    return Spacing(members, terms, means, covariances, shares, scatter_ppm, series, typical_ppm)
 
 
 def _first_of_series(ions: Ions, law: Calibration) -> np.ndarray:

@@ -73,9 +73,23 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
             say(remark if record["source"] in remark else f"{record['name']}: {remark}")
 
 
+def mass_scales(records: Sequence[Mapping[str, Any]]) -> str | None:
+    """How many results are on the calibrants' scale, and which are not, if any were given."""
+    masses = [(r["name"], r.get("calibration") or {}) for r in records if r["status"] != "failed"]
+    if not any(own.get("given") for _, own in masses):
+        return None
+    others = [name for name, own in masses if own.get("status") != "internal"]
+    text = f"Masses: {len(masses) - len(others)} of {len(masses)} internal."
+    return f"{text} By the instrument's calibration: {', '.join(others)}." if others else text
+
+
 def _calibrated(masses: Mapping[str, Any]) -> str:
     errors = f"{masses['before_ppm']:.2g} ppm RMS before"
     errors += figure(masses["held_out_ppm"], ", {:.2g} held out after")
     low, high = masses["range_mz"]
-    which = f"{masses['count']} of {PurePath(masses['list']).name}, m/z {low:.0f} to {high:.0f}"
-    return f"Calibrated on {which}: {errors}."
+    name = PurePath(masses["list"]).name
+    name += f" (column '{masses['column']}')" if masses.get("column") else ""
+    series = f" Series: {'; '.join(masses['series'])}." if masses.get("series") else ""
+    return (
+        f"Calibrated on {masses['count']} of {name}, m/z {low:.0f} to {high:.0f}: {errors}.{series}"
+    )

@@ -47,6 +47,8 @@ def _match(found: Recalibration) -> dict[str, Any]:
         "held_out_ppm": held_out if np.isfinite(held_out) else None,
         "false_alarm": found.false_alarm,
     }
+    facts |= {"series": list(found.series)} if found.series else {}
+    facts |= {"column": shown(found.list.column)} if found.list.column else {}
     if scale:
         apart = 1e6 * (scale.law.mz(used["frequency_hz"]) / used["mz"] - 1)
         facts |= {"terms": list(found.terms), "scale": scale, "law_alone_ppm": rms(apart)}

@@ -42,5 +42,14 @@ class MassCalibration(Part):
     """How far masses by those constants, as DataAnalysis computes them, are from peaks.csv."""
     law_alone_worst_ppm: float | None = None
     scans: ScanShifts | None = None
+    series: builtins.list[str] | None = None
+    """The homologous series that were used, with `petroleum` or `series:`."""
+    column: str | None = None
+    """The heading of the column that the masses were taken from, if the list is a table."""
     list: str | None = None
     """The one that was found in the spectrum."""
+
+    @property
+    def confirms_law(self) -> bool:
+        """Known masses were found where the method's law has them, and they predict each other."""
+        return self.external_ppm is not None and self.held_out_ppm is not None

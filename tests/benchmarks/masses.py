@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -14,13 +15,17 @@ import icrphase
 from icrphase.core.masses.lists import read_list
 from icrphase.core.masses.recalibrate import rms
 from tests import masses as m
+from tests import mixtures as x
 from tests.cases import make
 from tests.measures import TWELVE_TESLA
+from tests.oil import nearest, oil
 from tests.runs import lc_scans, read_mzml, six_ions
 from tests.world import SHARED
 
 DATA = SHARED / "data"
 HISTONE = DATA / "histonepeptide_ms2_000002.d"
+FRESH = 200_000  # no seed from here on was tuned on
+WRONG_PPM = 0.5  # a median error that no simulated scatter explains
 COREMS = """
 import sys
 from corems.mass_spectrum.input.massList import ReadMassList
@@ -69,18 +74,62 @@ def abundance(home):
         print(f"{1e3 * rms(before):.0f} ppb before, {1e3 * rms(after):.1f} after")
 
 
-def verdicts(home, first_seed=90_000):
-    for cases, count in ((m.wrong_case, 2000), (m.right_case, 400)):
+def verdicts(home, first_seed=FRESH):
+    for cases, count in ((m.wrong_case, 2000), (m.right_case, 400), (x.rival_case, 1200)):
         tally = {}
         for seed in range(first_seed, first_seed + count):
             kind, case, given = cases(seed)
             found, before, after = case.recalibrate(given)
             outcome = "external" if not found.scale else "better" if after <= before else "WORSE"
             tally.setdefault(kind, Counter())[outcome] += 1
+            if outcome == "better" and cases is not m.right_case:
+                tally[kind]["of those, wrong"] += np.median(case.errors_ppm(found)) > WRONG_PPM
             if outcome == "WORSE":
                 print(f"  seed {seed}, {kind}: {before:.2f} to {after:.2f} ppm", len(found.matched))
         for kind, outcomes in tally.items():
-            print(kind, dict(outcomes))
+            print(kind, {outcome: int(n) for outcome, n in outcomes.items()})
+
+
+def oils(home):
+    for bent in (False, True):
+        shares = {"petroleum": [], "series": []}
+        for seed in range(FRESH, FRESH + 200):
+            case, series = x.oil_case(seed, bent)
+            for name, given in zip(shares, ("petroleum", series), strict=True):
+                if (found := case.recalibrate(given)[0]).scale:
+                    shares[name].append(x.share_within_goal(case, found))
+        for name, own in shares.items():
+            print(f"{'bent' if bent else 'law'}, {name}: {len(own)} of 200 internal;", end=" ")
+            print(f"{sum(share >= 0.95 for share in own)} have 95% within 60 ppb;", end=" ")
+            print(f"median {np.median(own):.1%}, least {min(own):.1%}")
+
+
+def organic_rivals(home):
+    for bent in (False, True):
+        outcomes = [x.matter_with_rival(FRESH + n, bent).recalibrate("cho") for n in range(400)]
+        better = sum(after < before for _, before, after in outcomes)
+        worse = sum(after > before for _, before, after in outcomes)
+        print(f"{'bent' if bent else 'law'}: of 400, {better} better and {worse} worse")
+
+
+def oil_transients(home, first_seed=FRESH):
+    """Listed ions above 100 times the noise. The floor is what an exact law would leave."""
+    for seed in range(first_seed, first_seed + 10):
+        rng, negative = np.random.default_rng([3, seed]), bool(seed % 2)
+        ions, shares, even = x.varied_oil(rng, negative)
+        error_ppm = m.law_error(rng, ions.mz, rng.uniform(1, 10))
+        moved = m.Ions(ions.mz * (1 + 1e-6 * error_ppm), ions.snr)
+        print(f"{ions.mz.size} ions, {'-' if negative else '+'}, {rms(error_ppm):.1f} ppm:", end="")
+        for given in ("petroleum", x.series_of(max(shares, key=shares.get), negative, even)):
+            spectrum = m.through_a_transient(TWELVE_TESLA, moved, given, seed, negative, decay=1.5)
+            peaks = spectrum.peaks[(spectrum.peaks["flag"] == "") & (spectrum.peaks["snr"] > 100)]
+            ion = nearest(peaks["instrument_mz"], moved.mz)
+            floor, after = (
+                np.mean(1e6 * abs(mz / true[ion] - 1) < x.GOAL_PPM)
+                for mz, true in ((peaks["instrument_mz"], moved.mz), (peaks["mz"], ions.mz))
+            )
+            print(f" {given} {spectrum.result['calibration']['status']} {after:.1%};", end="")
+        print(f" floor {floor:.1%}", flush=True)
 
 
 def image(home):
@@ -100,16 +149,22 @@ def image(home):
 def cost(home):
     ions = m.organic_matter(np.random.default_rng(0), 3000, negative=False)
     make(TWELVE_TESLA, m.Ions(ions.mz * (1 + 3e-6), ions.snr)).write(home / "organic.d")
-    jobs = (home / "organic.d", "cho"), (HISTONE, DATA / "calibrants/histone-fragments.ref")
+    oil(0).write(home / "oil.d")
+    jobs = (
+        (home / "organic.d", "cho"),
+        (home / "oil.d", "petroleum"),
+        (home / "oil.d", "series:C38H60S+"),
+        (HISTONE, DATA / "calibrants/histone-fragments.ref"),
+    )
     for source, calibrants in jobs:
-        seconds = np.zeros((22, 2))
-        for turn, given in np.ndindex(seconds.shape):
+        seconds = np.zeros((12, 2, 2))
+        for turn, given in np.ndindex(seconds.shape[:2]):
+            start = time.process_time()
             result = process(source, home, window="auto", calibrants=[calibrants] * given)
-            seconds[turn, given] = result["seconds"]
+            seconds[turn, given] = result["seconds"], time.process_time() - start
         without, calibrated = np.median(seconds[1:], axis=0)
-        print(
-            source.name, result["calibration"]["status"], f"{without:.3f} s, and {calibrated:.3f} s"
-        )
+        print(source.name, Path(calibrants).name, result["calibration"]["status"], end=": ")
+        print("{:.3f} s ({:.3f} of CPU), and {:.3f} s ({:.3f})".format(*without, *calibrated))
 
 
 def readers(home):
@@ -135,7 +190,18 @@ def readers(home):
         )
 
 
-PARTS = (real, peak_lists, abundance, verdicts, image, cost, readers)
+PARTS = (
+    real,
+    peak_lists,
+    abundance,
+    verdicts,
+    oils,
+    organic_rivals,
+    oil_transients,
+    image,
+    cost,
+    readers,
+)
 
 if __name__ == "__main__":
     for part in PARTS:

@@ -12,7 +12,7 @@ export const showMassErrors = latest(async () => {
   if (state.view !== "errors" || $("mass-pane").hidden) return;
   const found = await ask("calibrants", { id: record.id });
   if (record !== state.record) return;
-  const { status, before_ppm, held_out_ppm, outliers } = record.calibration;
+  const { status, before_ppm, held_out_ppm, outliers, series, column } = record.calibration;
   const applied = status === "internal", checked = Number.isFinite(held_out_ppm);
   // Each calibrant is shown under the fit to the others: its own fit would flatter it.
   const after = checked ? found.held_out_ppm : found.after_ppm;
@@ -23,7 +23,11 @@ export const showMassErrors = latest(async () => {
   $("mass-before").textContent = `${applied ? "before" : "not corrected"}, ${ppm(before_ppm)}`;
   $("mass-after").textContent = checked ? `after, ${ppm(held_out_ppm)} held out` : "after, unchecked";
   $("mass-after").hidden = !applied;
-  $("mass-outliers").textContent = outliers ? `○ ${outliers} not used` : "";
+  // An oil has too many series for the bar, so it names their classes, and the rest on hovering.
+  const classes = [...new Set(series?.filter((name) => name.includes("DBE")).map((name) => name.split(" ")[0]))];
+  const source = classes.length ? `classes ${classes.join(", ")}` : series?.[0] ?? (column && `column “${column}”`);
+  $("mass-outliers").textContent = [outliers && `○ ${outliers} not used`, source].filter(Boolean).join(" · ");
+  $("mass-outliers").title = series?.join("\n") ?? "";
   await draw("mass-errors", [points("before", found.before_ppm, "overlay"), ...(applied ? [points("after", after, "trace")] : [])], {
     xaxis: axis("m/z", { showgrid: false }), yaxis: axis("ppm", { rangemode: "tozero" }),
   });
