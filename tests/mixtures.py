@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icrphase.core.simulate.petroleum import CLASSES, crude_oil
-from icrphase.core.simulate.samples import Ions
+from icrphase.core.simulate.samples import Ions, mixture
 from tests.masses import SH4_FOR_C3, H, PeakCase, law_error, organic_matter
 
 NITROGEN = 14.0030740048
@@ -115,6 +115,9 @@ def rival_case(seed):
         if kind == "cho, another class":
             other = rng.choice([*OTHER_CLASSES, rng.choice([-1, 1]) * rng.uniform(1e-3, 3.4e-3)])
             ions = Ions(ions.mz + other, ions.snr)
+    elif kind == "series, another class" and rng.random() < 0.3:  # series with many gaps
+        ions = mixture(rng, int(rng.integers(500, 4000)), 200, 900)
+        given = series_of(str(rng.choice(USUAL)), negative, rng.choice([0, 2]))
     elif kind == "petroleum, another class":
         ions = varied_oil(rng, negative, UNUSUAL)[0]
     else:

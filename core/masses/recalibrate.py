@@ -8,6 +8,7 @@ import numpy as np
 
 from ..acquisition import Acquisition
 from .builtin import METHOD, SERIES, builtin_list
+from .isotopes import overlaps_carbon_13
 from .library import Calibrants
 from .lists import CalibrantList, method_list
 from .pairs import SHIFT, Ions, Pairs
@@ -21,7 +22,7 @@ from .verdict import Trial, has_rival, judge
 EMPTY = f"{METHOD}: the method file lists no calibrants"
 SPARSE_IONS = 20  # a sample has more, with its isotope peaks and its background
 MOST_FITTED = 3000  # the tallest
-FEWEST_IDENTIFIED = 10  # ions of an oil; one series has more
+FEWEST_RESOLVED = 8  # of the peaks of an oil; fewer cover only its lightest ions
 OUTLIER_SIGMAS = 4.0
 LOCK_SIGMAS = 3.0  # a lock mass that is closer to its place than this moves nothing
 WORST_HELD_OUT_PPM = 1.5  # true calibrants predict each other better, unless their peaks are poor
@@ -125,13 +126,16 @@ def _disagree(first: Match, other: Match) -> bool:
 
 def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int) -> Recalibration:
     ions, pairs = found.search.ions, found.search.everywhere(found.match)
+    matched, label = len(pairs), found.list.label
     if found.list.name == PETROLEUM:
         pairs = identify(ions, pairs, found.match)
-        if len(pairs) < FEWEST_IDENTIFIED:
-            return Recalibration(
-                reason=f"{PETROLEUM}: only {len(pairs)} ions are resolved from their rivals, and "
-                "identified without doubt. Acquire a longer transient."
-            )
+    elif found.list.name.startswith(SERIES):
+        pairs = pairs[~overlaps_carbon_13(ions, pairs.ion)]
+    if len(pairs) < min(matched, FEWEST_RESOLVED):
+        return Recalibration(
+            reason=f"{label}: only {len(pairs)} of the {matched} peaks that fit it are resolved "
+            "from other ions. Acquire a longer transient."
+        )
     pairs = pairs[:MOST_FITTED]
     if len(pairs) > 1:
         model, fitted = choose_terms(pairs, ions, by_abundance)
@@ -143,7 +147,7 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         model = Model((SHIFT,) if moved else ())
         fitted, held_out, used = model.fit(pairs, ions), np.full(1, np.nan), np.ones(1, bool)
     used |= not used.any()
-    scale, reason, label = None, None, found.list.label
+    scale, reason = None, None
     if at_odds := are_at_odds(held_out, pairs):
         reason = f"{label}: the {len(pairs)} peaks that fit it do not predict each other."
     elif not model.terms:

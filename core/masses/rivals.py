@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fourier.local import nearest
+from .builtin import SERIES
 from .formulas import ELECTRON, Lacks, mass
 from .lists import CalibrantList
 from .pairs import TAILS, Ions, Pairs
-from .petroleum import CLASSES, PETROLEUM
+from .petroleum import PETROLEUM
 from .search import GROWTH_SIGMAS, Match, Search, one_to_one, tallness
 from .spacing import Members, Spacing
 
@@ -25,14 +26,16 @@ CROWDING_SHARE = 0.1  # likewise; from here on a set can take the calibrants of 
 # The odds, against the list's own ions, that peaks which fit it are something else.
 IMITATIONS = {"SH4-C3": 0.05, "NaH-C2": 0.02, "ClH5O2-C6": 0.01}
 ISOTOPE_IMITATIONS = {"C4-[13C]SH3": 0.02, "CH-[13C]": 0.02}  # unless isotope peaks rule them out
-ANY_CLASS_A_MDA = 0.002  # for each class that the list holds
+ANY_CLASS_A_MDA = 0.002
+OIL_CLASS_A_MDA = 0.016  # oils differ in their classes, so that those named are more often absent
 POLARITY_ODDS = {True: 0.06, False: 0.15}  # by whether the list gives its charges
 POLARITY_MDA = 2e3 * ELECTRON  # between [M−H]⁻ of one compound and [M+H]⁺ of another
 HARM_SHARE = 0.7  # of the squared error before; a mistake that leaves more may make masses worse
 HARMLESS_SHARE = 0.25  # of those odds count where the masses would get better even so
 ANY_CLASS_MDA = np.arange(-10, 10, 0.1) + 0.05  # the law rules out what is further
 SAME_MDA = 0.2  # a class that is closer is as good as the list's own
-MIXTURE_SERIES = 20  # a sample with fewer has less to imitate a list with
+MIXTURE_SERIES = 20  # a sample with fewer has less to imitate a list with,
+SPARSE_SHARE = 0.1  # down to this share of those odds
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ def candidates(
     ]
     spacing = spacing.with_classes(search.ions, Members.joined(strong))
     others, prior = _other_classes(listed, negative)
-    prior *= min(spacing.series / MIXTURE_SERIES, 1) ** 2
+    prior *= np.clip((spacing.series / MIXTURE_SERIES) ** 2, SPARSE_SHARE, 1)
     found = []
     for n, own in sets.items():
         ions = search.ions[own.ion]
@@ -144,8 +147,8 @@ def _other_classes(listed: CalibrantList, negative: bool) -> tuple[np.ndarray, n
     imitations = IMITATIONS if by_formula else IMITATIONS | ISOTOPE_IMITATIONS
     known, odds = 1e3 * np.array([mass(f) for f in imitations]), list(imitations.values())
     anywhere = ANY_CLASS_MDA[abs(ANY_CLASS_MDA) > SAME_MDA]
-    each = ANY_CLASS_A_MDA * (ANY_CLASS_MDA[1] - ANY_CLASS_MDA[0])
-    each *= len(CLASSES) if listed.name == PETROLEUM else 1
+    for_oil = listed.name == PETROLEUM or listed.name.startswith(SERIES)
+    each = (OIL_CLASS_A_MDA if for_oil else ANY_CLASS_A_MDA) * (ANY_CLASS_MDA[1] - ANY_CLASS_MDA[0])
     return (
         np.r_[POLARITY_MDA * (1 if negative != stated else -1), known, -known, anywhere],
         np.r_[POLARITY_ODDS[stated], odds, odds, np.full(anywhere.size, each)],

@@ -25,6 +25,8 @@ CELL_MDA = 0.15  # about the scatter of a step between poor peaks
 FIRST_MDA = 0.5  # around the commonest step; half the distance of the closest rival class
 STEP_SIGMAS = 3.5
 SHORTEST_SERIES = 4  # ions; the methylated forms of a peptide make three
+LONGEST_STEP = 4  # in CH2: members may be missing
+SAME_SERIES_DA = 5e-4  # wider than the rounding of a list, and narrower than a rival class
 KNOTS = 14
 ROUNDS = 3
 LEAST_SHARE = 1e-4  # of the likeliest kind of instrument; rarer ones only take time
@@ -112,23 +114,41 @@ class Spacing:
 
     def with_classes(self, ions: Ions, classes: Members) -> "Spacing":
         """Measured again. The series of one class share their constant, and so tell more."""
-        every = Members.joined(
-            [replace(classes, group=classes.group + self.members.group.max() + 1), self.members]
-        )
+        apart = replace(classes, group=classes.group + self.members.group.max() + 1)
+        every = Members.joined([apart, self.members])
         every = every[np.unique(every.ion, return_index=True)[1]].in_long_groups()
         return _measure(ions, every, self.terms.law, self.series) if len(every) else self
 
     def has_homologue(self, ions: Ions, which: np.ndarray) -> np.ndarray:
-        """Whether those ions have a peak one CH2 higher or lower."""
+        """Whether those ions have another peak of their series beside them."""
         mz = ions.mz / (1 + 1e-6 * effects(ions.mz, self.terms.law)[:, :2] @ self.mean[:2])
-        every, wanted = np.sort(mz), mz[which, None] + [-CH2, CH2]
+        steps = CH2 * np.arange(1, LONGEST_STEP + 1)
+        every, wanted = np.sort(mz), mz[which, None] + np.r_[-steps, steps]
         return (1e3 * abs(every[nearest(every, wanted)] - wanted) < FIRST_MDA).any(axis=1)
 
 
 def measure_spacing(ions: Ions, law: Calibration) -> Spacing | None:
     """None if the spectrum has no homologous series."""
     order = np.argsort(ions.mz[:MOST_IONS])
-    mz, first = ions.mz[order], _first_of_series(ions[order], law)
+    return _of_series(ions, order, _first_of_series(ions[order], law), law)
+
+
+def spacing_of_calibrants(
+    ions: Ions, pairs: Pairs, mz: np.ndarray, law: Calibration
+) -> Spacing | None:
+    """From the series that the matched calibrants form, however faint or far apart they are."""
+    pairs = pairs[np.argsort(pairs.calibrant)]
+    residue = np.round(mz[pairs.calibrant] % CH2 / SAME_SERIES_DA)
+    _, lightest, series = np.unique(residue, return_index=True, return_inverse=True)
+    if np.mean(np.bincount(series)[series] >= SHORTEST_SERIES) < 0.5:
+        return None
+    return _of_series(ions, pairs.ion, lightest[series], law)
+
+
+def _of_series(
+    ions: Ions, order: np.ndarray, first: np.ndarray, law: Calibration
+) -> Spacing | None:
+    mz = ions.mz[order]
     error_mda = 1e3 * (mz - mz[first] - np.round((mz - mz[first]) / CH2) * CH2)
     members = Members(order, first, error_mda).in_long_groups()
     return _measure(ions, members, law, int(members.group.max()) + 1) if len(members) else None
@@ -179,11 +199,22 @@ def _first_of_series(ions: Ions, law: Calibration) -> np.ndarray:
         line = fit(steps[near], steps.effects[near], max(LAW_PPM))
         away_ppm = abs(steps.error_ppm - steps.effects @ line.terms)
         near = 1e-3 * away_ppm * mz < FIRST_MDA
-    taken = np.flatnonzero(away_ppm < STEP_SIGMAS * np.sqrt(line.variance(steps)))
-    taken = taken[np.argsort(away_ppm[taken])]
-    for end in (upper, lower):
-        taken = taken[np.sort(np.unique(end[taken], return_index=True)[1])]
-    first[upper[taken]] = lower[taken]
+    corrected = ions.mz - 1e-6 * slopes @ line.terms
+    tolerance = STEP_SIGMAS * 1e-6 * ions.mz * np.sqrt(2 * ions.sigma_ppm**2 + line.scatter_ppm**2)
+    return _follow(corrected, np.minimum(tolerance, 1e-3 * FIRST_MDA))
+
+
+def _follow(mz: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
+    """Link each ion to the next lower one of its series, the shortest steps first."""
+    own = np.arange(mz.size)
+    first, continued = own.copy(), np.zeros(mz.size, bool)
+    for count in range(1, LONGEST_STEP + 1):
+        lower = nearest(mz, mz - count * CH2)
+        away = abs(mz - count * CH2 - mz[lower])
+        taken = np.flatnonzero((away < tolerance) & (first == own) & ~continued[lower])
+        taken = taken[np.argsort(away[taken])]
+        taken = taken[np.unique(lower[taken], return_index=True)[1]]
+        first[taken], continued[lower[taken]] = lower[taken], True
     while (first != first[first]).any():
         first = first[first]
     return first

@@ -11,13 +11,13 @@ from .pairs import fit
 from .petroleum import PETROLEUM
 from .rivals import Candidate, candidates
 from .search import PRIORS, Match, Search
-from .spacing import MOST_IONS, Spacing
+from .spacing import MOST_IONS, Spacing, spacing_of_calibrants
 
 FALSE_ALARM = 1e-5
 LOCK_FALSE_ALARM = 2e-3  # of one lock mass, which its user has put there; it cannot do better
 EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's near misses, 0.2
 DENSE_LIST = 5000  # ions; with more, most peaks of a mixture have one within reach
-TALL_SHARE = 0.1  # of the tallest ions must be in a dense list; a real sample had a fifth
+TALL_SHARE = 0.15  # of the tallest ions must be in a dense list; the series of an oil reach 0.12
 OIL_SHARE = 0.3  # likewise in `petroleum`, which has a series near any class of another mixture
 TALLEST_IONS = (200, 500, MOST_IONS)  # the deeper ones, because a taller rival may fill the top
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
@@ -54,6 +54,8 @@ def judge(trial: Trial) -> Match | str:
         return _judge_in_a_mixture(trial, spacing)
     if may_be_chance(trial, best):
         return _not_found(trial, best)
+    if own := spacing_of_calibrants(search.ions, best.pairs, search.mz, search.law):
+        return _judge_in_a_mixture(trial, own)
     if misses_the_tall(trial, best):
         return _FEW_TALL
     if (rival := search.rival(best)) and has_rival(best, rival):

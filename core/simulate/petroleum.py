@@ -39,9 +39,9 @@ def crude_oil(
 ) -> Ions:
     """The tallest ions of each class's homologous series: M⁺• and [M+H]⁺, with up to two ¹³C.
 
-    Heights are raised to the power `contrast`. Under 1, neighbours are more alike. `shares` replaces
-    those of the classes. `even_share` is the height of [M+H]⁺ against M⁺•, or in `negative` mode of
-    [M−H]⁻ against M⁻•.
+    Heights are raised to the power `contrast`. Under 1, neighbours are more alike. `shares`
+    replaces those of the classes. `even_share` is the height of [M+H]⁺ against M⁺•, or in
+    `negative` mode of [M−H]⁻ against M⁻•.
     """
     carbons, rings, protons, heavy = np.meshgrid(
         CARBONS, DOUBLE_BOND_EQUIVALENTS, [0, 1], [0, 1, 2], indexing="ij"

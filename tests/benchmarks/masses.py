@@ -14,11 +14,12 @@ import numpy as np
 import icrphase
 from icrphase.core.masses.lists import read_list
 from icrphase.core.masses.recalibrate import rms
+from icrphase.core.simulate.petroleum import crude_oil
 from tests import masses as m
 from tests import mixtures as x
 from tests.cases import make
 from tests.measures import TWELVE_TESLA
-from tests.oil import nearest, oil
+from tests.oil import nearest
 from tests.runs import lc_scans, read_mzml, six_ions
 from tests.world import SHARED
 
@@ -149,7 +150,8 @@ def image(home):
 def cost(home):
     ions = m.organic_matter(np.random.default_rng(0), 3000, negative=False)
     make(TWELVE_TESLA, m.Ions(ions.mz * (1 + 3e-6), ions.snr)).write(home / "organic.d")
-    oil(0).write(home / "oil.d")
+    oil = crude_oil(np.random.default_rng(0))
+    make(TWELVE_TESLA, m.Ions(oil.mz * (1 + 3e-6), oil.snr), decay=1.5).write(home / "oil.d")
     jobs = (
         (home / "organic.d", "cho"),
         (home / "oil.d", "petroleum"),
