@@ -5,6 +5,7 @@ such as `CO` or `DHB` by rules of its own, as groups, peptides or nucleotides.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,15 +24,15 @@ SOLVENTS = {  # as the usual tables of adducts abbreviate them
     "DMSO": "C2H6OS",
     "FA": "CH2O2",
     "HAc": "C2H4O2",
-    "Hac": "C2H4O2",
     "AcOH": "C2H4O2",
     "OAc": "C2H3O2",
     "TFA": "C2HF3O2",
 }
 ANIONS = ("F", "Cl", "Br", "I")
 CATIONS = ("H", "D", "Li", "Na", "K", "Rb", "Cs", "Ag", "NH4")
+LOSSES = ("H2O", "NH3", "CO2")
 
-_PLAIN = str.maketrans("₀₁₂₃₄₅₆₇₈₉⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻−–\xa0", "01234567890123456789+--- ")
+_PLAIN = str.maketrans("−–", "--")
 _RAISED = "[⁰¹²³⁴⁵⁶⁷⁸⁹]"
 _SYMBOL = "[A-Z][a-z]?"
 _ISOTOPES = (  # [13C], (13C), [13]C, ^13C, and 13C after a blank
@@ -42,7 +43,8 @@ _PIECE = re.compile(rf"(?:<(\d+)({_SYMBOL})>|({_SYMBOL})|([\])]))(\d{{0,4}})|[\[
 _CHARGE = re.compile(r"(?:(?<=[\] ^])([1-9]\d?)([-+])|([-+])([1-9]\d?)|(\++|-+))$")
 _RADICAL = re.compile(r"[•·∙.*](?=[-+]*$)")
 _TERM = re.compile(r"([-+]?)([1-9]\d{0,2})?([^-+]+)")
-_MOLECULE = re.compile(r"\[?\(?\d*M(?![a-z])")
+_MOLECULE = re.compile(r"\[?\(?\d*M(?![a-z])|\[ ?\d*m ?[-+\]]")
+_SPELLING = {part.lower(): part for part in (*CATIONS, *ANIONS, *SOLVENTS, *LOSSES, "HCOO", "M")}
 
 
 class Lacks(IntFlag):
@@ -95,6 +97,8 @@ class Adduct:
         return Ion(_possible(atoms), self.charge)
 
     def mz(self, neutral_mass: float) -> float:
+        if not self.charge:
+            raise ValueError("the adduct has no charge")
         return self.molecules * neutral_mass / abs(self.charge) + Ion(self.atoms, self.charge).mz
 
 
@@ -111,12 +115,15 @@ def read_ion(text: str) -> Ion:
 
 
 def is_adduct(text: str) -> bool:
-    return bool(_MOLECULE.match(text.strip()))
+    return bool(_MOLECULE.match(unicodedata.normalize("NFKC", text).strip()))
 
 
 def read_adduct(text: str) -> Adduct:
-    """From `[M+H]+`, `M-H`, `+Na` or `[2M+2H]2+`. Raises ValueError with the cause."""
+    """From `[M+H]+`, `M-H`, `MH+`, `+Na` or `[2M+2H]2+`. Raises ValueError with the cause."""
     body, charge = _without_charge(text)
+    body = re.sub(r"[A-Za-z]\w*", lambda part: _SPELLING.get(part[0].lower(), part[0]), body)
+    if charge:
+        body = re.sub(r"^(\d*M)(?=[A-Z])", r"\1+", body)
     if not (found := re.fullmatch(r"(?:([1-9]\d?)?M)?([-+].+)?", body)) or not body:
         raise ValueError("the adduct is not of the form [M+H]+")
     rest = found[2] or ""
@@ -127,7 +134,7 @@ def _plain_charge(terms: str) -> int:
     """That of `+Na` or `-H2O+H`. Of `+HCOO` or `+H2` it is not plain."""
     charge = 0
     for sign, times, part in _TERM.findall(terms):
-        if part not in (*CATIONS, *ANIONS, *SOLVENTS, "H2O", "NH3", "CO2") or part == "OAc":
+        if part not in (*CATIONS, *ANIONS, *SOLVENTS, *LOSSES) or part == "OAc":
             return 0
         charge += int(sign + (times or "1")) * ((part in CATIONS) - (part in ANIONS))
     return charge
@@ -135,7 +142,8 @@ def _plain_charge(terms: str) -> int:
 
 def _marked(text: str) -> str:
     """With plain digits and signs, and each isotope as <13C>."""
-    text = re.sub(rf"({_RAISED}+)(?=[A-Z⁺⁻])", r"^\1", text.strip()).translate(_PLAIN)
+    text = re.sub(rf"({_RAISED}+)(?=[A-Z⁺⁻])", r"^\1", text.strip())
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
     for form in _ISOTOPES:
         text = form.sub(r"<\1\2>\3", text)
     return text

@@ -1,12 +1,14 @@
 """What the headings of a calibrant table say that its columns hold."""
 
+import contextlib
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from enum import IntEnum
 
 from .formulas import is_adduct, read_adduct
-from .rows import BLANKS, sign_of
+from .rows import BLANKS, read_row, sign_of
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 LONGEST_LINE = 10_000  # characters; a longer one holds no headings
@@ -26,9 +28,9 @@ class Mass(IntEnum):
 _MZ = r"m ?z|m q|mass to charge"
 _SIDE = r"pos|positive|neg|negative"
 _EXACT = r"calc\w*|theo\w*|ref\w*|exact|accurate|mono\w*|expected"
-_OF_ION = r"ion|adduct|precursor"
+_OF_ION = r"ion|adduct|precursor|parent"
 _MEASURED = r"obs\w*|meas\w*|exp|experimental|found"
-_NEUTRAL = r"neutral|molecular|molecule|compound|parent"
+_NEUTRAL = r"neutral|molecular|molecule|compound"
 _INEXACT = r"nominal|average|avg|rounded|molar"
 _QUALIFIER = "|".join([_SIDE, _EXACT, _OF_ION, _MEASURED, _NEUTRAL, _INEXACT, "value|th|da|u|amu"])
 _MASS = re.compile(rf"(({_QUALIFIER}) ?)*({_MZ}|mass)( ?({_QUALIFIER}|of|the))*")
@@ -52,6 +54,7 @@ class MassColumn:
     heading: str
     kind: Mass
     sign: int = 0  # if the heading gives all its ions one polarity
+    of_adduct: bool = False  # the heading is one, such as [M+H]+
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,6 @@ class Headings:
         inside = (re.fullmatch(_QUALIFIER, _words(field)) for field in self.fields)
         taken = self.places.values()
         return self.delimiter == " " and any(x and n not in taken for n, x in enumerate(inside))
-
-    def says(self, column: str, word: str) -> bool:
-        return column in self.places and word in self.fields[self.places[column]].lower()
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -94,22 +94,30 @@ def read_headings(line: str) -> Headings | None:
             for name, form in _OTHERS.items():
                 if form.fullmatch(_words(field)):
                     places.setdefault(name, n)
-        # An adduct alone is no heading, for a row has one too.
-        if "formula" in places or any(not is_adduct(c.heading) or "name" in places for c in masses):
+        # A row has an adduct too, and so has a title.
+        sure = len(masses) > 1 or "name" in places or any(not c.of_adduct for c in masses)
+        if "formula" in places or (masses and (sure or not (delimiter == " " or _is_a_row(line)))):
             return Headings(delimiter, fields, sorted(masses, key=lambda c: c.kind), places)
     return None
 
 
+def _is_a_row(line: str) -> bool:
+    """Or is meant for one: a formula with a mistake in it must be reported."""
+    with contextlib.suppress(ValueError):
+        return bool(read_row(line))
+    return bool(re.search(r"[A-Z][a-z]?[\d₀-₉]", re.sub(r"\[?\d*M[-+−].*", "", line)))
+
+
 def _words(field: str) -> str:
-    return " ".join(re.findall(r"[a-z]+", field.lower()))
+    return " ".join(re.findall(r"[a-z]+", unicodedata.normalize("NFKC", field).lower()))
 
 
 def _mass(place: int, heading: str) -> MassColumn | None:
     bare = re.sub(rf"(?i)\b(m/z|mz|mass|{_EXACT})\b[ .:]*", "", heading).strip(" ()")
-    if is_adduct(bare):
+    if is_adduct(bare := bare.replace("_", "")):
         try:
             if charge := read_adduct(bare).charge:
-                return MassColumn(place, heading, Mass.CALCULATED_ION, sign_of(charge))
+                return MassColumn(place, heading, Mass.CALCULATED_ION, sign_of(charge), True)
         except ValueError:
             pass
     if not _MASS.fullmatch(words := _words(heading)):

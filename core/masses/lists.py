@@ -18,9 +18,7 @@ MAX_BYTES = 16 << 20  # a list of 100,000 ions has about 4 MB
 LONGEST_NAME = 100
 
 _LOOKS_LIKE_DATA = re.compile(r"\d[.,]\d{3}|[\s,;](\d[-+]|[-+]\d)($|[\s,;])")
-_LOOKS_LIKE_AN_ION = re.compile(
-    r"(^|[\s,;|\"\[])\S*[A-Z][a-z]?[\d₀-₉]\S*[-+−⁺⁻][•·.]?[\s,;|\"]*$|[\s,;|\"]\[?\d?M[-+−\]]"
-)
+_ENDS_LIKE_AN_ION = re.compile(r"([A-Z][a-z]?[\d₀-₉]\S*|M[-+−]\S*)[-+−⁺⁻][•·.]?[\s,;|\"]*$")
 _LABEL = re.compile(r"[^\t,;|\d]*")
 _METHOD_ENTRY = re.compile(r'<refmass(?:\s+name="([^"]*)")?[^>]*>(.*?)</refmass>', re.S | re.I)
 
@@ -76,31 +74,32 @@ def read_list(path: Path) -> CalibrantList:
 
 def parse_list(text: str, name: str) -> CalibrantList:
     rows: list[Row] = []
-    columns: list[str] = []
+    columns: dict[str, None] = {}
     implied = False
     for headings, lines in _sections(text):
         table = headings and Table.of(headings, list(lines.values()))
+        implied |= bool(table and not table.states_charges)
         for count, line in lines.items():
             try:
-                rows += table.rows(line) if table else [read_row(line)]
+                found = table.rows(line) if table else [("", read_row(line))]
             except ValueError as error:
                 shown = _printable(line.strip()[:60])
                 raise BadSettings(f"{name}, line {count}: {error}: '{shown}'.") from None
-        if table and lines:
-            columns += table.columns
-            implied |= not table.states_charges
+            columns |= dict.fromkeys(heading for heading, _ in found if heading)
+            rows += [row for _, row in found]
     if not rows:
         raise BadSettings(
             f"{name}, line 1: no m/z follows. A calibrant list has rows of name, m/z and charge, "
             "a column of m/z, or formulas with a charge or an adduct."
         )
-    column = _printable(", ".join(dict.fromkeys(columns)))[:LONGEST_NAME] or None
+    column = _printable(", ".join(columns))[:LONGEST_NAME] or None
     return replace(CalibrantList.of(name, rows), column=column, sign_is_implied=implied)
 
 
 def _sections(text: str) -> list[tuple[Headings | None, dict[int, str]]]:
     """The rows by their line numbers, under their headings. Titles are left out."""
     sections: list[tuple[Headings | None, dict[int, str]]] = [(None, {})]
+    has_masses = bool(re.search(r"(?m)^[^#\n]*\d[.,]\d{3}", text))
     for count, line in enumerate(re.split(r"\r\r?\n|\r|\n", text.rstrip("\x1a\0")), 1):
         bare = line.strip(BLANKS + ',;|"')
         if not bare or bare.startswith("#") or is_summary(_LABEL.findall(bare)[0]):
@@ -108,9 +107,18 @@ def _sections(text: str) -> list[tuple[Headings | None, dict[int, str]]]:
         is_data = _LOOKS_LIKE_DATA.search(line) or number(bare) is not None
         if not is_data and (headings := read_headings(line)):
             sections.append((headings, {}))
-        elif is_data or any(sections[-1]) or _LOOKS_LIKE_AN_ION.search(line):
+        elif is_data or any(sections[-1]) or _is_no_title(line, has_masses):
             sections[-1][1][count] = line
     return sections
+
+
+def _is_no_title(line: str, has_masses: bool) -> bool:
+    """Of a line without numbers at the top. Above a list of masses, `Mix C18+` is a title."""
+    try:
+        name = read_row(line).name
+    except ValueError:
+        return not has_masses and bool(_ENDS_LIKE_AN_ION.search(line))
+    return not has_masses or " " not in line.strip() or name == line.strip() or "[M" in line
 
 
 def _printable(text: str) -> str:

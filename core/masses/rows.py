@@ -1,16 +1,20 @@
 """One calibrant, and how it is read from a line that has no headings over it."""
 
+import contextlib
+import itertools
 import re
+import unicodedata
 from typing import NamedTuple
 
 from ..text import number
 from .formulas import Ion, is_adduct, read_adduct, read_ion
 
 MZ_LIMITS = (1.0, 1e6)
+SAME_DA = 0.01  # two masses that are as close are of one ion; an adduct adds 1 Da or more
 BLANKS = " \t\xa0\ufeff\u200b"
 NO_CHARGE = "the charge is not of the form 1-, +1 or 1"
 
-_CHARGE = re.compile(r"([-+])? ?([1-9]\d{0,2})?(?:[.,]0+)? ?([-+])?")
+_CHARGE = re.compile(r"([-+])? ?([1-9]\d{0,2})?(?:[.,]0+)?(?:e\+00)? ?([-+])?")
 _POLARITIES = {"pos": "+", "positive": "+", "neg": "-", "negative": "-"}
 _DECIMAL = re.compile(r"\d[.,]\d")
 _WITH_THOUSANDS = re.compile(r"(^|[\s;])\d(,\d{3}\.|\.\d{3},)\d+($|[\s;])")
@@ -50,6 +54,7 @@ def read_row(line: str) -> Row:
         return _by_formula(line)
     charges = [read_charge(token) for token in tokens[1:]] + [None]
     at = max(places, key=lambda i: (min(decimals(tokens[i]), 3), charges[i] is not None))
+    at = _ion_of_molecule(tokens, places) or at
     name, after = line[: found[at].start()].strip(' \t\xa0,;|"'), tokens[at + 1 : at + 2]
     garbled = after and charges[at] is None and number(after[0]) is None
     if name and garbled and re.match(r"[-+\d]", after[0]):
@@ -57,6 +62,17 @@ def read_row(line: str) -> Row:
     # Behind a bare m/z, a bare number is a height rather than a charge.
     is_charge = name or (after and after[0].strip("-+−") != after[0])
     return Row(name, read_mz(tokens[at]), sign_of(charges[at] or 0) if is_charge else 0)
+
+
+def _ion_of_molecule(tokens: list[str], places: list[int]) -> int | None:
+    """The place of the number that the line's adduct makes of an earlier one."""
+    for adduct in filter(is_adduct, tokens):
+        for molecule, ion in itertools.combinations(places, 2):
+            with contextlib.suppress(ValueError):
+                mz = read_adduct(adduct).mz(read_mz(tokens[molecule]))
+                if abs(read_mz(tokens[ion]) - mz) < SAME_DA:
+                    return ion
+    return None
 
 
 def _by_formula(line: str) -> Row:
@@ -116,7 +132,7 @@ def possible_mz(mz: float) -> float:
 
 def read_charge(field: str) -> int | None:
     """A charge as it is written, or None if it is no charge."""
-    field = re.sub("[−–]", "-", field.strip().lower())
+    field = re.sub("[−–]", "-", unicodedata.normalize("NFKC", field).strip().lower())
     field = _POLARITIES.get(field, field)
     if not field or not (found := _CHARGE.fullmatch(field)) or (found[1] and found[3]):
         return None

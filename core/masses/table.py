@@ -3,14 +3,16 @@
 import contextlib
 import re
 import statistics
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..text import number
 from .formulas import Ion, is_adduct, read_adduct, read_ion
 from .headings import Headings, Mass, MassColumn, split
 from .rows import (
     NO_CHARGE,
+    SAME_DA,
     Row,
     decimals,
     ion_of,
@@ -18,13 +20,12 @@ from .rows import (
     possible_mz,
     read_charge,
     read_mz,
-    read_row,
     sign_of,
 )
 
 EXACT_DECIMALS = 3  # with fewer, a formula says more than the written mass
+ROUNDING = 0.9  # of the last digit: a nominal mass is cut off, but lacks no whole proton
 LIGHTEST_UNNAMED = 50.0  # Da; a column of lower numbers holds times or errors
-SAME_DA = 0.01  # two columns that are as close hold the same ions; an adduct adds 1 Da or more
 NEUTRAL_DA = 2e-4  # a mass that is this close to its formula's lacks no electron
 NOTHING = re.compile(r"|[-–—]+|n/?a|#n/a|nan|none|null", re.I)
 _MODES = {1: re.compile(r"(?i)\bpos|\+|^p$"), -1: re.compile(r"(?i)\bneg|[-−–]\)?$|^n$")}
@@ -34,10 +35,11 @@ _MODES = {1: re.compile(r"(?i)\bpos|\+|^p$"), -1: re.compile(r"(?i)\bneg|[-−�
 class Table:
     headings: Headings
     sources: list[list[MassColumn]]  # a row has an ion for each, from its first column with a value
-    by_form: bool  # the headings cannot say which field is which
+    states_charges: bool  # under a heading that says so
 
     @classmethod
-    def of(cls, headings: Headings, lines: Sequence[str]) -> "Table":
+    def of(cls, headings: Headings, lines: Sequence[str]) -> "Table | None":
+        """None if the headings cannot say which field is which, or need not."""
         cells = []
         for line in lines:
             with contextlib.suppress(ValueError):  # `rows` raises it, with the line
@@ -45,70 +47,73 @@ class Table:
         plain = len(headings.masses) == 1 and not {"mode", "adduct"} & set(headings.places)
         unclear = plain or headings.parts_a_heading or len(cells) < len(lines)
         if len(headings.fields) == 1 or (headings.delimiter == " " and unclear):
-            return cls(headings, [], True)
-        return cls(headings, _sources(headings, cells), False)
+            return None
+        sources = _sources(headings, cells)
+        stated = bool({"charge", "polarity"} & set(headings.places))
+        if not stated and len(sources) == 1:  # as in a .ref file, whatever its heading
+            after = sources[0][0].place + 1
+            if all(re.fullmatch(r"[-+−]\d|\d[-+−]", row[after]) for row in cells):
+                headings = replace(headings, places=headings.places | {"charge": after})
+        return cls(headings, sources, stated)
 
-    @property
-    def columns(self) -> list[str]:
-        """The headings of those that the masses come from."""
-        if self.by_form:
-            return []
-        formula = [self.headings.fields[self.headings.places.get("formula", 0)]]
-        return [source[0].heading for source in self.sources] or formula
-
-    @property
-    def states_charges(self) -> bool:
-        return self.by_form or bool({"charge", "polarity"} & set(self.headings.places))
-
-    def rows(self, line: str) -> list[Row]:
-        """Raises ValueError with the cause."""
-        if self.by_form:
-            return [read_row(line)]
-        cells, places = _cells(line, self.headings), self.headings.places
-        name, formula, adduct = (
-            cells[places[key]] if key in places else "" for key in ("name", "formula", "adduct")
-        )
+    def rows(self, line: str) -> list[tuple[str, Row]]:
+        """Each with the heading of the column that its m/z comes from. Raises ValueError."""
+        cells = _cells(line, self.headings)
+        name, adduct = self._cell(cells, "name"), self._cell(cells, "adduct")
         if is_summary(name):
             return []
-        adduct = adduct if is_adduct(adduct) or re.match(r"[-+−]\d*[A-Z]", adduct) else ""
-        charge, sign = self._charge(cells, adduct)
         if len(self.sources) > 1:
             return [
-                Row(f"{name} {column.heading}".strip(), read_mz(cells[column.place]), column.sign)
-                for column, *_ in self.sources
-                if not NOTHING.fullmatch(cells[column.place])
+                (c.heading, Row(f"{name} {c.heading}".strip(), read_mz(cells[c.place]), c.sign))
+                for c, *_ in self.sources
+                if not NOTHING.fullmatch(cells[c.place])
             ]
+        adduct = adduct if is_adduct(adduct) or re.match(r"[-+−]\d*[A-Z]", adduct) else ""
+        charge, sign = self._charge(cells, adduct)
         column = next((c for source in self.sources for c in source if cells[c.place]), None)
         if column is None:
-            if not formula:
-                raise ValueError("the m/z is no number" if self.sources else "there is no formula")
-            return [Row.of(name, self._ion(formula, adduct, charge))]
-        mz = read_mz(written := cells[column.place])
+            return [self._by_formula(cells, adduct, charge)]
+        written = cells[column.place]
+        mz, places = read_mz(written), decimals(written)
         with contextlib.suppress(ValueError):  # beside a mass, a formula may be only a label
-            if formula and _says_less(written, column, formula):
-                return [Row.of(name, self._ion(formula, adduct, charge))]
-        if column.kind == Mass.NEUTRAL and adduct and (added := read_adduct(adduct)).charge:
-            mz = possible_mz(added.mz(mz))
-        elif column.kind == Mass.NEUTRAL:
-            raise ValueError(f"'{column.heading}' is no m/z. Add a column of adducts, as [M+H]+")
-        return [Row(name, mz, sign or column.sign)]
+            heading, row = self._by_formula(cells, adduct, charge)
+            molecule = Ion(read_ion(self._cell(cells, "formula")).atoms, 0).mz
+            neutral = abs(mz - molecule) < max(NEUTRAL_DA, ROUNDING * 10.0**-places)
+            inexact = column.kind == Mass.INEXACT or _is_rounded(written, row.mz)
+            if inexact or (column.kind >= Mass.UNSTATED and neutral):
+                return [(heading, row)]
+        is_neutral = column.kind == Mass.NEUTRAL
+        for other in (c for c in self.headings.masses if Mass.UNSTATED <= c.kind <= Mass.NEUTRAL):
+            with contextlib.suppress(ValueError):
+                of_molecule = possible_mz(read_adduct(adduct).mz(read_mz(cells[other.place])))
+                if _is_rounded(written, of_molecule) or (other is column and is_neutral):
+                    return [(other.heading, Row(name, of_molecule, sign))]
+        if "neutral" in column.heading.lower():
+            raise ValueError(f"'{column.heading}' is no m/z, and needs an adduct such as [M+H]+")
+        return [(column.heading, Row(name, mz, sign or column.sign))]
 
-    def _ion(self, formula: str, adduct: str, charge: int) -> Ion:
-        if self.headings.says("formula", "neutral") and not adduct:
+    def _cell(self, cells: list[str], key: str) -> str:
+        return cells[self.headings.places[key]] if key in self.headings.places else ""
+
+    def _by_formula(self, cells: list[str], adduct: str, charge: int) -> tuple[str, Row]:
+        if not (formula := self._cell(cells, "formula")):
+            raise ValueError("the m/z is no number" if self.sources else "there is no formula")
+        heading = self.headings.fields[self.headings.places["formula"]]
+        if "neutral" in heading.lower() and not adduct:
             raise ValueError("a neutral formula needs an adduct, such as [M+H]+")
-        if self.headings.says("formula", "ion") and not self.headings.says("formula", "position"):
-            charge, adduct = charge or (read_adduct(adduct).charge if adduct else 0), ""
-        return ion_of(formula, adduct, charge)
+        name = self._cell(cells, "name")
+        name = f"{formula} {adduct}".strip() if name in ("", formula, adduct) else name
+        if heading.lower().startswith("ion"):  # it holds the adduct's atoms already
+            charge, adduct = (read_adduct(adduct).charge if adduct else 0) or charge, ""
+        return heading, Row.of(name, ion_of(formula, adduct, charge))
 
     def _charge(self, cells: list[str], adduct: str) -> tuple[int, int]:
         """Return the charge and the polarity. Each is 0 if the row does not say."""
-        written, polarity, mode = (
-            cells[self.headings.places[key]] if key in self.headings.places else ""
-            for key in ("charge", "polarity", "mode")
-        )
+        written, polarity, mode = (self._cell(cells, k) for k in ("charge", "polarity", "mode"))
         if (charge := read_charge(written) if written else 0) is None:
             raise ValueError(NO_CHARGE)
-        signs = {sign for sign, form in _MODES.items() if form.search(polarity or mode)}
+        plain = unicodedata.normalize("NFKC", polarity or mode)
+        signs = {sign for sign, form in _MODES.items() if form.search(plain)}
         if polarity and not signs and not (written or polarity.lower() == "both"):
             if (stated := read_charge(polarity)) is None:
                 raise ValueError("the polarity is not positive or negative")
@@ -121,13 +126,9 @@ class Table:
         return sign * charge, sign
 
 
-def _says_less(written: str, column: MassColumn, formula: str) -> bool:
-    """The mass is rounded, or is the molecule's."""
-    if column.kind >= Mass.NEUTRAL or decimals(written) < EXACT_DECIMALS:
-        return True
-    neutral = Ion(read_ion(formula).atoms, 0).mz
-    within = max(NEUTRAL_DA, 0.6 * 10.0 ** -decimals(written))
-    return column.kind == Mass.UNSTATED and abs(read_mz(written) - neutral) < within
+def _is_rounded(written: str, mz: float) -> bool:
+    places = decimals(written)
+    return places < EXACT_DECIMALS and abs(read_mz(written) - mz) < ROUNDING * 10.0**-places
 
 
 def _cells(line: str, headings: Headings) -> list[str]:
@@ -174,8 +175,7 @@ def _sources(headings: Headings, cells: list[list[str]]) -> list[list[MassColumn
         return [[column] for column in headings.masses[:1]]
     best = every[0]
     for other in every[1:]:
-        # A nominal mass can be a whole dalton below the exact one, but not a proton.
-        rounding = 0.9 * 10.0 ** -places(best)
+        rounding = ROUNDING * 10.0 ** -places(best)
         finer = places(other) > places(best) and other.kind < Mass.NEUTRAL
         if finer and places(best) <= EXACT_DECIMALS and apart(best, other) < rounding:
             best = other

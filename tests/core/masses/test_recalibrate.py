@@ -81,9 +81,8 @@ def test_wrong_lists_make_nothing_worse_and_right_ones_are_found():
         81873,
     ]:
         kind, case, given = m.wrong_case(seed)
-        if kind != "other class":  # docs/masses.md gives its rate, as a limit
-            _, before, after = case.recalibrate(given)
-            assert after == before if kind == "far off" else after <= before, (seed, kind)
+        _, before, after = case.recalibrate(given)
+        assert after == before if kind == "far off" else after <= before, (seed, kind)
     outcomes = [case.recalibrate(given) for _, case, given in map(m.right_case, range(40))]
     assert sum(after < before / 2 for _, before, after in outcomes) >= 38
 

@@ -15,9 +15,12 @@ from lxml import etree
 
 import icrphase
 from icrphase.core.formats.xy import write_xy
+from icrphase.core.masses.formulas import read_ion
 from icrphase.core.masses.lists import read_list
 from icrphase.core.simulate.instrument import Instrument
+from icrphase.core.simulate.petroleum import crude_oil
 from icrphase.core.simulate.samples import Ions
+from icrphase.daemon.cli.display import mass_scales
 from tests import masses as m
 from tests.cases import SMALL, error_deg, make, scattered
 from tests.runs import lc_scans, read_mzml
@@ -98,6 +101,24 @@ def test_the_calibration_reaches_every_output(lab):
     [again] = icrphase.process(lab.watch, lab.out, calibrants=["natfa", given], export="mzml,xy")
     assert again["calibration"]["status"] == "external" and "no positive ions" in again["notes"][-1]
     assert not (folder / "calibrants.csv").exists()
+
+
+def test_an_oil_is_calibrated_by_its_series_and_a_blank_says_why_it_is_not(lab):
+    oil = crude_oil(np.random.default_rng(0), 500, shares={"N": 1}, even_share=100)
+    instrument = Instrument(samples=1 << 18)
+    lab.acquire("oil.d", instrument, Ions(oil.mz * (1 + 6e-6), oil.snr))
+    lab.acquire("blank.d", instrument, Ions(np.array([301.2, 413.3]), np.full(2, 50.0)))
+    flags = "--output", lab.out, "--magnitude", "--calibrants", "petroleum"
+    status, said, _ = cli("process", lab.watch, *flags)
+    found, blank = (lab.record(name)["calibration"] for name in ("oil", "blank"))
+    assert status == 0 and "Series: N protonated, DBE" in said
+    assert found["series"][0].startswith("N protonated") and "a blank" in blank["reason"]
+    assert np.median(abs(m.errors_ppm(icrphase.load(lab.out / "oil").peaks, oil.mz))) < 0.2
+    for row in table(lab.out / "oil/calibrants.csv")[::20]:
+        assert read_ion(row["name"]).mz == pytest.approx(float(row["reference_mz"]), abs=1e-6)
+    records = [lab.record(name) for name in ("oil", "blank")]
+    ending = "Masses: 1 of 2 internal. By the instrument's calibration: blank."
+    assert mass_scales(records) == ending and mass_scales([lab.process("blank.d")]) is None
 
 
 def test_a_list_that_cannot_be_read_stops_the_start_and_patterns_choose_lists(lab):
