@@ -58,7 +58,7 @@ def _clusters(unit: str, cation: str, anion: str) -> Callable[[int], Iterator[Ro
 def _cho(sign: int) -> Iterator[Row]:
     """Within the limits that are usual for natural organic matter."""
     adducts = {a: mass(a) for a in ((PROTONATED, SODIATED) if sign > 0 else (DEPROTONATED,))}
-    lacks = ~Lacks(0)
+    lacks = {a: ~(Lacks.SODIUM if a == SODIATED else Lacks(0)) for a in adducts}
     for c in range(FEWEST_CARBONS, 51):
         for o in range(max(c // 12, 1), min(c, 30) + 1):
             for rings in range(max(o - 10, 0), o + 11):  # the double-bond equivalent
@@ -67,7 +67,7 @@ def _cho(sign: int) -> Iterator[Row]:
                 if 0.4 * c <= h and neutral < HEAVIEST_CHO:
                     for adduct, added in adducts.items():
                         mz = neutral + added - sign * ELECTRON
-                        yield Row(f"C{c}H{h}O{o}{adduct}", mz, sign, lacks)
+                        yield Row(f"C{c}H{h}O{o}{adduct}", mz, sign, lacks[adduct])
 
 
 def _tune_mix(sign: int) -> Iterator[Row]:

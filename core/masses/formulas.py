@@ -48,11 +48,12 @@ _SPELLING = {part.lower(): part for part in (*CATIONS, *ANIONS, *SOLVENTS, *LOSS
 
 
 class Lacks(IntFlag):
-    """What an ion is known not to hold, so that isotope peaks can speak against a match."""
+    """What an ion is known not to hold. Isotope peaks can speak against that."""
 
     CARBON_13 = 1
     SULFUR = 2
     CHLORINE = 4
+    SODIUM = 8
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class Ion:
         ordinary = set(self.atoms) <= {"C", "H", "N", "O", "F", "Na", "P", "S", "Cl"}
         if labelled or not ordinary or abs(self.charge) != 1:
             return Lacks(0)
-        absent = Lacks.CARBON_13 | (Lacks(0) if "S" in self.atoms else Lacks.SULFUR)
-        return absent | (Lacks(0) if "Cl" in self.atoms else Lacks.CHLORINE)
+        elements = {"S": Lacks.SULFUR, "Cl": Lacks.CHLORINE, "Na": Lacks.SODIUM}
+        return ~Lacks(sum(flag for name, flag in elements.items() if name in self.atoms))
 
     def __str__(self) -> str:
         """In Hill's order."""

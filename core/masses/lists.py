@@ -118,7 +118,8 @@ def _is_no_title(line: str, has_masses: bool) -> bool:
         name = read_row(line).name
     except ValueError:
         return not has_masses and bool(_ENDS_LIKE_AN_ION.search(line))
-    return not has_masses or " " not in line.strip() or name == line.strip() or "[M" in line
+    with_adduct = re.search(r"\[\d*M\S*\W*$", line)
+    return not has_masses or " " not in line.strip() or name == line.strip() or bool(with_adduct)
 
 
 def _printable(text: str) -> str:

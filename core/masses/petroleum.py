@@ -11,7 +11,7 @@ from .formulas import ELECTRON, Ion, mass
 from .isotopes import overlaps_carbon_13
 from .lists import CalibrantList
 from .pairs import Ions, Pairs
-from .search import GROWTH_SIGMAS, Match
+from .search import Match
 from .spacing import SHORTEST_SERIES
 
 PETROLEUM = "petroleum"
@@ -76,8 +76,7 @@ def identify(ions: Ions, pairs: Pairs, match: Match) -> Pairs:
     """The pairs that belong to a series, and whose peak holds no other ion that could move it."""
     formulas = _formulas()
     series = formulas.series
-    away = abs(pairs.error_ppm - pairs.effects @ match.law.terms)
-    close = away < GROWTH_SIGMAS * np.sqrt(match.law.variance(pairs))
+    close = match.explains(pairs)
     doubtful = overlaps_carbon_13(ions, pairs.ion)
     members = np.bincount(series[pairs.calibrant[close & ~doubtful]], minlength=series.max() + 1)
     present = members[series] >= SHORTEST_SERIES

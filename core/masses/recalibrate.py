@@ -131,7 +131,7 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
         pairs = identify(ions, pairs, found.match)
     elif found.list.name.startswith(SERIES):
         pairs = pairs[~overlaps_carbon_13(ions, pairs.ion)]
-    if len(pairs) < min(matched, FEWEST_RESOLVED):
+    if len(pairs) < min(matched / 2, FEWEST_RESOLVED):
         return Recalibration(
             reason=f"{label}: only {len(pairs)} of the {matched} peaks that fit it are resolved "
             "from other ions. Acquire a longer transient."

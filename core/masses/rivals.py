@@ -97,8 +97,10 @@ def candidates(
     if not (order := classes.strongest_first):
         return []
     sets = {n: search.candidates[classes.members[n]] for n in order}
+    # One set can hold two classes, as [M+H]⁺ of one and [M+Na]⁺ of another that is 2.4 mDa away.
+    kinds = listed.lacks.astype(int) * classes.centres_mda.size
     strong = [
-        Members(own.ion, np.full(len(own), n), _error_mda(search, own))
+        Members(own.ion, kinds[own.calibrant] + n, _error_mda(search, own))
         for n, own in sets.items()
         if n == order[0] or (classes.strengths[n] > STRONG_SHARE and len(own) > MIXTURE_SERIES)
     ]

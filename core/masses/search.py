@@ -40,6 +40,11 @@ class Match:
     coherence: float  # likewise, that these peaks line up, given that they are within reach
     clear_mda: float = np.inf  # to the next class of peaks that fit the list
 
+    def explains(self, pairs: Pairs) -> np.ndarray:
+        """Which of the pairs follow its law as closely as its own do."""
+        away = abs(pairs.error_ppm - pairs.effects @ self.law.terms)
+        return away < GROWTH_SIGMAS * np.sqrt(self.law.variance(pairs))
+
 
 @dataclass(frozen=True)
 class Search:

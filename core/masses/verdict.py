@@ -19,7 +19,7 @@ EVIDENCE_EACH = 0.5  # true calibrants bring 1.5 or more each; a dense list's ne
 DENSE_LIST = 5000  # ions; with more, most peaks of a mixture have one within reach
 TALL_SHARE = 0.15  # of the tallest ions must be in a dense list; the series of an oil reach 0.12
 OIL_SHARE = 0.3  # likewise in `petroleum`, which has a series near any class of another mixture
-TALLEST_IONS = (200, 500, MOST_IONS)  # the deeper ones, because a taller rival may fill the top
+TALLEST_IONS = (200, 500, 2000, 8000)  # the deeper ones, because a taller rival may fill the top
 INCOHERENCE = 1e-4  # the chance that a few ions of a long list, all within reach, line up as well
 RIVAL_SHARE = 0.6  # of the evidence; a series that is no plain imitation gets up to about 0.2
 RIVAL_MARGIN = 3.0  # ln of the odds by which the best match must lead in any case
@@ -144,8 +144,9 @@ def misses_the_tall(trial: Trial, match: Match) -> bool:
     """A dense lattice of formulas lines up with some faint series of almost any mixture."""
     if trial.search.mz.size < DENSE_LIST:
         return False
+    pairs = trial.search.everywhere(match)
     tallest = np.minimum(TALLEST_IONS, len(trial.search.ions))
-    share = (match.pairs.ion < tallest[:, None]).sum(axis=1) / tallest
+    share = (pairs.ion[match.explains(pairs)] < tallest[:, None]).sum(axis=1) / tallest
     return bool(share.max() < (OIL_SHARE if trial.list.name == PETROLEUM else TALL_SHARE))
 
 

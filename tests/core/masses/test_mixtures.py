@@ -47,8 +47,8 @@ def test_a_rival_makes_nothing_worse_and_organic_matter_is_calibrated_beside_one
         kind, case, calibrants = x.rival_case(seed)
         _, before, after = case.recalibrate(calibrants)
         assert after <= before, (seed, kind)
-    outcomes = [x.matter_with_rival(seed).recalibrate("cho") for seed in range(20)]
-    assert sum(after < before for _, before, after in outcomes) >= 18
+    outcomes = [x.matter_with_rival(seed).recalibrate("cho") for seed in range(60)]
+    assert sum(after < before for _, before, after in outcomes) >= 54
 
 
 @pytest.mark.parametrize("which", m.PEAK_LISTS)
@@ -64,7 +64,8 @@ def test_a_real_sample_keeps_its_scale_beside_a_taller_rival(real_data, which, a
         )
     )
     hz = m.LAW.frequency_hz(np.linspace(250, 650, 9))
-    assert both.mz(hz) == pytest.approx(alone.mz(hz), rel=2e-7) and other is None
+    assert both.mz(hz) == pytest.approx(alone.mz(hz), rel=4e-7)  # the rival is 3 to 13 ppm away
+    assert other is None
 
 
 @pytest.mark.parametrize(

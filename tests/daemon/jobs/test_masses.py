@@ -113,7 +113,8 @@ def test_an_oil_is_calibrated_by_its_series_and_a_blank_says_why_it_is_not(lab):
     found, blank = (lab.record(name)["calibration"] for name in ("oil", "blank"))
     assert status == 0 and "Series: N protonated, DBE" in said
     assert found["series"][0].startswith("N protonated") and "a blank" in blank["reason"]
-    assert np.median(abs(m.errors_ppm(icrphase.load(lab.out / "oil").peaks, oil.mz))) < 0.2
+    errors = m.errors_ppm(icrphase.load(lab.out / "oil").peaks, oil.mz)
+    assert errors.size > 400 and abs(np.median(errors)) < 0.1
     for row in table(lab.out / "oil/calibrants.csv")[::20]:
         assert read_ion(row["name"]).mz == pytest.approx(float(row["reference_mz"]), abs=1e-6)
     records = [lab.record(name) for name in ("oil", "blank")]
