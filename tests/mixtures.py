@@ -6,7 +6,7 @@ import numpy as np
 
 from icrphase.core.simulate.petroleum import CLASSES, crude_oil
 from icrphase.core.simulate.samples import Ions, mixture
-from tests.masses import SH4_FOR_C3, H, PeakCase, law_error, organic_matter
+from tests.masses import SH4_FOR_C3, H, PeakCase, law_error, listed, organic_matter, unrelated
 
 NITROGEN = 14.0030740048
 USUAL = ("CH", "N", "S", "S2", "O", "O2", "OS", "NS")
@@ -87,6 +87,22 @@ def matter_with_rival(seed, bent=False):
     rng, negative = np.random.default_rng([4, seed]), bool(seed % 2)
     ions = with_rival(varied_matter(rng, negative), rng)
     return measured(ions, rng, negative, 1e6, rng.choice([0.03, 0.1, 0.3]), bent=bent)
+
+
+def lipid_case(seed):
+    """A few short series among other ions, with poor peaks, and a list of 3 to 25 of their ions."""
+    rng = np.random.default_rng([5, seed])
+    step, series = rng.choice([1, 2]) * (12 + 2 * H), []
+    for _ in range(rng.choice([3, 10, 40])):
+        chain = rng.integers(200, 800) * 1.0007 + rng.normal(0, 0.04) + step * np.arange(7)
+        chain = chain[: rng.integers(2, 8)]
+        series += [chain, chain[rng.random(chain.size) < 0.5] - 2 * H]
+    mz = np.concatenate(series)
+    lipids = Ions(mz, np.exp(rng.uniform(3, 7, mz.size)))
+    ions = lipids + unrelated(rng, rng.choice([20, 300]))
+    known = rng.permutation(mz[np.argsort(-lipids.snr)[:40]])[: rng.choice([3, 8, 25])]
+    error, scatter = law_error(rng, ions.mz, rng.uniform(3, 12)), rng.choice([0.1, 0.4, 1.0])
+    return "lipids", PeakCase.of(ions, error, rng, False, 2e5, scatter), listed(known, 1)
 
 
 RIVALS = (

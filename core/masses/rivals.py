@@ -23,10 +23,12 @@ RESOLVED_WIDTHS = 4.0  # of the kernel; closer maxima are one class, whose serie
 FAINTEST_SHARE = 0.03  # of the votes of the strongest set; a fainter one is not considered
 STRONG_SHARE = 0.5  # likewise; such a set is a class of compounds, and no chance
 CROWDING_SHARE = 0.1  # likewise; from here on a set can take the calibrants of its neighbour
+FEW_PAIRS = 20  # a set with no more can be a stray part of a class,
+CONTESTED_SHARE = 0.2  # unless it has this share of its peaks or calibrants in common with another
 # The odds, against the list's own ions, that peaks which fit it are something else.
 IMITATIONS = {"SH4-C3": 0.05, "NaH-C2": 0.02, "ClH5O2-C6": 0.01}
 ISOTOPE_IMITATIONS = {"C4-[13C]SH3": 0.02, "CH-[13C]": 0.02}  # unless isotope peaks rule them out
-ANY_CLASS_A_MDA = 0.002
+ANY_CLASS_A_MDA = 0.002  # for each mDa, of a class that is not named here
 OIL_CLASS_A_MDA = 0.016  # oils differ in their classes, so that those named are more often absent
 POLARITY_ODDS = {True: 0.2, False: 0.3}  # by whether the list gives its charges
 POLARITY_MDA = 2e3 * ELECTRON  # between [M−H]⁻ of one compound and [M+H]⁺ of another
@@ -44,12 +46,19 @@ class Candidate:
 
     pairs: Pairs
     offset_mda: float  # from where the law would have them
-    clear_mda: float  # to the next set
     odds: float  # that they are the list's ions, against another class
     other_polarity: bool  # that is the likeliest other explanation
+    clear_mda: float = np.inf  # to the next set
 
     def match(self, search: Search) -> Match:
         return replace(search.match(self.pairs), clear_mda=self.clear_mda)
+
+    def contests(self, other: "Candidate") -> bool:
+        """Else they are parts of one class, which poor peaks have scattered."""
+        own, its = self.pairs, other.pairs
+        shared = np.isin(own.ion, its.ion) | np.isin(own.calibrant, its.calibrant)
+        fewer = min(len(own), len(its))
+        return fewer > FEW_PAIRS or bool(shared.sum() > CONTESTED_SHARE * fewer)
 
 
 @dataclass(frozen=True)
@@ -81,11 +90,6 @@ class _Classes:
     def strongest_first(self) -> list[int]:
         return [n for n in np.argsort(-self.strengths).tolist() if self.members[n].size]
 
-    def clear_mda(self, n: int) -> float:
-        crowding = self.strengths > CROWDING_SHARE * self.strengths[n]
-        crowding[n] = False
-        return float(abs(self.centres_mda[crowding] - self.centres_mda[n]).min(initial=np.inf))
-
 
 def candidates(
     search: Search, spacing: Spacing, listed: CalibrantList, negative: bool
@@ -102,31 +106,45 @@ def candidates(
     strong = [
         Members(own.ion, kinds[own.calibrant] + n, _error_mda(search, own))
         for n, own in sets.items()
-        if n == order[0] or (classes.strengths[n] > STRONG_SHARE and len(own) > MIXTURE_SERIES)
+        if n == order[0] or (classes.strengths[n] > STRONG_SHARE and len(own) > FEW_PAIRS)
     ]
     spacing = spacing.with_classes(search.ions, Members.joined(strong))
+    weighed = {n: _weigh(own, search, spacing, listed, negative) for n, own in sets.items()}
+    found, centres, strengths = [], classes.centres_mda, classes.strengths
+    for n, each in weighed.items():
+        crowding = (k for k in order if k != n and strengths[k] > CROWDING_SHARE * strengths[n])
+        closest = sorted(crowding, key=lambda k: abs(centres[k] - centres[n]))
+        apart = (abs(centres[k] - centres[n]) for k in closest if weighed[k].contests(each))
+        odds = each.odds * strengths[n] ** 0.5  # of two classes, the list's is oftener the stronger
+        found.append(replace(each, odds=odds, clear_mda=next(apart, np.inf)))
+    return found
+
+
+def candidate_of(
+    pairs: Pairs, search: Search, spacing: Spacing, listed: CalibrantList, negative: bool
+) -> Candidate:
+    """Of pairs that were matched by the law alone."""
+    one = Members(pairs.ion, np.zeros(len(pairs), int), _error_mda(search, pairs))
+    return _weigh(pairs, search, spacing.with_classes(search.ions, one), listed, negative)
+
+
+def _weigh(
+    pairs: Pairs, search: Search, spacing: Spacing, listed: CalibrantList, negative: bool
+) -> Candidate:
+    ions, error = search.ions[pairs.ion], _error_mda(search, pairs)
+    parts, noise = spacing.terms.mda(ions), _noise_mda(ions, spacing)
+    constant = error - parts @ spacing.mean
+    weight = 1 / (noise**2 + (constant - np.median(constant)) ** 2 / TAILS)
+    weight /= weight.sum()
     others, prior = _other_classes(listed, negative)
     prior *= np.clip((spacing.series / MIXTURE_SERIES) ** 2, SPARSE_SHARE, 1)
-    found = []
-    for n, own in sets.items():
-        ions = search.ions[own.ion]
-        parts, error, noise = (
-            spacing.terms.mda(ions),
-            _error_mda(search, own),
-            _noise_mda(ions, spacing),
-        )
-        constant = error - parts @ spacing.mean
-        weight = 1 / (noise**2 + (constant - np.median(constant)) ** 2 / TAILS)
-        weight /= weight.sum()
-        sigma_mda = float(np.linalg.norm(weight * noise))
-        density = spacing.density(weight @ parts, weight @ error - np.r_[0, others], sigma_mda)
-        rest = density[1:] * prior + np.finfo(float).tiny
-        if not _would_be_worse(own, others[0]):
-            rest[0] *= HARMLESS_SHARE
-        odds = float(np.sqrt(classes.strengths[n]) * density[0] / rest.sum())
-        by_polarity = bool(rest[0] > rest.sum() / 2)
-        found.append(Candidate(own, weight @ constant, classes.clear_mda(n), odds, by_polarity))
-    return found
+    if not _would_be_worse(pairs, others[0]):
+        prior[0] *= HARMLESS_SHARE
+    sigma_mda = float(np.linalg.norm(weight * noise))
+    density = spacing.density(weight @ parts, weight @ error - np.r_[0, others], sigma_mda)
+    rest = density[1:] * prior + np.finfo(float).tiny
+    by_polarity = bool(rest[0] > rest.sum() / 2)
+    return Candidate(pairs, float(weight @ constant), float(density[0] / rest.sum()), by_polarity)
 
 
 def _would_be_worse(pairs: Pairs, mistake_mda: float) -> bool:

@@ -130,28 +130,22 @@ class Spacing:
 def measure_spacing(ions: Ions, law: Calibration) -> Spacing | None:
     """None if the spectrum has no homologous series."""
     order = np.argsort(ions.mz[:MOST_IONS])
-    return _of_series(ions, order, _first_of_series(ions[order], law), law)
+    mz, first = ions.mz[order], _first_of_series(ions[order], law)
+    error_mda = 1e3 * (mz - mz[first] - np.round((mz - mz[first]) / CH2) * CH2)
+    members = Members(order, first, error_mda).in_long_groups()
+    return _measure(ions, members, law, int(members.group.max()) + 1) if len(members) else None
 
 
 def spacing_of_calibrants(
     ions: Ions, pairs: Pairs, mz: np.ndarray, law: Calibration
 ) -> Spacing | None:
-    """From the series that the matched calibrants form, however faint or far apart they are."""
-    pairs = pairs[np.argsort(pairs.calibrant)]
-    residue = np.round(mz[pairs.calibrant] % CH2 / SAME_SERIES_DA)
-    _, lightest, series = np.unique(residue, return_index=True, return_inverse=True)
-    if np.mean(np.bincount(series)[series] >= SHORTEST_SERIES) < 0.5:
+    """If most of the matched calibrants form series, however faint or far apart they are."""
+    true = mz[pairs.calibrant]
+    series = np.unique(np.round(true % CH2 / SAME_SERIES_DA), return_inverse=True)[1]
+    members = Members(pairs.ion, series, 1e3 * (ions.mz[pairs.ion] - true)).in_long_groups()
+    if 2 * len(members) < len(pairs):
         return None
-    return _of_series(ions, pairs.ion, lightest[series], law)
-
-
-def _of_series(
-    ions: Ions, order: np.ndarray, first: np.ndarray, law: Calibration
-) -> Spacing | None:
-    mz = ions.mz[order]
-    error_mda = 1e3 * (mz - mz[first] - np.round((mz - mz[first]) / CH2) * CH2)
-    members = Members(order, first, error_mda).in_long_groups()
-    return _measure(ions, members, law, int(members.group.max()) + 1) if len(members) else None
+    return _measure(ions, members, law, int(members.group.max()) + 1)
 
 
 def _measure(ions: Ions, members: Members, law: Calibration, series: int) -> Spacing:

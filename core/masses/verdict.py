@@ -9,7 +9,7 @@ from .isotopes import contradiction
 from .lists import CalibrantList
 from .pairs import fit
 from .petroleum import PETROLEUM
-from .rivals import Candidate, candidates
+from .rivals import MIXTURE_SERIES, Candidate, candidate_of, candidates
 from .search import PRIORS, Match, Search
 from .spacing import MOST_IONS, Spacing, spacing_of_calibrants
 
@@ -28,6 +28,8 @@ HOMOLOGUE_SHARE = 0.4  # of the matched peaks; those of peptides and salt cluste
 LEAST_ODDS = 12.0  # against another class, and against a rival that is there
 FEWEST_DECIMALS = 2  # with fewer, the rounding of a mass is wider than any reach
 
+_FEW_TALL = "it fits few of the tallest peaks, and so dense a list fits some in any mixture"
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -43,49 +45,64 @@ class Trial:
 def judge(trial: Trial) -> Match | str:
     """The match, or why none may be used, as a sentence about the list."""
     search, spacing = trial.search, trial.spacing
-    dense = search.mz.size >= DENSE_LIST
-    if spacing and dense:
+    if spacing and search.mz.size >= DENSE_LIST:
         return _judge_in_a_mixture(trial, spacing)
     if trial.list.name == PETROLEUM:
         return "the spectrum has no CH2 series, as a blank or a sparse sample has none"
     if not (best := search.best()):
-        return _not_found(trial, None)
-    if spacing and spacing.has_homologue(search.ions, best.pairs.ion).mean() > HOMOLOGUE_SHARE:
-        return _judge_in_a_mixture(trial, spacing)
+        return _not_found(trial)
+    if not spacing or spacing.has_homologue(search.ions, best.pairs.ion).mean() < HOMOLOGUE_SHARE:
+        spacing = spacing_of_calibrants(search.ions, best.pairs, search.mz, search.law)
+    return _judge_in_a_mixture(trial, spacing, best) if spacing else _judge_alone(trial, best)
+
+
+def _judge_alone(trial: Trial, best: Match) -> Match | str:
     if may_be_chance(trial, best):
         return _not_found(trial, best)
-    if own := spacing_of_calibrants(search.ions, best.pairs, search.mz, search.law):
-        return _judge_in_a_mixture(trial, own)
     if misses_the_tall(trial, best):
         return _FEW_TALL
-    if (rival := search.rival(best)) and has_rival(best, rival):
+    if (rival := trial.search.rival(best)) and has_rival(best, rival):
         return _two_sets(best, rival)
     return best
 
 
-def _judge_in_a_mixture(trial: Trial, spacing: Spacing) -> Match | str:
-    """Peaks of CH2 series can be another class, which the law and the isotopes must rule out."""
-    trial = replace(trial, search=trial.search.among(MOST_IONS))
-    found = candidates(trial.search, spacing, trial.list, trial.negative)
+def _judge_in_a_mixture(trial: Trial, spacing: Spacing, best: Match | None = None) -> Match | str:
+    """Peaks of CH2 series can be another class, which the law and the isotopes must rule out.
+
+    `best` is the match by the law alone. It counts where the series are too short or too poor to
+    sort the peaks into classes.
+    """
+    wide = replace(trial, search=trial.search.among(MOST_IONS))
+    found = candidates(wide.search, spacing, trial.list, trial.negative)
+    if standing := _standing(wide, found):
+        (first, match), *others = standing
+        if misses_the_tall(wide, match):
+            return _FEW_TALL
+        rivals = [rival for other, rival in others if other.contests(first)]
+        return _two_sets(match, rivals[0]) if rivals else match
+    if best and isinstance(_judge_alone(trial, best), Match):
+        whole = candidate_of(best.pairs, trial.search, spacing, trial.list, trial.negative)
+        if whole.odds >= LEAST_ODDS and not _isotopes(trial, whole):
+            return best
+    reach_ppm = trial.search.reach_ppm
+    if spacing.series >= MIXTURE_SERIES and abs(spacing.typical_ppm) > SCALE_REACHES * reach_ppm:
+        return (
+            f"by the spacing of the CH2 series, the masses are about {spacing.typical_ppm:+.0f} "
+            f"ppm off, and calibrants are looked for within {reach_ppm:g} ppm"
+        )
+    return _doubt(wide, found[0]) if found else _not_found(trial)
+
+
+def _standing(trial: Trial, found: list[Candidate]) -> list[tuple[Candidate, Match]]:
+    """The likeliest that neither chance nor isotope peaks rule out, and its close seconds."""
     standing: list[tuple[Candidate, Match]] = []
     for each in sorted(found, key=lambda each: -each.odds):
         if each.odds < (standing[0][0].odds / LEAST_ODDS if standing else LEAST_ODDS):
             break
-        if not _isotopes(trial, each) and not may_be_chance(
-            trial, match := each.match(trial.search)
-        ):
+        match = each.match(trial.search)
+        if not (may_be_chance(trial, match) or _isotopes(trial, each)):
             standing.append((each, match))
-    if standing:
-        (_, best), *rivals = standing
-        if misses_the_tall(trial, best):
-            return _FEW_TALL
-        return _two_sets(best, rivals[0][1]) if rivals else best
-    if abs(spacing.typical_ppm) > SCALE_REACHES * trial.search.reach_ppm:
-        return (
-            f"by the spacing of the CH2 series, the masses are about {spacing.typical_ppm:+.0f} "
-            f"ppm off, and calibrants are looked for within {trial.search.reach_ppm:g} ppm"
-        )
-    return _doubt(trial, found[0]) if found else _not_found(trial)
+    return standing
 
 
 def _isotopes(trial: Trial, candidate: Candidate) -> str | None:
@@ -110,9 +127,6 @@ def _doubt(trial: Trial, candidate: Candidate) -> str:
             "another formula would be"
         )
     return "the peaks are too few or too poor to tell its ions from those of another formula"
-
-
-_FEW_TALL = "it fits few of the tallest peaks, and so dense a list fits some in any mixture"
 
 
 def _not_found(trial: Trial, match: Match | None = None) -> str:

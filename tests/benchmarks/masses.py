@@ -25,7 +25,7 @@ from tests.world import SHARED
 
 DATA = SHARED / "data"
 HISTONE = DATA / "histonepeptide_ms2_000002.d"
-FRESH = 200_000  # no seed from here on was tuned on
+FRESH = 300_000  # no seed from here on was tuned on, nor any from 90,000 to 92,000
 WRONG_PPM = 0.5  # a median error that no simulated scatter explains
 COREMS = """
 import sys
@@ -75,15 +75,20 @@ def abundance(home):
         print(f"{1e3 * rms(before):.0f} ppb before, {1e3 * rms(after):.1f} after")
 
 
-def verdicts(home, first_seed=FRESH):
-    for cases, count in ((m.wrong_case, 2000), (m.right_case, 400), (x.rival_case, 1200)):
+def verdicts(home):
+    for cases, seeds in (
+        (m.wrong_case, range(90_000, 92_000)),
+        (m.right_case, range(90_000, 90_400)),
+        (x.lipid_case, range(FRESH, FRESH + 400)),
+        (x.rival_case, range(FRESH, FRESH + 1200)),
+    ):
         tally = {}
-        for seed in range(first_seed, first_seed + count):
+        for seed in seeds:
             kind, case, given = cases(seed)
             found, before, after = case.recalibrate(given)
             outcome = "external" if not found.scale else "better" if after <= before else "WORSE"
             tally.setdefault(kind, Counter())[outcome] += 1
-            if outcome == "better" and cases is not m.right_case:
+            if outcome == "better" and cases in (m.wrong_case, x.rival_case):
                 tally[kind]["of those, wrong"] += np.median(case.errors_ppm(found)) > WRONG_PPM
             if outcome == "WORSE":
                 print(f"  seed {seed}, {kind}: {before:.2f} to {after:.2f} ppm", len(found.matched))

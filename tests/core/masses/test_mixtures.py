@@ -101,6 +101,12 @@ def test_both_adducts_of_organic_matter_and_a_few_fatty_acids_are_calibrated():
         assert len(case.recalibrate(calibrants)[0].matched) == 5
 
 
+def test_known_ions_in_short_series_of_poor_peaks_are_calibrants_all_the_same():
+    outcomes = [case.recalibrate(known) for _, case, known in map(x.lipid_case, range(60))]
+    assert sum(after < before for _, before, after in outcomes) >= 51  # a third scatter by 1 ppm
+    assert all(after <= before for _, before, after in outcomes)
+
+
 def test_a_series_with_gaps_does_not_pass_for_another():
     for seed in range(6):
         rng = np.random.default_rng(seed)

@@ -118,7 +118,7 @@ def test_an_oil_is_calibrated_by_its_series_and_a_blank_says_why_it_is_not(lab):
     for row in table(lab.out / "oil/calibrants.csv")[::20]:
         assert read_ion(row["name"]).mz == pytest.approx(float(row["reference_mz"]), abs=1e-6)
     records = [lab.record(name) for name in ("oil", "blank")]
-    ending = "Masses: 1 of 2 internal. By the instrument's calibration: blank."
+    ending = "Masses: 1 of 2 internal. By the instrument's calibration: blank.d."
     assert mass_scales(records) == ending and mass_scales([lab.process("blank.d")]) is None
 
 
