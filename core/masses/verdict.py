@@ -9,7 +9,7 @@ from .isotopes import contradiction
 from .lists import CalibrantList
 from .pairs import fit
 from .petroleum import PETROLEUM
-from .rivals import MIXTURE_SERIES, Candidate, candidate_of, candidates
+from .rivals import FEW_PAIRS, MIXTURE_SERIES, Candidate, candidate_of, candidates
 from .search import PRIORS, Match, Search
 from .spacing import MOST_IONS, Spacing, spacing_of_calibrants
 
@@ -74,7 +74,8 @@ def _judge_in_a_mixture(trial: Trial, spacing: Spacing, best: Match | None = Non
     """
     wide = replace(trial, search=trial.search.among(MOST_IONS))
     found = candidates(wide.search, spacing, trial.list, trial.negative)
-    if standing := _standing(wide, found):
+    standing = _standing(wide, found)
+    if standing and not (best and _is_part(standing[0][1], best)):
         (first, match), *others = standing
         if misses_the_tall(wide, match):
             return _FEW_TALL
@@ -91,6 +92,12 @@ def _judge_in_a_mixture(trial: Trial, spacing: Spacing, best: Match | None = Non
             f"ppm off, and calibrants are looked for within {reach_ppm:g} ppm"
         )
     return _doubt(wide, found[0]) if found else _not_found(trial)
+
+
+def _is_part(match: Match, whole: Match) -> bool:
+    """A few poor peaks scatter, so that only some of them seem to be of one class."""
+    fewer = len(match.pairs) < len(whole.pairs) <= FEW_PAIRS
+    return fewer and bool(np.isin(match.pairs.ion, whole.pairs.ion).all())
 
 
 def _standing(trial: Trial, found: list[Candidate]) -> list[tuple[Candidate, Match]]:

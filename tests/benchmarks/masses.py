@@ -25,7 +25,7 @@ from tests.world import SHARED
 
 DATA = SHARED / "data"
 HISTONE = DATA / "histonepeptide_ms2_000002.d"
-FRESH = 300_000  # no seed from here on was tuned on, nor any from 90,000 to 92,000
+FRESH = 400_000  # no seed from here on was tuned on, nor any from 90,000 to 92,000
 WRONG_PPM = 0.5  # a median error that no simulated scatter explains
 COREMS = """
 import sys

@@ -102,7 +102,8 @@ def test_both_adducts_of_organic_matter_and_a_few_fatty_acids_are_calibrated():
 
 
 def test_known_ions_in_short_series_of_poor_peaks_are_calibrants_all_the_same():
-    outcomes = [case.recalibrate(known) for _, case, known in map(x.lipid_case, range(60))]
+    seeds = [*range(58), 300132, 300365]  # in the last two, one of three calibrants lies apart
+    outcomes = [case.recalibrate(known) for _, case, known in map(x.lipid_case, seeds)]
     assert sum(after < before for _, before, after in outcomes) >= 51  # a third scatter by 1 ppm
     assert all(after <= before for _, before, after in outcomes)
 
