@@ -56,9 +56,10 @@ class Candidate:
     def contests(self, other: "Candidate") -> bool:
         """Else they are parts of one class, which poor peaks have scattered."""
         own, its = self.pairs, other.pairs
+        if (fewer := min(len(own), len(its))) > FEW_PAIRS:
+            return True
         shared = np.isin(own.ion, its.ion) | np.isin(own.calibrant, its.calibrant)
-        fewer = min(len(own), len(its))
-        return fewer > FEW_PAIRS or bool(shared.sum() > CONTESTED_SHARE * fewer)
+        return bool(shared.sum() > CONTESTED_SHARE * fewer)
 
 
 @dataclass(frozen=True)

@@ -164,7 +164,7 @@ def cost(home):
         (HISTONE, DATA / "calibrants/histone-fragments.ref"),
     )
     for source, calibrants in jobs:
-        seconds = np.zeros((12, 2, 2))
+        seconds = np.zeros((22, 2, 2))
         for turn, given in np.ndindex(seconds.shape[:2]):
             start = time.process_time()
             result = process(source, home, window="auto", calibrants=[calibrants] * given)
