@@ -1,6 +1,5 @@
 """What the headings of a calibrant table say that its columns hold."""
 
-import contextlib
 import csv
 import re
 import unicodedata
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from .formulas import is_adduct, read_adduct
-from .rows import BLANKS, read_row, sign_of
+from .rows import BLANKS, sign_of
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 LONGEST_LINE = 10_000  # characters; a longer one holds no headings
@@ -29,7 +28,7 @@ _MZ = r"m ?z|m q|mass to charge"
 _SIDE = r"pos|positive|neg|negative"
 _EXACT = r"calc\w*|theo\w*|ref\w*|exact|accurate|mono\w*|expected"
 _OF_ION = r"ion|adduct|precursor|parent"
-_MEASURED = r"obs\w*|meas\w*|exp|experimental|found"
+_MEASURED = r"obs\w*|meas\w*|exp(?!ected)|experimental|found"
 _NEUTRAL = r"neutral|molecular|molecule|compound"
 _INEXACT = r"nominal|average|avg|rounded|molar"
 _QUALIFIER = "|".join([_SIDE, _EXACT, _OF_ION, _MEASURED, _NEUTRAL, _INEXACT, "value|th|da|u|amu"])
@@ -94,18 +93,19 @@ def read_headings(line: str) -> Headings | None:
             for name, form in _OTHERS.items():
                 if form.fullmatch(_words(field)):
                     places.setdefault(name, n)
-        # A row has an adduct too, and so has a title.
-        sure = len(masses) > 1 or "name" in places or any(not c.of_adduct for c in masses)
-        if "formula" in places or (masses and (sure or not (delimiter == " " or _is_a_row(line)))):
-            return Headings(delimiter, fields, sorted(masses, key=lambda c: c.kind), places)
+        headings = Headings(delimiter, fields, sorted(masses, key=lambda c: c.kind), places)
+        if "formula" in places or len(masses) > 1 or (masses and _is_no_row(headings)):
+            return headings
     return None
 
 
-def _is_a_row(line: str) -> bool:
-    """Or is meant for one: a formula with a mistake in it must be reported."""
-    with contextlib.suppress(ValueError):
-        return bool(read_row(line))
-    return bool(re.search(r"[A-Z][a-z]?[\d₀-₉]", re.sub(r"\[?\d*M[-+−].*", "", line)))
+def _is_no_row(headings: Headings) -> bool:
+    """Of a line that names one mass. If that is an adduct, a row or a title can name it too."""
+    [column] = headings.masses
+    if not column.of_adduct:
+        return True
+    others = (field for field in headings.fields if field != column.heading)
+    return "name" in headings.places and not any(re.search(r"[\d₀-₉]", field) for field in others)
 
 
 def _words(field: str) -> str:
@@ -128,7 +128,7 @@ def _mass(place: int, heading: str) -> MassColumn | None:
 
     if has(_INEXACT):
         kind = Mass.INEXACT
-    elif has(_MEASURED.replace("exp|", "exp(?!ected)|")):
+    elif has(_MEASURED):
         kind = Mass.MEASURED_ION
     elif has(_MZ) or has(_OF_ION):
         kind = Mass.CALCULATED_ION if has(_EXACT) else Mass.ION

@@ -117,7 +117,7 @@ def _is_no_title(line: str, has_masses: bool) -> bool:
     try:
         name = read_row(line).name
     except ValueError:
-        return not has_masses and bool(_ENDS_LIKE_AN_ION.search(line))
+        return not has_masses and bool(_ENDS_LIKE_AN_ION.search(line[-LONGEST_NAME:]))
     with_adduct = re.search(r"\[\d*M\S*\W*$", line)
     return not has_masses or " " not in line.strip() or name == line.strip() or bool(with_adduct)
 

@@ -172,9 +172,9 @@ def _fit(found: _Found, acquisition: Acquisition, by_abundance: bool, lists: int
 def _series(listed: CalibrantList, used: np.ndarray) -> list[str]:
     if listed.name == PETROLEUM:
         return name_series(used, negative=bool(listed.sign[0] < 0))
-    return [f"{listed.names[used.min()]} to {listed.names[used.max()]}"] * listed.name.startswith(
-        SERIES
-    )
+    if listed.name.startswith(SERIES):
+        return [f"{listed.names[used.min()]} to {listed.names[used.max()]}"]
+    return []
 
 
 def are_at_odds(held_out_ppm: np.ndarray, pairs: Pairs) -> bool:

@@ -44,6 +44,7 @@ def test_every_dialect_gives_the_same_masses(tmp_path, text, sign, encoding):
         ("C6 H11 O6 1-\nan adduct;C6H12O6;M+Na\n", None),
         ("a,179.056112,1-\nb,180.063388,[M+Na]+,203.052609,1+\nTotal,382.108721\n", None),
         ("name,formula,adduct\na,C6H12O6,[M-H]-\nb,C6H12O6,+Na\nTotal:,,\n", "formula"),
+        ("adduct,formula,id\n[M-H]-,C6H12O6,compound 1\n[M+Na]+,C6H12O6,ion\n", "formula"),
         ("Ion formula,Adduct\nC6H11O6,[M-H]-\nC6H12NaO6,[M+Na]+\n", "Ion formula"),
         ("formula,z,polarity\nC6H11O6,1,negative\nC6H12O6Na,1,positive\n", "formula"),
         ("formula,m/z,adduct\nC6H12O6,179.06,M-H\nC6H12O6,203,M+Na\n", "formula"),
