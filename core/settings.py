@@ -266,9 +266,9 @@ class Settings:
         tuple[str, ...],
         About(
             _texts,
-            "Recalibrate on these lists: files, the list in the `method`, or cho, natfa, "
-            "naformate, arginine, csi, tunemix, matrix and background. By default masses stay as "
-            "they are.",
+            "Recalibrate on these lists: files, the list in the `method`, or cho, petroleum, "
+            "series:FORMULA, natfa, naformate, arginine, csi, tunemix, matrix and background. By "
+            "default masses stay as they are.",
             late=True,
             example=["cho", r"D:\Lists\standards.ref"],
         ),

@@ -39,7 +39,10 @@ def _count(listed, low, high):
 def split_share(name, least_snr):
     """Of the single peaks, those that are listed with a partner."""
     source, _, peaks = altered.whole(name)
-    single, listed = single_peaks(name, least_snr), peaks["frequency_hz"] * source.acquisition.duration_s
+    single, listed = (
+        single_peaks(name, least_snr),
+        peaks["frequency_hz"] * source.acquisition.duration_s,
+    )
     return float(np.mean(_count(listed, single - PARTNER_CYCLES, single + PARTNER_CYCLES) > 1))
 
 

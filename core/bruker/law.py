@@ -10,6 +10,7 @@ from ..acquisition import Calibration
 
 TERMS_BY_CALMET: dict[float | None, int] = {0: 2, 4: 2, 1: 3, 5: 3}
 NAMES = {2: "two-term", 3: "three-term"}
+AMBIGUOUS = "The method is ambiguous about its calibration"
 
 
 def choose_law(
@@ -29,7 +30,7 @@ def choose_law(
     ppm = 1e6 * abs(laws[3].mz(hz) / laws[2].mz(hz) - 1).max()
     why = "its constant term lowers the frequency" if stated.ml2 else "Calmet names it"
     return laws[terms], (
-        f"The method is ambiguous about its calibration (Calmet = {calmet:g}, ML3 = "
+        f"{AMBIGUOUS} (Calmet = {calmet:g}, ML3 = "
         f"{stated.ml3:g}). The {NAMES[terms]} law was used, because {why}. The {NAMES[5 - terms]} "
         f"law would move masses by up to {ppm:.0f} ppm. Check a known mass."
     )

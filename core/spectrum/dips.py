@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..fourier.windows import first_weight, starts_abruptly
+from ..fourier.windows import first_weight
 from ..peaks.fit import Model
 from ..phasing.function import PhaseFunction
 from ..phasing.prior import FILTER_TURNS
@@ -18,6 +18,7 @@ from ..settings import Window
 from .artefacts import ION, classify_clusters
 from .fitted import Fitted
 
+SLOWEST_RISE = 0.15  # of the transient; the trough of a slower one is a part of the peak's shape
 FOLLOWED_TO_SIGMAS = 0.5  # a lower ripple is lost in the noise
 LONGEST_REACH = 4000  # points; beyond, the smoothing takes over
 MOST_POINTS = 1 << 22  # bounds the time
@@ -31,13 +32,13 @@ LATEST_UNSURE_START, SURE_TURNS = 2.0, 20 / 360  # likewise, if its phase is les
 
 def fill_dips(values: np.ndarray, fitted: Fitted, function: PhaseFunction, window: Window) -> None:
     """Add each peak's missing piece to an absorption spectrum with one zero fill or more."""
-    if not starts_abruptly(window):
+    if not (weight := dip_weight(window)):
         return
     detected, peaks, model = fitted.detected, fitted.peaks, fitted.fit.model
-    weight, last = first_weight(window), detected.last
+    last, late = detected.last, rise_time(window)
     if len(peaks):
         snr = peaks.amplitude / peaks.noise
-        _fill(values, model, peaks.position, weight * peaks.amplitude, peaks.error, snr)
+        _fill(values, model, late, peaks.position, weight * peaks.amplitude, peaks.error, snr)
     clusters = fitted.unresolved[fitted.unresolved.has_burst]
     clusters = clusters[classify_clusters(detected, clusters) == ION]
     if len(clusters := clusters[~is_mostly_lost(clusters, function, last)]):
@@ -50,7 +51,17 @@ def fill_dips(values: np.ndarray, fitted: Fitted, function: PhaseFunction, windo
         teeth *= weight * (onset / teeth.sum(axis=1))[:, None]
         position = (clusters.position[:, None] + clusters.width[:, None] * ISOTOPE_PLACES).ravel()
         snr = np.repeat(onset / clusters.noise, ISOTOPE_PLACES.size)
-        _fill(values, model, position, teeth.ravel(), 0 * position, snr)
+        _fill(values, model, late, position, teeth.ravel(), 0 * position, snr)
+
+
+def rise_time(window: Window) -> float:
+    """A window that rises quickly from 0 is like a delay of this share of the transient."""
+    return window.number / 2 if window.name == "kilgour" and window.number <= SLOWEST_RISE else 0.0
+
+
+def dip_weight(window: Window) -> float:
+    """What the window would have been before the first sample."""
+    return 1.0 if rise_time(window) else round(first_weight(window), 6)
 
 
 def missing_share(model: Model, position: np.ndarray) -> np.ndarray:
@@ -75,6 +86,7 @@ def is_mostly_lost(unresolved: Clusters, function: PhaseFunction, last: int) -> 
 def _fill(
     values: np.ndarray,
     model: Model,
+    late: float,
     position: np.ndarray,
     onset: np.ndarray,
     error: np.ndarray,
@@ -84,7 +96,7 @@ def _fill(
     steps, last = (values.size - 1) // (model.bare.size - 1), values.size - 1
     reach = np.minimum(snr / np.pi / FOLLOWED_TO_SIGMAS, LONGEST_REACH)
     reach = (reach * min(1, MOST_POINTS / 2 / reach.sum())).astype(np.intp) + SHORTEST_REACH
-    slope = np.pi * missing_share(model, position) / steps
+    slope = np.pi * (missing_share(model, position) + late) / steps
     bend = np.pi * (model.delays(position + 0.5) - model.delays(position - 0.5)) / (2 * steps**2)
     position, reach = position * steps + 1e-3, reach * steps
     centre, angle = np.rint(position).astype(np.intp), 2 * np.pi * error

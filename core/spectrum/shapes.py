@@ -11,13 +11,13 @@ import numpy as np
 
 from ..fourier.local import vertex_at
 from ..fourier.turns import unit_phasors
-from ..fourier.windows import CONTINUED_TO, first_weight, on_peaks, shape
+from ..fourier.windows import CONTINUED_TO, on_peaks, shape
 from ..numerics.columns import Columns
 from ..peaks.lineshape import LineShape
 from ..peaks.residual import NEAR_POINTS, TIMES
 from ..settings import CONTINUED, Window
 from .artefacts import ION
-from .dips import missing_share
+from .dips import dip_weight, missing_share, rise_time
 from .fitted import Fitted
 
 GRIDS = ((3, 4), (12, 2), (48, 1))  # the reach in points and the steps a point, until a peak fits
@@ -59,7 +59,7 @@ class Views:
             values += self._left[rows] @ of_left
             level = abs(values)
             level[real[rows]] = self._absorbed(
-                values[real[rows]], rows[real[rows]], line.offsets, filled * first_weight(window)
+                values[real[rows]], rows[real[rows]], line.offsets, window if filled else None
             )
             middle, near = reach * steps, reach * steps // 2
             top = level[:, middle - near : middle + near + 1].argmax(axis=1) + middle - near
@@ -71,16 +71,17 @@ class Views:
         return Shapes(peaks.position, height, width)
 
     def _absorbed(
-        self, values: np.ndarray, rows: np.ndarray, offsets: np.ndarray, dip_weight: float
+        self, values: np.ndarray, rows: np.ndarray, offsets: np.ndarray, filled_under: Window | None
     ) -> np.ndarray:
         peaks, model = self._peaks[rows], self._fitted.fit.model
         error = np.where(abs(peaks.error) < SHOWN_ERROR_TURNS, peaks.error, 0)
         turns = np.outer(model.delays(peaks.position), offsets / 2) - error[:, None]
-        missed = missing_share(model, peaks.position)[:, None].astype("f4")
-        dip = (
-            dip_weight * peaks.amplitude[:, None] * missed * np.sinc(missed * offsets.astype("f4"))
-        )
-        return (values * unit_phasors(-turns)).real + dip
+        level = (values * unit_phasors(-turns)).real
+        if not filled_under:
+            return level
+        missed = (missing_share(model, peaks.position) + rise_time(filled_under))[:, None]
+        dip = dip_weight(filled_under) * peaks.amplitude[:, None] * missed
+        return level + dip * np.sinc(missed.astype("f4") * offsets.astype("f4"))
 
 
 @lru_cache(maxsize=12)

@@ -52,8 +52,8 @@ Calibrants = Annotated[
     list[str] | None,
     Option(
         metavar="FILE_OR_NAME",
-        help="Recalibrate on a list: a file, method, cho, natfa, naformate, arginine, csi, "
-        "tunemix, matrix or background. May be repeated.",
+        help="Recalibrate on a list: a file, method, cho, petroleum, series:FORMULA, natfa, "
+        "naformate, arginine, csi, tunemix, matrix or background. May be repeated.",
     ),
 ]
 CalibrationPpm = Annotated[

@@ -76,10 +76,10 @@ def process(
     from ..jobs.items import gather_items
     from ..jobs.job import Workplace
     from ..jobs.pool import ClusterPool, LocalPool, WorkerPool
-    from ..logs import set_up_logs
+    from ..logs import log, set_up_logs
     from ..output.record import Record
     from ..store.database import Database
-    from .display import say, show_results
+    from .display import mass_scales, say, show_results
 
     flags["phase"] = _numbers("--phase", phase, 3)
     flags["vertical_phase"] = _numbers("--vertical-phase", vertical_phase, 2)
@@ -134,6 +134,8 @@ def process(
             ", ".join(f"{n} {status}" for status, n in counts.items())
             + f"{skipped}. Output: {config.output}"
         )
+    if scales := mass_scales(records):
+        (log.info if as_json else say)(scales)
     raise typer.Exit(1 if counts["failed"] else 0)
 
 

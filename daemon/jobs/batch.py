@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, IcrphaseError
-from ...core.masses.library import digest
+from ...core.masses.library import is_digest_of
 from ...core.numerics.blocks import THREADS, thread_budget
 from ...core.settings import Settings
 from ..logs import log
@@ -135,10 +135,9 @@ class Batch:
         done, entry = planned.done, planned.entry
         if not (done and entry and not entry.redo and done.settings):
             return False
-        lists = digest(self._place.library.lists(settings.calibrants))
-        return done.settings.match(settings) and lists == (
-            done.calibration and done.calibration.given
-        )
+        lists = self._place.library.lists(settings.calibrants)
+        given = done.calibration.given if done.calibration else None
+        return done.settings.match(settings) and is_digest_of(given, lists)
 
     def _do(self, job: Job, item: Item, source: Source) -> Record:
         place = self._place

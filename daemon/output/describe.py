@@ -11,6 +11,7 @@ import numpy as np
 from ...core import VERSION
 from ...core.acquisition import Acquisition
 from ...core.bruker.folder import Source
+from ...core.bruker.law import AMBIGUOUS
 from ...core.fourier.windows import plain
 from ...core.phasing.decide import Decision
 from ...core.phasing.prior import predicted_boxes
@@ -143,13 +144,15 @@ def unwritten_record(
 def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict[str, Any]:
     verdict = findings.verdict
     runs = {"series": findings.series, "two_d": findings.two_d, "mean": findings.mean}
+    confirmed = findings.calibration.confirms_law
+    of_method = [n for n in acquisition.notes if not (confirmed and n.startswith(AMBIGUOUS))]
     return {
         "status": verdict.status,
         "reason": verdict.reason and shown(verdict.reason),
         "seconds": round(seconds, 4),
         "phase": verdict.phase,
         "finished": now(),
-        "notes": [*verdict.notes, *acquisition.notes],
+        "notes": [*verdict.notes, *of_method],
         "points": findings.points,
         "peaks": findings.peaks,
         "isotopes_resolved": findings.isotopes_resolved,

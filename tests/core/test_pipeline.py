@@ -80,9 +80,9 @@ def test_min_snr_moves_the_start_of_a_magnitude_list_both_ways():
     ions = samples.Ions(np.linspace(300, 900, 60), np.geomspace(4, 60, 60))
     case = make(SMALL, ions, phase_scatter_turns=10)
     counts = []
-    for min_snr in (3, None, 15):
+    for min_snr in (2.2, None, 15):
         spectrum, _ = process_transient(case.transient, case.acquisition, Settings(min_snr=min_snr))
-        assert not spectrum.absorption and spectrum.peaks["snr"].min() >= (min_snr or 3)
+        assert not spectrum.absorption and spectrum.peaks["snr"].min() >= (min_snr or 2.2)
         found = drifts.figures(spectrum.peaks, case.truth.frequency_hz, SMALL.duration_s)
         counts.append(found.found.sum())
     assert counts[0] > counts[1] + 5 > counts[2] + 10

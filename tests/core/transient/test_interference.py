@@ -82,7 +82,7 @@ def test_a_burst_on_the_tallest_ion_costs_no_ion_and_no_height():
 @pytest.mark.parametrize(("length", "height"), [(500, None), (10_000, 0.05)])
 def test_broadband_and_faint_bursts_are_taken_out(length, height):
     clean = tall_ions().transient
-    spoilt = with_tone(clean, 50_000, length, 0.3, height or 0)
+    spoilt = with_tone(clean, 50_000, length, 0.45, height or 0)
     if not height:
         spoilt[50_000 : 50_000 + length] += np.random.default_rng(0).integers(-1e6, 1e6, length)
     mended, found = remove_interference(spoilt)

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import re
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -119,7 +120,17 @@ def test_an_oil_is_calibrated_by_its_series_and_a_blank_says_why_it_is_not(lab):
         assert read_ion(row["name"]).mz == pytest.approx(float(row["reference_mz"]), abs=1e-6)
     records = [lab.record(name) for name in ("oil", "blank")]
     ending = "Masses: 1 of 2 internal. By the instrument's calibration: blank.d."
-    assert mass_scales(records) == ending and mass_scales([lab.process("blank.d")]) is None
+    assert said.splitlines()[-1] == mass_scales(records) == ending
+    assert mass_scales([lab.process("blank.d")]) is None
+
+
+def test_known_masses_settle_a_method_that_is_ambiguous_about_its_law(lab):
+    ions = scattered(SMALL, 60)
+    lab.acquire("a.d", replace(SMALL, misreport={"Calmet": 5}), ions)
+    np.savetxt(right := lab.home / "right.txt", ions.mz[::3], "%.6f")
+    for calibrants, noted in (([], True), ("csi", True), (right, False)):
+        notes = lab.process("a.d", calibrants=calibrants)["notes"]
+        assert any("ambiguous" in note for note in notes) == noted
 
 
 def test_a_list_that_cannot_be_read_stops_the_start_and_patterns_choose_lists(lab):
