@@ -47,7 +47,7 @@ def split_share(name, least_snr):
 
 
 def listed_shares(name, least_snr, cycles):
-    """With a partner so far above each ion: the single peaks that are listed as two, and as more."""
+    """With a partner so far above each ion: the single peaks listed as two, and as more."""
     source, function, _ = altered.whole(name)
     transient, acquisition = source.read() - source.read().mean(), source.acquisition
     size, single = transient.size, single_peaks(name, least_snr)

@@ -1,6 +1,7 @@
 """Figures that both the tests and the validation program take, always against the truth."""
 
 import numpy as np
+from scipy import signal
 
 from icrphase.core.detection import detect_peaks
 from icrphase.core.pipeline import process_transient
@@ -76,6 +77,19 @@ def magnitude_apexes(case, magnitude, true_mz):
     left, middle, right = values[top - 1], values[top], values[top + 1]
     shift = np.clip(0.5 * (left - right) / (left - 2 * middle + right), -1, 1)
     return case.acquisition.calibration.mz((top + shift) * point_hz)
+
+
+def vendors_peaks(case):
+    """The maxima of the sine-bell magnitude spectrum, above six times its noise."""
+    size, bandwidth_hz = case.transient.size, case.instrument.bandwidth_hz
+    bell = np.sin(np.pi * np.arange(size) / size)
+    level = abs(np.fft.rfft((case.transient - case.transient.mean()) * bell, 2 * size))
+    top = signal.find_peaks(level, 6 * np.median(level) / 1.177)[0]
+    left, middle, right = level[top - 1], level[top], level[top + 1]
+    peaks = np.zeros(top.size, [("frequency_hz", float), ("flag", int)])
+    peaks["frequency_hz"] = top + 0.5 * (left - right) / (left - 2 * middle + right)
+    peaks["frequency_hz"] *= bandwidth_hz / size
+    return peaks
 
 
 def dip(spectrum, low, high):

@@ -25,7 +25,9 @@ ISOTOPES = {"hemoglobin": (15_130, 760, 1200), "myoglobin": (16_950, 16_900, 17_
 @dataclass(frozen=True)
 class Outcome:
     spectrum: Spectrum
-    error_deg: float | None  # from the function above, at the ions, by height; None for magnitude
+    error_deg: (
+        float | None
+    )  # from the function above, at the protein, by height; None for magnitude
     width_ratio: float  # of a magnitude spectrum's tallest peaks, to the vendor's
     valley: float  # the median between an absorption spectrum's isotopes; NaN if there are none
 
@@ -41,7 +43,7 @@ def cut_short(name, cut):
 
 
 @cache
-def _whole(name):
+def whole_function(name):
     """The function of the whole transient, or else the one above."""
     found = process_transient(*cut_short(name, 1), Settings())[1].function
     return found.coefficients if found else FUNCTIONS[name]
@@ -49,11 +51,12 @@ def _whole(name):
 
 def outcome(name, cut, given):
     transient, acquisition = cut_short(name, cut)
-    settings = Settings(window="auto", phase=_whole(name) if given else None)
+    settings = Settings(window="auto", phase=whole_function(name) if given else None)
     spectrum, decision = process_transient(transient, acquisition, settings)
     if not decision.function:
         return Outcome(spectrum, None, _width_ratio(spectrum.values, transient, name), np.nan)
-    ions = spectrum.peaks[spectrum.peaks["flag"] == 0]
+    ions, (_, low, high) = spectrum.peaks[spectrum.peaks["flag"] == 0], ISOTOPES[name]
+    ions = ions[(ions["mz"] > low) & (ions["mz"] < high)]
     u = ions["frequency_hz"] / acquisition.bandwidth_hz
     apart = wrap(decision.function.turns(u) - PhaseFunction(FUNCTIONS[name]).turns(u))
     error_deg = 360 * float(np.sqrt(np.average(apart**2, weights=ions["intensity"].clip(0))))

@@ -7,13 +7,13 @@ from unittest import mock
 import numpy as np
 
 from icrphase.core.fourier.turns import wrap
-from icrphase.core.peaks import search
+from icrphase.core.peaks import search, seeds
 from icrphase.core.phasing import rules, selection
 from icrphase.core.phasing.decide import Candidate
 from icrphase.core.phasing.find import expected_function, find_phase
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
-from icrphase.core.spectrum import artefacts, dips, gains
+from icrphase.core.spectrum import artefacts, dips
 from icrphase.core.spectrum.make import make_spectrum
 from icrphase.core.transient import envelope, traces
 from tests import cases, drifts, proteins
@@ -30,11 +30,11 @@ NAMES = {
         breaks_shown_slope leaves_signal_unconfirmed decay_before_detection""",
     selection: """is_blended is_at_a_multiple is_unsure is_an_unsure_cluster may_be_noise
         is_steady_among_ions may_be_mixing_product is_dwarfed is_clearer_early""",
-    search: "may_be_a_doublet may_be_a_lobe is_twin is_shoulder",
-    artefacts: """is_excused_by_overlap is_far_off is_pickup is_sideband is_a_known_sideband
-        is_off_in_an_image is_among_off_images is_in_a_harmonic_series""",
+    search: "is_twin is_shoulder",
+    seeds: "may_be_a_doublet may_be_a_lobe",
+    artefacts: """is_excused_by_overlap is_far_off is_pickup has_an_isotope is_sideband
+        is_a_known_sideband is_in_a_harmonic_series""",
     dips: "is_mostly_lost",
-    gains: "cannot_show_gain",
 }
 RULES = {name: module for module, names in NAMES.items() for name in names.split()}
 KINDS = ("hostile", "few", "flawed", "scattered", "protein", "taught protein", "mistaught protein")
@@ -42,34 +42,27 @@ KINDS += ("corrected protein", "harmless", *STAGED)
 CORRECTED = ("harmless", "isolated peptides", "drifting with harmonics", "corrected protein")
 NEEDED = {  # a kind and a seed, and the rules without which that case gets worse
     ("few", 1): "could_be_chance",
-    ("few", 28): "is_alone_at_a_multiple",
     ("few", 47): "is_typically_far",
-    ("flawed", 0): """follows_parent is_among_off_images is_an_artefacts_maximum
-        is_far_off is_off_at_a_multiple is_steady_and_far_off
-        may_be_mixing_product is_made_by_neighbours""",
-    ("flawed", 2): "is_steadier_than_ions",
-    ("flawed", 4): "is_off_in_an_image",
-    ("flawed", 6): "is_dwarfed is_sideband",
+    ("flawed", 0): "may_be_mixing_product",
+    ("flawed", 2): "is_pickup",
+    ("flawed", 6): "is_dwarfed is_sideband is_a_known_sideband",
     ("flawed", 53): "decay_before_detection",
-    ("hostile", 0): "is_dwarfed_and_follows_parent",
-    ("hostile", 8): "is_faint_at_a_multiple",
     ("hostile", 3149): "is_contested_and_weak",
     ("hostile", 3556): "is_outvoted_somewhere",
-    ("protein", 17): "cannot_show_gain",
+    ("protein", 17): "is_twin",
     ("protein", 106): "leaves_ions_unsure",
     ("protein", 220): "breaks_assumed_slope",
     ("protein", 11_007): "is_blended",
-    ("protein", 11_036): "is_excused_by_overlap",
+    ("protein", 9): "is_excused_by_overlap",
     ("protein", 11_055): "has_harmful_alias",
-    ("protein", 11_071): "is_in_a_harmonic_series",
+    ("protein", 27): "is_in_a_harmonic_series",
     ("taught protein", 11_142): "is_mostly_lost",
     ("mistaught protein", 11_079): "is_an_unsure_cluster is_far_from_clusters",
     ("corrected protein", 10_077): "are_clusters",
     ("harmless", 3): "gains_too_little",
     ("harmless", 76): "is_a_beat",
-    ("harmless", 107): "stays_while_ions_drift",
     ("harmless", 237): "harms_too_many",
-    ("damped", 0): "is_a_ripple is_clearer_early is_in_an_image is_twin rides_on_a_flank",
+    ("damped", 0): "is_clearer_early",
     ("damped", 1): "is_steady_among_ions",
     ("damped", 2): "is_at_a_multiple",
     ("a third turned", 0): "too_little_follows",
@@ -84,7 +77,10 @@ NEEDED = {  # a kind and a seed, and the rules without which that case gets wors
     ("stored alias", 0): "breaks_shown_slope",
     ("isolated peptides", 3): "is_not_in_single_lines",
     ("isolated peptides", 13): "is_a_partner",
-    ("drifting with harmonics", 5): "may_be_harmonic",
+    ("drifting with harmonics", 7): "may_be_harmonic",
+    ("drifting with harmonics", 11): "is_far_off",
+    ("lasting cloud", 0): "has_an_isotope",
+    ("shoulders", 1): "is_shoulder may_be_a_lobe",
 }
 
 

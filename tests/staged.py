@@ -117,7 +117,25 @@ def damped(seed):
     return make(instrument, scattered(instrument, 25, seed), seed, **flaws), []
 
 
+def lasting_cloud(seed):
+    """One ion and its isotope do not decay, while all others do."""
+    case = make(SMALL, scattered(SMALL, 30, seed), seed, decay=2.0)
+    lasting = make(SMALL, isotopes(np.array([612.3]), 400.0, 2, 1.00335), seed, decay=0, noise=0)
+    return joined(case, lasting), []
+
+
+def shoulders(seed):
+    """A tenth of each cloud is soon lost, at a frequency of its own."""
+    ions = scattered(SMALL, 30, seed).scaled(10)
+    lost = make(
+        SMALL, ions.scaled(0.1), seed, decay=4.0, noise=0, lowered_hz=1.3 / SMALL.duration_s
+    )
+    return joined(make(SMALL, ions, seed), lost, ions=False), []
+
+
 STAGED = {
+    "lasting cloud": lasting_cloud,
+    "shoulders": shoulders,
     "damped": damped,
     "a third turned": lambda seed: some_turned(3, 0.17, seed),
     "a fifth inverted": lambda seed: some_turned(5, 0.5, seed),

@@ -29,6 +29,9 @@ class Noise:
         first, end = self.points.searchsorted((start, stop))
         return float(self.sigma[max(first - 1, 0) : end + 1].min())
 
+    def at_least(self, floor: float) -> "Noise":
+        return Noise(self.points, np.maximum(self.sigma, floor))
+
     def scaled(self, factor: float) -> "Noise":
         return Noise(self.points, self.sigma * factor)
 

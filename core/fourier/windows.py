@@ -64,11 +64,6 @@ def first_weight(window: Window) -> float:
     return float(shape(window, np.zeros(1))[0])
 
 
-def starts_abruptly(window: Window) -> bool:
-    """The first sample has weight, so that a peak has a Lorentzian's long dispersion tails."""
-    return first_weight(window) > 1e-6
-
-
 def plain(window: Window) -> Window:
     """The window on the data alone, if this one hands over to the fitted peaks."""
     return Window("exponential", window.number) if window.name == CONTINUED else window

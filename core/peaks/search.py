@@ -18,6 +18,7 @@ from .apex import onsets
 from .fit import Model, Peaks, Phase, refine
 from .lineshape import MOST_DECAY, fwhm
 from .partners import flaws_beside, is_shoulder, least_share, misfit
+from .picking import MAX_PEAKS
 from .residual import Residual
 from .scope import Scope
 from .table import Lines
@@ -94,6 +95,7 @@ def fit_peaks(bare: np.ndarray, function: Phase | None, lines: Lines, scope: Sco
         beside = seeds.spanned(*seeds.hidden_by(model, active))
         new = seeds.from_residual(model, residual, peaks, np.r_[points, beside], scope, share)
         new = new[~within(new.position, tried - 0.3, tried + 0.3)]
+        new = new[np.sort(np.argsort(-new.evidence)[: max(MAX_PEAKS - len(peaks), 0)])]
         whole = seeds.may_be_a_doublet(model, peaks) & (turn == SPLITTING_ROUND)
         new = Peaks.joined([new, seeds.halves(model, peaks[whole])])
         if not len(new) and turn >= SPLITTING_ROUND:

@@ -17,26 +17,31 @@ from .clusters import EXTENT_WIDTHS, LATEST_BEAT, Clusters, heights_at
 
 SHORTEST_REACH, LONGEST_REACH = 96, 4096  # points on each side of a group, that are read
 EARLIEST_BEAT = 0.2  # of the transient; isotopes that beat sooner are resolved as they are
-CREST = 5.0  # a beat over the median of the signal, which five isotopes give
+CREST, BEAT_SNR = 9.0, 5.0  # of a beat, over the median of the signal and over the noise
 FIRST_SHARE = 0.3  # of the tallest beat, that the first has at the least
+BEATING_SHARE = 2 / 3  # of the groups' height
 MISSING_SHARE = 0.2  # of the tallest beat; the one before is taller, and the next not so much lower
 TALLEST_STATES = 3  # of a series, whose beats are looked at
 LOWEST_SHARE = 0.02  # of the tallest species, down to which others are taken
 
 
 def beating_clusters(signal: Signal, noise: Noise, groups: LineGroups) -> Clusters:
-    """Those among the `groups` of lines. `noise` is that of the half-Hann spectrum."""
+    """Those among the `groups` of lines. `noise` is that of the half-Hann spectrum.
+
+    There are none unless most groups beat: here and there, the homologues of a mixture do too.
+    """
     found = Clusters.empty()
     for centre, width in zip(groups.position.tolist(), groups.width.tolist(), strict=True):
         if not found.holds(np.array([centre]))[0]:
             reach = int(np.clip(EXTENT_WIDTHS * width, SHORTEST_REACH, LONGEST_REACH))
             more = _around(signal, noise, round(centre), fft.next_fast_len(reach))
             found = Clusters.joined([found, more[~found.holds(more.position)]])
-    return found
+    most = groups.height @ found.holds(groups.position) > BEATING_SHARE * groups.height.sum()
+    return found if most else Clusters.empty()
 
 
 def harmonic_number(signal: Signal, series: ChargeSeries) -> int:
-    """1 for a protein. Its nth harmonic looks like an nth of the mass, but lacks most of its beats."""
+    """1 for a protein. Its nth harmonic looks like an nth of the mass, but lacks most beats."""
     between = (series.position[1:] + series.position[:-1]) / 2
     height, beside = (
         heights_at(signal.spectrum, x, x * series.relative_width)
@@ -54,7 +59,7 @@ def _periods_between_beats(signal: Signal, series: ChargeSeries, state: int) -> 
     samples, time = _signal_at(signal, round(position), reach)
     level = abs(samples) * ((time > EARLIEST_BEAT / 4) & (time < LATEST_BEAT))
     top, nearby = level.argmax(), ndimage.maximum_filter1d(level, int(period * reach / 2) | 1)
-    if level[top] < 2 * CREST * np.median(level[:reach]):
+    if level[top] < CREST * np.median(level[:reach]):
         return 1
     for periods in (1, 2):
         due = time[top] + periods * period * np.array([-1, 1])
@@ -76,7 +81,7 @@ def _signal_at(signal: Signal, centre: int, reach: int) -> tuple[np.ndarray, np.
 def _around(signal: Signal, noise: Noise, centre: int, reach: int) -> Clusters:
     samples, time = _signal_at(signal, centre, reach)
     level, sigma = abs(samples[:reach]), noise_gain(BARE) * noise.at(np.array([centre]))[0]
-    tops = maxima(level, max(CREST * float(np.median(level)), CREST * sigma / np.sqrt(reach)))
+    tops = maxima(level, max(CREST * float(np.median(level)), BEAT_SNR * sigma / np.sqrt(reach)))
     tops = tops[level[tops] >= ndimage.maximum_filter1d(level, reach // 4)[tops]]
     tops = tops[time[tops] > EARLIEST_BEAT / 2]
     tops = tops[level[tops] > FIRST_SHARE * level[tops].max(initial=0)]

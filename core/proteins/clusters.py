@@ -10,11 +10,12 @@ from ..fourier.noise import Noise, detection_limit
 from ..fourier.windows import BARE, noise_gain
 from ..numerics.columns import Columns
 from ..peaks.scope import FOOT_POINTS, Scope
-from ..peaks.table import Delay
+from ..peaks.table import Delay, Lines
 from ..transient.demodulation import Signal
 
 EXTENT_WIDTHS = 4.0  # a cluster has no isotope worth listing beyond this many standard deviations
 ADDUCT_WIDTHS = 40.0  # how far from a charge state its adducts are looked for
+DYNAMIC_RANGE = 5e4  # of the tallest line to the noise, beyond which the fit's own errors show
 LATEST_BEAT, BEAT_WIDTHS = (
     0.98,
     1.5,
@@ -86,7 +87,7 @@ def heights_at(spectrum: np.ndarray, position: np.ndarray, reach: np.ndarray | f
     return abs(spectrum.take(np.rint(points).astype(np.intp), mode="clip")).max(axis=1, initial=0)
 
 
-def scope_among(clusters: Clusters, signal: Signal, noise: Noise) -> Scope:
+def scope_among(clusters: Clusters, signal: Signal, noise: Noise, lines: Lines) -> Scope:
     """The peak fit takes the clusters apart that beat twice, and leaves the others out.
 
     `noise` is that of the half-Hann spectrum.
@@ -94,7 +95,7 @@ def scope_among(clusters: Clusters, signal: Signal, noise: Noise) -> Scope:
     last, isotopes = signal.raw.size, clusters[clusters.beat(2)]
     start = signal.acquisition.first_point(last + 1)
     return Scope(
-        noise.scaled(noise_gain(BARE)),
+        noise.scaled(noise_gain(BARE)).at_least(lines.height.max(initial=0) / DYNAMIC_RANGE),
         detection_limit(last - start),
         start,
         left_out=clusters[~clusters.beat(2)].extent,

@@ -33,7 +33,7 @@ def read_isotopes(signal: Signal, noise: Noise, lines: Lines, states: Clusters) 
     twice = states.beat(2)
     if twice.sum() < FEWEST_STATES:
         return lines[:0]
-    fit = fit_peaks(signal.bare, None, lines, scope_among(states, signal, noise))
+    fit = fit_peaks(signal.bare, None, lines, scope_among(states, signal, noise, lines))
     states, peaks = states[twice], fit.peaks
     state = nearest(states.position, peaks.position)
     away = abs(peaks.position - states.position[state]) / states.width[state]

@@ -1,6 +1,6 @@
 """The isotopes of clusters that beat only once: absorption resolves them, and magnitude does not.
 
-Such data hold little more than one number for each isotope, too few for the peak fit. But an isotope
+Such data hold little more than one number for each isotope, too few for the peak fit. But each
 stands where the beat has the phase of the function. With the places known, and one decay for all,
 the amplitudes follow by linear least squares. Units are those of ../peaks/lineshape.py.
 """

@@ -145,9 +145,10 @@ def find_proteins(
                     [by_beats, _by_beats(signal, noise, series, bursts, lines)]
                 )
     blends = groups[groups.blended & ~within(groups.position, *found.with_adducts)]
-    more = beating_clusters(signal, noise, blends[np.argsort(-blends.height)[:MOST_ISOLATED]])
+    most = MOST_ISOLATED if len(groups) < CROWDED_LINES else 0
+    more = beating_clusters(signal, noise, blends[np.argsort(-blends.height)[:most]])
     found = Clusters.joined([found, more[~found.holds(more.position)]])
-    found = Clusters.joined([found, _isolated(spectrum, noise, seeds, found, len(groups))])
+    found = Clusters.joined([found, _isolated(spectrum, noise, seeds, found, most)])
     isotopes = isotopes[~in_charge_series(overlapping, isotopes.u * last)]
     return Proteins(
         found[np.argsort(found.position)],
@@ -186,11 +187,11 @@ def _by_beats(
 
 
 def _isolated(
-    spectrum: np.ndarray, noise: Noise, seeds: _Seeds, known: Clusters, groups: int
+    spectrum: np.ndarray, noise: Noise, seeds: _Seeds, known: Clusters, most: int
 ) -> Clusters:
     """Clusters of no series. If only a few of the broad peaks pass for one, that is chance."""
     seeds = seeds[seeds.blended & ~known.holds(seeds.position)]
-    seeds = seeds[np.argsort(-seeds.height)[: MOST_ISOLATED if groups < CROWDED_LINES else 0]]
+    seeds = seeds[np.argsort(-seeds.height)[:most]]
     points, found = np.rint(seeds.position).astype(np.intp), Clusters.empty()
     halvings = halvings_to_fit(spectrum, points)
     for each in np.unique(halvings):

@@ -81,7 +81,7 @@ def has_an_isotope(detected: Detection) -> np.ndarray:
     acquisition, position = detected.acquisition, detected.lines.u * detected.last
     law, point_hz = acquisition.calibration, acquisition.bandwidth_hz / detected.last
     places = law.frequency_hz(law.mz(position * point_hz) + ISOTOPE_STEPS[:, None]) / point_hz
-    return within(places, position - ISOTOPE_POINTS, position + ISOTOPE_POINTS).any(axis=0)
+    return within(places, position - ISOTOPE_POINTS, position + ISOTOPE_POINTS).max(axis=0)
 
 
 def is_excused_by_overlap(detected: Detection) -> np.ndarray:

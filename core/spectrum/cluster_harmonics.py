@@ -35,6 +35,7 @@ def cluster_harmonics(
     strength = np.maximum(clusters.height, (seen * shown)[:2].max(axis=0))
     for n in np.argsort(-multiples):
         share = unphased_share(multiples[n]) * np.broadcast_to(unlike_ions, position.size)[peak]
+        share = share * (seen[n, parent] < share * strength[parent])  # all of its peaks, or none
         tall = np.flatnonzero(shown[n])[np.argsort(-strength[shown[n]])[:TALLEST_PARENTS]]
         if tall.size >= FEWEST_PARENTS:
             share = SHARE_MARGIN * np.quantile(seen[n, tall] / (strength[tall] + 1e-30), 0.4)

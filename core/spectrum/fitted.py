@@ -45,7 +45,7 @@ def fit_spectrum(
 ) -> Fitted:
     """Fit the peaks, and flag those that are no ions. `function` is None in magnitude mode."""
     lines, last, clusters = detected.lines, detected.last, detected.proteins.clusters
-    scope = scope_among(clusters, detected.signal, detected.noise)
+    scope = scope_among(clusters, detected.signal, detected.noise, lines)
     asked = FIT_SNR_SHARE * (min_snr or np.inf) * (1 if function else np.sqrt(2))
     scope = replace(
         scope,

@@ -43,7 +43,7 @@ class Spectrum:
     @property
     def unresolved(self) -> int:
         """How many ions are whole isotope clusters."""
-        return int((self.peaks["whole_cluster"] & (self.peaks["flag"] == ION)).sum())
+        return int(self.peaks["whole_cluster"][self.peaks["flag"] == ION].sum())
 
     @property
     def overlapping(self) -> bool:

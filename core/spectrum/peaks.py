@@ -1,6 +1,7 @@
 """The peak list: the fitted peaks, and the clusters whose isotopes are not resolved."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ def make_peak_list(fitted: Fitted, window: Window, profile: Callable[[], np.ndar
     """A table of PEAK. `profile` gives that under `window`, with one zero fill and no baseline."""
     detected, peaks, views = fitted.detected, fitted.peaks, Views(fitted)
     noise = detected.noise.scaled(noise_gain(plain(window)) * (1 if fitted.function else 2**0.5))
-    shown = views.measure(window)
+    shown = replace(views.measure(window), position=views.positions())
     of_data = shown if window == plain(window) else views.measure(plain(window))
     table = rows(shown, peaks.amplitude, peaks.position_sigma, detected)
     table["snr"], table["flag"] = of_data.height / noise.at(peaks.position), fitted.flags

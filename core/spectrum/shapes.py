@@ -10,10 +10,10 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from ..fourier.local import vertex_at
-from ..fourier.turns import unit_phasors
-from ..fourier.windows import CONTINUED_TO, on_peaks, shape
+from ..fourier.turns import unit_phasors, wrap
+from ..fourier.windows import BARE, CONTINUED_TO, on_peaks, shape
 from ..numerics.columns import Columns
-from ..peaks.lineshape import LineShape
+from ..peaks.lineshape import LineShape, fwhm
 from ..peaks.residual import NEAR_POINTS, TIMES
 from ..settings import CONTINUED, Window
 from .artefacts import ION
@@ -22,6 +22,7 @@ from .fitted import Fitted
 
 GRIDS = ((3, 4), (12, 2), (48, 1))  # the reach in points and the steps a point, until a peak fits
 LOPSIDED = 3.2  # a width of this many times its shorter half is held up by a neighbour
+IDEAL_MISFIT = 0.04  # of a peak's signal; real peaks leave more
 SHOWN_ERROR_TURNS = 1 / 6  # further out of phase, a peak is measured as if it were in phase
 
 
@@ -41,9 +42,9 @@ class Views:
         self._is_ion = (fitted.flags[rows] == ION) & bool(fitted.function)
         # Around a weak peak, the rest is noise, and the fit is the better measure of it.
         flaws = (fit.misfit * peaks.size) ** 2
-        trust = flaws / (flaws + 2 * NEAR_POINTS * peaks.noise**2)
-        left = fit.residual.signals(peaks)
-        self._left = (left * (trust * fit.model.phasors(peaks).conj())[:, None]).astype("c8")
+        self._trust = (flaws / (flaws + 2 * NEAR_POINTS * peaks.noise**2)).astype("f4")[:, None]
+        left = fit.residual.signals(peaks) * fit.model.phasors(peaks).conj()[:, None]
+        self._left = left.astype(np.complex64)
 
     def measure(self, window: Window, absorption: bool = True, filled: bool = True) -> Shapes:
         """In `absorption` if there is a function, and with the baseline's dips `filled`.
@@ -56,7 +57,7 @@ class Views:
             line, of_left = _line_shape(window, reach, steps)
             some = peaks[rows]
             values = line.spectra(some.amplitude, some.decay, np.zeros(rows.size))
-            values += self._left[rows] @ of_left
+            values += self._trust[rows] * self._left[rows] @ of_left
             level = abs(values)
             level[real[rows]] = self._absorbed(
                 values[real[rows]], rows[real[rows]], line.offsets, window if filled else None
@@ -68,7 +69,26 @@ class Views:
             if not (rows := rows[np.isnan(width[rows])]).size:
                 break
         width[rows] = 2 * GRIDS[-1][0]
-        return Shapes(peaks.position, height, width)
+        return Shapes(peaks.position, height, width.clip(1 / GRIDS[0][1]))
+
+    def positions(self) -> np.ndarray:
+        """Where each peak is listed, whatever the window.
+
+        The fit is best for ideal shapes. But a shoulder pulls at it, and hardly moves the apex in
+        absorption. So where the spectrum's peaks are not ideal, they are listed at that apex.
+        """
+        peaks, fit = self._peaks, self._fitted.fit
+        error = wrap(peaks.error - fit.model.error.at(peaks.position))
+        reach, steps = GRIDS[0]
+        line, of_left = _line_shape(BARE, reach, steps)
+        values = line.spectra(peaks.amplitude, peaks.decay, 0 * error) + self._left @ of_left
+        turns = np.outer(fit.model.delays(peaks.position), line.offsets / 2) - error[:, None]
+        level = (values * unit_phasors(-turns)).real
+        top = level[:, 1:-1].argmax(axis=1) + 1
+        offset = line.offsets[top] + vertex_at(level, top)[0] / steps
+        sound = self._is_ion & (abs(error) < SHOWN_ERROR_TURNS) & (abs(offset) < fwhm(peaks.decay))
+        weight = fit.misfit**2 / (fit.misfit**2 + IDEAL_MISFIT**2) * (not self._fitted.drift_left)
+        return peaks.position + offset * sound * weight
 
     def _absorbed(
         self, values: np.ndarray, rows: np.ndarray, offsets: np.ndarray, filled_under: Window | None

@@ -16,7 +16,7 @@ PEAK = np.dtype(
         ("flag", "u1"),  # an index into artefacts.FLAGS
         ("abundance", "<f4"),  # the amplitude at the start of detection, in counts
         ("mz_error_ppm", "<f4"),  # the standard error, from noise and overlap
-        ("whole_cluster", "?"),  # it stands for all the isotopes of a cluster
+        ("whole_cluster", "u1"),  # 1 if it stands for all the isotopes of a cluster
     ]
 )
 

@@ -204,7 +204,7 @@ def _is_passing(power: np.ndarray, band: int, a: int, b: int) -> bool:
     It comes after a time that goes as 1/f², so early in a transient it crosses a band in no time.
     """
     frames_a_band, slowest = 2 * a / max(band, 1), 2 * (a + DELAY_SAMPLES / HOP) / max(band, 1)
-    if frames_a_band > 8 * OVERLAP or b - a > 4 * (OVERLAP + min(slowest, 8 * OVERLAP) * 2):
+    if frames_a_band > 8 * OVERLAP or b - a > 3 * (OVERLAP + min(slowest, 8 * OVERLAP) * 2):
         return False
     reach = MAIN_LOBE + int(2 * OVERLAP / max(frames_a_band, 0.5))
     frames, gap = b - a + 2 * OVERLAP, OVERLAP // 2

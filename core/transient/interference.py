@@ -26,6 +26,7 @@ from .prediction import predict
 from .spectrogram import EDGE_LEAK, FRAME, HOP, frame_spectra, overlap_add, power_of, spans
 from .spikes import interpolate_spikes
 
+MOST_MENDED = 0.5  # of a transient; what is left of it beyond that cannot predict the rest
 FEWEST_SAMPLES = 1 << 13  # a shorter transient has too few frames to compare
 GLANCE_FRAMES = 512  # a burst that falls between them does harm only if it shows in the total power
 OPENING_SAMPLES = 192  # the receiver's filter rings for up to about 150
@@ -84,8 +85,8 @@ def remove_interference(transient: np.ndarray) -> tuple[np.ndarray, Interference
             padded[own][start:stop] = transient[start:stop] - np.float64(offset)
             padded[spikes] = kept
             _replace(padded, ions, spoilt, a, b)
-    if not touched.any():
-        return transient, Interference(doubtful=doubtful)
+    if not 0 < touched[own].mean() < MOST_MENDED:
+        return transient, Interference(doubtful=doubtful or bool(touched.any()))
     count = len(spans(ndimage.maximum_filter1d(touched, HOP)))
     clipped = is_clipped(transient[~touched[own]])
     found = Interference(count, int(touched[own].sum()), doubtful, clipped)

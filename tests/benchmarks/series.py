@@ -1,4 +1,4 @@
-"""Series of 1M samples a scan: time beside a bare transform, memory against length, and workers.
+"""Series of 1M samples a scan: time against a scan's duration, memory against length, and workers.
 
 Options: the lengths of the runs in scans, such as 100 400. The default, 200 and 2000, needs 9 GB.
 """
@@ -8,14 +8,12 @@ import shutil
 import sys
 
 import numpy as np
-from scipy import fft
 
-from icrphase.core.bruker.folder import open_source
 from icrphase.core.simulate import series
 from icrphase.core.simulate.instrument import Instrument
 from icrphase.core.simulate.signal import Imperfections
 from tests import runs
-from tests.benchmarks import run_measured, scratch, seconds, show
+from tests.benchmarks import run_measured, scratch, show
 from tests.cases import scattered
 from tests.world import COMMAND, Lab
 
@@ -29,8 +27,6 @@ HEADINGS = [
     "Workers",
     "Whole command / s",
     "Each / ms",
-    "Bare transform / ms",
-    "Each / bare",
     "Of its duration",
     "Client's peak / MB",
 ]
@@ -47,11 +43,6 @@ def write_run(folder, all_steps):
     return (folder / "ser").read_bytes()
 
 
-def bare_transform_s(folder):
-    samples = open_source(folder).read().astype(np.float32)
-    return seconds(lambda: fft.rfft(samples, 2 * samples.size), 25)
-
-
 def measure(lab, all_steps, lengths):
     folder, calibrants = lab.watch / "run.d", lab.home / "standards.txt"
     block = write_run(folder, all_steps)
@@ -66,9 +57,8 @@ def measure(lab, all_steps, lengths):
             shutil.rmtree(lab.out)
             shutil.rmtree(lab.store.parent)
             os.sync()  # or the first command would share the cores with the writing of its data
-            before_s = bare_transform_s(folder)
             time_s, mb = run_measured([*command, *workers])
-            each_s, bare_s = time_s / scans, (before_s + bare_transform_s(folder)) / 2
+            each_s = time_s / scans
             record = lab.record("run")
             assert record["series"]["absorption"] == scans
             assert record["envelope"]["drift_removed"] == all_steps
@@ -80,8 +70,6 @@ def measure(lab, all_steps, lengths):
                 "1" if workers else "default",
                 f"{time_s:.0f}",
                 f"{1e3 * each_s:.0f}",
-                f"{1e3 * bare_s:.1f}",
-                f"{each_s / bare_s:.1f}",
                 f"{each_s / INSTRUMENT.duration_s:.2f}",
                 f"{mb:.0f}",
             ]

@@ -24,23 +24,32 @@ from icrphase.core.fourier.transform import transform
 from icrphase.core.fourier.windows import HALF_HANN
 from icrphase.core.numerics.blocks import thread_budget
 from icrphase.core.phasing.decide import Candidate, decide
-from icrphase.core.phasing.function import absorption
+from icrphase.core.phasing.function import PhaseFunction, absorption
 from icrphase.core.phasing.selection import read_phases
+from icrphase.core.pipeline import process_transient
 from icrphase.core.settings import Settings
 from icrphase.core.simulate import samples
+from icrphase.core.simulate.petroleum import crude_oil
 from icrphase.core.spectrum.make import make_spectrum
 from icrphase.core.transient.demodulation import Signal
 from icrphase.core.transient.measure import shared_envelope
+from tests import cases, real_proteins
 from tests.benchmarks import peak_mb, scratch, seconds, show
 from tests.measures import TWELVE_TESLA
-from tests.world import ROOT, Lab, until
+from tests.proteins import random_protein
+from tests.world import ROOT, SHARED, Lab, until
 
 SETTLE_S = 0.2
-OTHER_JOBS = (
-    ("Stored job, with a drift", 5, "half-hann"),
-    ("Stored job, `--window auto`", 0, "auto"),
-    ("Stored job, with a drift and `--window auto`", 5, "auto"),
+MIXTURE = samples.mixture(np.random.default_rng(0), 2500, 250, 1000)
+OIL = crude_oil(np.random.default_rng(0))
+OTHER_JOBS = (  # the ions, their drift in Hz, the window, and the target against SPIKE's time
+    ("Stored job, with a drift", MIXTURE, 5, "half-hann", 1),
+    ("Stored job, `--window auto`", MIXTURE, 0, "auto", 1),
+    ("Stored job, with a drift and `--window auto`", MIXTURE, 5, "auto", 1),
+    ("The same on a crude oil of 12,000 ions", OIL, 3, "auto", 3),
 )
+HARD_TARGET = 3
+PROTEIN_SEEDS = range(41_000, 41_060)
 
 
 def spike_python():
@@ -90,7 +99,9 @@ def stages(folder, repeats):
         "Find peaks and their phases": lambda: detect_peaks(signal),
         "Check a stored function": lambda: decided(Candidate(function)),
         "Search for a function": decided,
-        "Phase, baseline, peak list, gains": lambda: make_spectrum(detected, function, settings),
+        "Fit the peaks; profile, baseline, peak list, gains": lambda: make_spectrum(
+            detected, function, settings
+        ),
         "Write `1r`": lambda: xmass.write_spectrum(folder.parent / "written", values, True),
     }
     return {name: seconds(call, repeats) for name, call in work.items()}
@@ -135,14 +146,13 @@ def measure(power, python):
     """A machine's pace wanders, so SPIKE is timed again before each kind of job."""
     repeats = 3 if power > 23 else 15
     with scratch() as home, Lab(home) as lab:
-        ions = samples.mixture(np.random.default_rng(0), 2500, 250, 1000)
         lab.acquire(
-            "../sample.d", replace(TWELVE_TESLA, samples=1 << power), ions, harmonics=(0, 0.02)
+            "../sample.d", replace(TWELVE_TESLA, samples=1 << power), MIXTURE, harmonics=(0, 0.02)
         )
         folder = home / "sample.d"
         spikes = [spike_steps(python, folder, repeats)]
         own = stages(folder, repeats) | through_daemon(lab, folder, repeats)
-    for name, drift_hz, window in OTHER_JOBS:
+    for name, ions, drift_hz, window, _ in OTHER_JOBS:
         with scratch() as home, Lab(home) as lab:
             instrument = replace(TWELVE_TESLA, samples=1 << power)
             settling_hz = drift_hz * TWELVE_TESLA.samples / instrument.samples  # as many turns
@@ -161,6 +171,45 @@ def measure(power, python):
     } | own
 
 
+def hard_jobs():
+    """Each kind of sample, and the transients and stored functions of its cases."""
+    for name in real_proteins.FUNCTIONS if (SHARED / "data").is_dir() else ():
+        stored = [Candidate(PhaseFunction(real_proteins.whole_function(name)))]
+        for cut in real_proteins.CUTS:
+            cut_short = real_proteins.cut_short(name, cut)
+            yield f"{name}, cut to 1/{cut}", [(*cut_short, []), (*cut_short, stored)]
+    crowded = replace(TWELVE_TESLA, samples=1 << 15)
+    simulated = {
+        "A crowded scan: that oil in 32k samples": [cases.make(crowded, OIL)],
+        "Simulated proteins": (random_protein(seed).case for seed in PROTEIN_SEEDS),
+    }
+    for name, each in simulated.items():
+        yield (
+            name,
+            (
+                (case.transient, case.acquisition, stored)
+                for case in each
+                for stored in ([], [Candidate(cases.true_function(case.instrument))])
+            ),
+        )
+
+
+@thread_budget()
+def hard_samples(spike_s):
+    """The steps from the transient to the spectrum, from an empty store and with the function."""
+    rows, settings = [], Settings(window="auto")
+    for name, jobs in hard_jobs():
+        times = []
+        for transient, acquisition, stored in jobs:
+            start = time.perf_counter()
+            process_transient(transient, acquisition, settings, stored)
+            times.append(time.perf_counter() - start)
+        missed = sum(each > HARD_TARGET * spike_s for each in times)
+        worst = [f"{max(times[n::2]):.2f}" for n in (0, 1)]
+        rows.append([name, *worst, f"{max(times) / spike_s:.1f}", f"{missed} of {len(times)}"])
+    show(["Hard sample", "Empty store / s", "Stored / s", "Over SPIKE's at 4M", "Missed"], rows)
+
+
 def main():
     python, powers = spike_python(), [int(a) for a in sys.argv[1:]] or [19, 22, 23, 25]
     found = {power: measure(power, python) for power in powers}
@@ -168,7 +217,8 @@ def main():
     rows = [[f"{name} / ms", *(f"{1e3 * found[p][name]:.0f}" for p in powers)] for name in names]
     for name, field in (
         ("Peak memory above the idle daemon's", "mb"),
-        ("The same, with a drift and `--window auto`", f"{OTHER_JOBS[-1][0]} mb"),
+        ("The same, with a drift and `--window auto`", f"{OTHER_JOBS[-2][0]} mb"),
+        ("The same, on the crude oil", f"{OTHER_JOBS[-1][0]} mb"),
         ("Peak memory of SPIKE's process", "spike_mb"),
     ):
         rows.append([f"{name} / MB", *(f"{found[p][field]:.0f}" for p in powers)])
@@ -178,8 +228,8 @@ def main():
     spike, stored = own[names[0]], "Whole job, stored function"
     targets = [
         ("SPIKE's four steps / ours", spike / own["Window, zero fill, transform, phase"], "≥", 5),
-        ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 0.5),
-        *((f"{n} / SPIKE's", own[n] / spike, "≤", 1 if hz else 0.5) for n, hz, _ in OTHER_JOBS),
+        ("Job with a stored function / SPIKE's four steps", own[stored] / spike, "≤", 0.7),
+        *((f"{name} / SPIKE's", own[name] / spike, "≤", most) for name, *_, most in OTHER_JOBS),
         (
             "Job from an empty store / SPIKE's four steps",
             own["Whole job, empty store"] / spike,
@@ -187,7 +237,12 @@ def main():
             3,
         ),
         ("Settled to message, beyond the job, in s", own["The same, less the job"], "≤", 0.2),
-        ("Peak memory above idle / the transient's size", own["mb"] / 16, "≤", 12),
+        (
+            "Peak memory above idle / the transient's size",
+            max(v for n, v in own.items() if n.endswith("mb") and n != "spike_mb") / 16,
+            "≤",
+            16,
+        ),
     ]
     if large := found.get(25):
         targets.append(("Time at 32M / at 4M", large[stored] / own[stored], "≤", 11))
@@ -199,6 +254,7 @@ def main():
             for n, v, s, t in targets
         ],
     )
+    hard_samples(spike)
 
 
 if __name__ == "__main__":

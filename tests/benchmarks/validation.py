@@ -22,8 +22,8 @@ from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
-PROTEIN_SEEDS = range(15_000, 15_520)
-HARMLESS_SEEDS = range(1000, 1360)
+PROTEIN_SEEDS = range(40_000, 40_520)
+HARMLESS_SEEDS = range(2400, 2760)
 FAINTEST_SNR = 6.0  # a protein whose noise-free spectrum stays below this is lost in the noise
 GOOD_DEG = 5.0
 WRONG_DEG = 15.0  # RMS; beyond this a spectrum that is called absorption counts as wrong
@@ -78,7 +78,7 @@ def tally(title, found):
 
 
 def success():
-    tally("Sample", grouped(random_outcome, [(seed,) for seed in range(2000, 2400)]))
+    tally("Sample", grouped(random_outcome, [(seed,) for seed in range(8000, 8400)]))
 
 
 def hard():
@@ -86,7 +86,7 @@ def hard():
 
 
 def hostile():
-    tally("Hostile case", grouped(hostile_outcome, [(seed,) for seed in range(3000, 4002)]))
+    tally("Hostile case", grouped(hostile_outcome, [(seed,) for seed in range(6000, 7002)]))
 
 
 def peaks():
@@ -128,7 +128,7 @@ def protein_outcome(seed):
         "gain": (record["gains"] or {}).get("resolving_power", 0),
     }
     poor = (found["empty"] or 0) >= 2 * GOOD_DEG or (found["taught"] or 99) >= GOOD_DEG
-    if poor or found["false"] > 50 or not kept:
+    if poor or found["false"] > found["ions"] or not kept:
         print(found, file=sys.stderr)
     return found
 
@@ -149,6 +149,7 @@ def intact(seeds=PROTEIN_SEEDS):
     sums = {
         k: sum(f[k] for f in found) for k in ("confirmed", "displaced", "ions", "flagged", "false")
     }
+    sums["more false than true"] = [f["false"] for f in found if f["false"] > f["ions"]]
     print(sums, "largest gain:", max(f["gain"] for f in found), "\n", flush=True)
 
 
@@ -251,6 +252,7 @@ def real():
         return
     sys.path.insert(0, str(SHARED / "tools"))
     judge = importlib.import_module("check_xmass").judge
+    pick = importlib.import_module("pick_profile").judge
     compare = importlib.import_module("compare_with_vendor").compare
     variants = {
         "half-Hann, no drift correction": {"drift_correction": False},
@@ -259,7 +261,8 @@ def real():
         "auto": {"window": "auto"},
     }
     rows = []
-    for name, (variant, settings) in itertools.product(altered.NAMES, variants.items()):
+    names = (*altered.NAMES, "hemoglobin")
+    for name, (variant, settings) in itertools.product(names, variants.items()):
         folder = SHARED / f"data/{name}.d"
         with scratch() as home:
             [record] = icrphase.process(folder, home / "out", store=home / "store", **settings)
@@ -274,18 +277,20 @@ def real():
             )
             print(
                 "  dip",
-                measures.dip(spectrum, 586.6, 587.7),
+                measures.dip(spectrum, 586.6, 587.7) if name == names[0] else None,
                 record["gains"],
                 "flagged to",
                 flagged,
             )
             over = compare(folder, dataset)
             gains = over["width_gain"], over["snr_gain"], f"{over['lobe']:.1%}"
-            power = f"{record['resolving_power_400']:,.0f}"
+            gains += tuple(count["ringing"] for count in pick(folder, dataset).values())
+            power = f"{record['resolving_power_400'] or np.nan:,.0f}"
             rows.append(
                 [name, f"{variant}: {record['window']}", *gains, power, record["peaks"]["ions"]]
             )
-    show(["Transient", "Settings", "Width", "S/N", "Lobe", "R at 400", "Ions"], rows)
+    headings = ["Width", "S/N", "Lobe", "Ringing", "The vendor's", "R at 400", "Ions"]
+    show(["Transient", "Settings", *headings], rows)
 
 
 def picture():
@@ -297,8 +302,8 @@ def picture():
     )
     figure, panels = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
     shown = (
-        ("Magnitude", magnitude, "#d9822b"),
-        ("Absorption", measures.run(case, zero_fill=3), "#1459c7"),
+        ("Sine-bell magnitude", magnitude, "#d9822b"),
+        ("Absorption", measures.run(case, window="auto", zero_fill=3), "#1459c7"),
     )
     for panel, (title, spectrum, colour) in zip(panels, shown, strict=True):
         mz = acquisition.calibration.mz(

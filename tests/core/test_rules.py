@@ -3,8 +3,10 @@ import pytest
 
 from icrphase.core.phasing import autophaser
 from icrphase.core.phasing.selection import read_phases
+from icrphase.core.simulate.samples import Ions
 from tests import altered, drifts
-from tests.cases import true_function
+from tests.cases import SMALL, make, scattered, true_function
+from tests.oil import match
 from tests.proteins import random_protein
 from tests.rules import NEEDED, RULES, cost, phased, rule_case, watched
 
@@ -48,6 +50,20 @@ def test_a_real_function_is_not_carried_past_its_reference_peaks_to_blended_ions
         assert altered.error_deg("drifting-peptides", ("cut", 16), stored=False) > 15
 
 
+def test_twins_that_leave_no_maximum_are_tried_as_two():
+    ions = scattered(SMALL, 90).scaled(0.5)
+    hz = SMALL.frequency_hz(ions.mz[::3])
+    twins = Ions(ions.mz[::3] * hz / (hz + 0.55 / SMALL.duration_s), ions.snr[::3])
+    case = make(SMALL, ions + twins)
+
+    def listed():
+        return match(drifts.listed(case, [true_function(SMALL)])[1].peaks, case).listed.sum()
+
+    with_rule = listed()
+    with watched("may_be_a_doublet", set(), off=True):
+        assert with_rule > listed() + 3
+
+
 def test_every_rule_has_its_case():
-    above = "is_no_decay is_unsure leaves_signal_unconfirmed"
+    above = "is_no_decay is_unsure leaves_signal_unconfirmed may_be_a_doublet"
     assert sorted(" ".join([above, *NEEDED.values()]).split()) == sorted(RULES)

@@ -60,6 +60,11 @@ def test_the_abundance_is_the_amplitude_at_the_first_sample(decay, samples_):
     )
 
 
+def test_the_rounding_errors_of_a_huge_peak_are_no_ions():
+    case = make(SMALL, samples.Ions(np.array([400.0, 700.0]), np.array([1e5, 30.0])), noise=0.02)
+    assert len(drifts.listed(case, [true_function(SMALL)])[1].peaks) == 2
+
+
 def test_sidebands_among_very_tall_peaks_leave_no_false_ion():
     case = make(MEDIUM, scattered(MEDIUM, 150).scaled(15), sidebands=(17.0, 0.05))
     found = drifts.listed(case, window="auto")[0]

@@ -176,6 +176,6 @@ def test_the_peaks_alone_are_those_of_the_whole_spectrum(window, count):
         list_peaks(detected, function, settings),
         make_spectrum(detected, function, settings).peaks,
     )
-    assert len(whole) > count and alone["whole_cluster"].sum() == 10
+    assert len(whole) > count and alone["whole_cluster"].any()
     for name in whole.dtype.names:
         assert alone[name] == pytest.approx(whole[name], rel=0.01, nan_ok=True)

@@ -30,7 +30,7 @@ def test_the_real_acquisition_becomes_an_absorption_spectrum(histone, judge, tmp
     assert abs(c1 - 564.0) < 1 and abs(c2 - 4595.7) < 2
     assert judge(histone, folder / "1")["ok"]
     peaks = table(folder / "peaks.csv")
-    columns = "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz"
+    columns = "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz,abundance,mz_error_ppm,whole_cluster"
     assert ",".join(peaks[0]) == columns
     ions = np.array([float(p["mz"]) for p in peaks if not p["flag"]])
     assert abs(measures.ppm_errors(ions, C_IONS)).max() < 20
@@ -76,8 +76,9 @@ def test_real_spectra_have_twice_the_vendors_resolving_power(
     found, own = over_vendor(real_data / name, Path(auto["output"], "1")), auto["vendor_gains"]
     assert found["width_gain"] >= 1.8 and found["snr_gain"] >= 1.55 and found["lobe"] >= -0.1
     assert own["resolving_power"] == pytest.approx(found["width_gain"], abs=0.1)
-    assert own["signal_to_noise"] == pytest.approx(found["snr_gain"], abs=0.1)
-    assert auto["peaks"]["ions"] >= usual["peaks"]["ions"] and auto["phase"]["origin"] == "stored"
+    # The continued peaks have no noise, so the profile looks quieter than the data are.
+    assert 1.55 < own["signal_to_noise"] < found["snr_gain"]
+    assert auto["peaks"] == usual["peaks"] and auto["phase"]["origin"] == "stored"
     assert Path(auto["output"], "1/fid").read_bytes() == (real_data / name / "fid").read_bytes()
 
 
