@@ -27,7 +27,7 @@ PROTON_DA = 1.007276
 ISOTOPE_DA = 1.0028  # ¹³C alone gives 1.0034, and an average protein 1.0023
 CHARGES = (4, 400)
 LIGHTEST_DA = 4e3
-LEAST_DA_A_CHARGE = 420.0  # no protein takes more; the nominal masses of a mixture seem to
+CLOSEST_STATES_MZ = 2.1  # a mixture's nominal masses, or every second one, seem to be closer ones
 HEAVY_ISOTOPES_PER_DA = 6.2e-4  # the variance of the pattern in Da²: ¹³C gives 4.7, averagine 7.0
 
 
@@ -143,7 +143,7 @@ def _likeliest(
     chance = np.minimum(2 * tolerance.mean(axis=2) * there / (high - low), 1)
     odds = special.bdtrc(hits - 1, steps.size, chance) * hits.size
     found = (hits >= FEWEST_STATES - 1) & (odds < CHANCE) & (mass[..., 0] > LIGHTEST_DA)
-    found &= mass[..., 0] > LEAST_DA_A_CHARGE * charge[:, 0]
+    found &= mass[..., 0] > CLOSEST_STATES_MZ * charge[:, 0] ** 2
     found &= hit[..., NEIGHBOURS - 1 : NEIGHBOURS + 1].any(axis=2)  # or else it has half the mass
     if not found.any():
         return None

@@ -24,7 +24,7 @@ from .drift import DRIFT_SPREADS_HZ, LEAST_SYSTEMATIC_TURNS, drift_turns
 
 FEWEST_ISOTOPES = 4  # of a charge state that says anything about the drift
 MARGIN_POINTS = 12  # on each side of a cluster, that are read with it
-EXACT_SHARE = 0.05  # of a cluster's signal, that real isotopes leave without any drift
+EXACT_SHARE = 0.08  # of a cluster's signal, that real isotopes leave without any drift
 WHOLE_TIMES = (0.05, 0.95)  # within which the fit has its full weight
 
 

@@ -25,10 +25,13 @@ def cluster_harmonics(
     clusters, multiples = proteins.clusters, np.array(MULTIPLES[detected.acquisition.harmonic])
     source, width = (np.outer(multiples, x) for x in (clusters.position / last, clusters.width))
     centre, reach = last * (1 - abs(source % 2 - 1)), IMAGE_WIDTHS * width + FOOT_POINTS
-    image, peak = pairs_within(position, (centre - reach).ravel(), (centre + reach).ravel())
-    seen, (row, parent) = np.zeros(centre.shape), np.divmod(image, max(len(clusters), 1))
-    np.maximum.at(seen, (row, parent), height[peak])
-    own = proteins.are_charge_states
+    low, high, own = (centre - reach).ravel(), (centre + reach).ravel(), proteins.are_charge_states
+    seen = np.zeros(centre.shape)  # a harmonic can be resolved, or be a cluster itself
+    for places, heights in (position, height), (clusters.position[~own], clusters.height[~own]):
+        image, peak = pairs_within(places, low, high)
+        np.maximum.at(seen.ravel(), image, heights[peak])
+    image, peak = pairs_within(position, low, high)
+    row, parent = np.divmod(image, max(len(clusters), 1))
     own_series = [each for each in proteins.series if not each.is_harmonic]
     shown = own & ~in_charge_series(own_series, centre.ravel()).reshape(centre.shape)
     # A charge state that dephased before detection shows its height only by its harmonics.

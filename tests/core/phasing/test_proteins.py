@@ -161,10 +161,18 @@ def test_isotopes_that_beat_once_are_listed_in_place_with_their_dips_filled(mass
     assert (near.min(axis=1) / near.max(axis=1)).min() > -0.15
 
 
-@pytest.mark.parametrize("seed", [31_301, 31_498])
+@pytest.mark.parametrize("seed", [31_301, 31_498, 40_223])
 def test_harmonics_that_have_lost_their_protein_are_no_ions(seed):
     peaks = listed_with_true_function(random_protein(seed).case).peaks
     assert (peaks["flag"] > 0).sum() > 5 and (peaks["flag"] == 0).sum() <= 2
+
+
+@pytest.mark.parametrize("seed", [40_177, 40_264])
+def test_the_resolved_harmonics_of_unresolved_charge_states_are_no_ions(seed):
+    protein = random_protein(seed)
+    peaks = listed_with_true_function(protein.listable()).peaks
+    ions = protein.is_ion(peaks["frequency_hz"][peaks["flag"] == 0])
+    assert ions.size > 15 and ions.all()
 
 
 @pytest.mark.parametrize("sample", ["a faint cluster", "a very tall peak", "damped ions"])
