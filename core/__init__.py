@@ -12,4 +12,4 @@ same steps. bruker/ and formats/ read and write files, fourier/ and numerics/ kn
 and simulate/ makes acquisitions with known truth. All this is internal: see docs/api.md.
 """
 
-VERSION = "0.4.1"
+VERSION = "0.5.0"

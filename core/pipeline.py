@@ -3,7 +3,7 @@
 1. `correct_transient`   notice clipping; take out bursts, spikes and the shared drift  transient/
 2. `detect_peaks`        find the lines, their phases and any protein      peaks/, proteins/
 3. `find_phase`          check a stored phase function, or search for one               phasing/
-4. `make_spectrum`       the profile, its baseline, the peak list and the gains         spectrum/
+4. `make_spectrum`       fit the peaks; the profile, the peak list and the gains        spectrum/
 5. `calibrate`           internal calibration                                           masses/
 
 `process_transient` does the first four. A caller that has its own way to the function, such as a

@@ -17,11 +17,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..acquisition import Acquisition
+from ..peaks.table import Delay
 from . import rules
 from .aliases import weigh_aliases
 from .complete import fit_spectrum
 from .initial import choose_regions, fit_region
-from .prior import Box, blind_boxes, drift_box, half_true_boxes, predicted_boxes, shown_boxes
+from .prior import (
+    Box,
+    blind_boxes,
+    doubting_delay,
+    drift_box,
+    half_true_boxes,
+    predicted_boxes,
+    shown_boxes,
+)
 from .reference_peaks import ReferencePeaks
 from .selection import PhaseReadings
 from .tune import Fit, tune
@@ -53,6 +62,8 @@ def autophase(
     if not (fit and evidence.passed):
         return fit, evidence
     prior = boxes + half_true_boxes(acquisition)
+    if (peaks.delay == Delay.MEASURED).any():  # the bursts did not fit the delay that was expected
+        prior = [doubting_delay(box) for box in prior]
     aliases = weigh_aliases(readings, fit.function, prior, acquisition.bandwidth_hz)
     if not aliases:  # unresolved clusters that are too few to be weighed still have aliases
         return fit, evidence.refused(AMBIGUOUS_PROTEIN, True) if peaks.are_unresolved else evidence

@@ -5,7 +5,7 @@ sweep makes that time linear in frequency, and so the phase quadratic.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ AS_PREDICTED = Reach(5.0, 0.002, 1, 0.5)  # a method gives c1 to ±3 turns, and 
 NEAR_PREDICTED = Reach(60.0, 0.01, 10, 0.2)  # another filter, or a few more steps
 ANY_DELAY = Reach(1.1, 0.02, 300, 0.1)  # the slope is a multiple of half the longest delay
 HALF_TRUE_BELIEF = 0.1  # that only the delay is stale; and likewise, only the sweep's rate
+REFUTED_BELIEF = 0.01  # what is left of it, where a protein's bursts speak against the delay
 DRIFTED = Reach(3.0, 1e-4, 2, 0.2)  # the ion load moves c1, and leaves c2
 SHOWN_SIGMAS, SHOWN_BELIEF = 3.0, 0.5  # of the slopes that clusters show, whatever their phases
 CELL_REACH = 0.55  # turns from one charge state to the next; a little more than half of one
@@ -120,6 +121,12 @@ def half_true_boxes(acquisition: Acquisition) -> list[Box]:
         base = _parabola(pivot, slope, middle if sweep.falling else -middle)
         boxes.append(Box(base, pivot, AS_PREDICTED.slope, middle, HALF_TRUE_BELIEF))
     return boxes
+
+
+def doubting_delay(box: Box) -> Box:
+    """A box that rests on the method's delay loses most of its belief."""
+    rests_on_it = box.slope <= NEAR_PREDICTED.slope
+    return replace(box, belief=box.belief * REFUTED_BELIEF) if rests_on_it else box
 
 
 def predicted_function(acquisition: Acquisition) -> PhaseFunction | None:

@@ -7,15 +7,18 @@ of mass, however short the transient is. So an unresolved cluster is measured as
 model of its signal in the time domain. The burst has begun to fade during the
 excitation-to-detection delay, so the model also shows that delay, the slope of the phase function.
 
-`find_proteins`, in `search`, is the one entry. Its steps:
+`find_proteins`, in `search`, is the entry, and `Clusters` describes what it finds. Its steps:
 
 1. Collect the broad peaks and the groups of lines that may be clusters        search
 2. Find the charge-state series among them, and each protein's mass            charge_states
-3. Read each charge state's first burst, and its first beat if there is one    bursts, first_beat
-4. Fit all charge states with one isotope pattern and one set of adducts       series_fit, with
+3. If the isotopes beat twice, read their own phases. That may be enough       isotopes, drift
+4. Else read each charge state's first burst, and its first beat               bursts, first_beat
+5. Fit all charge states with one isotope pattern and one set of adducts       series_fit, with
                                                                                model and adducts
-5. If the burst was over before detection, count back from the beats' phases   beat_phases
-6. Fit the clusters that belong to no series, one by one                       isolated
+6. If the burst was over before detection, count back from the beats' phases   beat_phases
+7. Fit the clusters that belong to no series, one by one                       beating, isolated
+
+Under the phase function, `one_beat` then takes apart the clusters that only absorption resolves.
 
 Positions are in points of the spectrum with one zero fill, and phases in turns. The width of a
 cluster is the standard deviation of its isotopes' frequencies (the FWHM is 2.35 widths). A burst
