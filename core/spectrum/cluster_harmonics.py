@@ -41,6 +41,8 @@ def cluster_harmonics(
         share = share * (seen[n, parent] < share * strength[parent])  # all of its peaks, or none
         tall = np.flatnonzero(shown[n])[np.argsort(-strength[shown[n]])[:TALLEST_PARENTS]]
         if tall.size >= FEWEST_PARENTS:
+            # The harmonics of the lower ones may be lost in the noise.
+            tall = tall[: max(np.sum(2 * strength[tall] > strength[tall[0]]), FEWEST_PARENTS)]
             share = SHARE_MARGIN * np.quantile(seen[n, tall] / (strength[tall] + 1e-30), 0.4)
         explained = (row == n) & (height[peak] < share * strength[parent])
         found[peak[explained]] = source[n, parent[explained]]

@@ -85,9 +85,11 @@ def test_an_awkward_charge_state_series_is_phased(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [13_200, 13_473], ids=["adduct on the band's edge", "two readings"]
+    "seed",
+    [13_200, 13_473, 40_288, 40_363],
+    ids=["adduct on the band's edge", "two readings", "an alias at a stale delay", "a far adduct"],
 )
-def test_a_late_burst_is_not_timed_wrongly(seed):
+def test_a_protein_is_not_timed_wrongly(seed):
     case = random_protein(seed).listable()
     function = case.decide().function
     assert function is None or case.error_deg(function) < 8
@@ -167,7 +169,7 @@ def test_harmonics_that_have_lost_their_protein_are_no_ions(seed):
     assert (peaks["flag"] > 0).sum() > 5 and (peaks["flag"] == 0).sum() <= 2
 
 
-@pytest.mark.parametrize("seed", [40_177, 40_264])
+@pytest.mark.parametrize("seed", [40_177, 40_264, 40_559])
 def test_the_resolved_harmonics_of_unresolved_charge_states_are_no_ions(seed):
     protein = random_protein(seed)
     peaks = listed_with_true_function(protein.listable()).peaks
