@@ -136,7 +136,7 @@ class Config(_Processing):
         None, "The page's password. Needed for HTTP beyond this PC.", min_length=8
     )
     insecure: bool = _field(False, "Serve beyond this PC with no keys and no token.")
-    remote_changes: bool = _field(False, "Accept phasing by hand from other PCs.")
+    remote_changes: bool = _field(False, "Accept phasing by hand and reprocessing from other PCs.")
 
     @field_validator(*PATHS, mode="before")
     @classmethod
@@ -156,14 +156,14 @@ class Config(_Processing):
     @field_validator("calibrants", mode="before")
     @classmethod
     def _lists(cls, value: Any) -> Any:
-        return _calibrants(value, Path())
+        return calibrant_names(value, Path())
 
     @field_validator("calibrants_by_folder", mode="before")
     @classmethod
     def _lists_by_folder(cls, value: Any) -> Any:
         if not isinstance(value, dict):
             raise ValueError("this is a table, as in { '*SRFA*' = ['cho'] }")
-        return {pattern: _calibrants(lists, Path()) for pattern, lists in value.items()}
+        return {pattern: calibrant_names(lists, Path()) for pattern, lists in value.items()}
 
     @property
     def store_file(self) -> Path:
@@ -206,7 +206,7 @@ class Config(_Processing):
             raise FileNotFoundError(errno.ENOENT, "the watched folder is missing", str(self.watch))
 
 
-def _calibrants(value: Any, base: Path) -> Any:
+def calibrant_names(value: Any, base: Path) -> Any:
     """Names stay names, and files get their full path."""
     given = (
         value.split(";")
@@ -314,9 +314,9 @@ def _read_file(path: Path) -> dict[str, Any]:
             values[name] = base / os.path.expanduser(value)
     with contextlib.suppress(ValueError):  # the validation names it
         if "calibrants" in values:
-            values["calibrants"] = _calibrants(values["calibrants"], base)
+            values["calibrants"] = calibrant_names(values["calibrants"], base)
         if isinstance(table := values.get("calibrants_by_folder"), dict):
-            values["calibrants_by_folder"] = {k: _calibrants(v, base) for k, v in table.items()}
+            values["calibrants_by_folder"] = {k: calibrant_names(v, base) for k, v in table.items()}
     return values
 
 

@@ -17,6 +17,7 @@ class Notice:
     figure: str  # a figure's name, `magnitude` or `failed`
     text: str
     result: str  # the id of the latest run that it is about
+    name: str  # and its name
 
 
 def moved(figure: Figure, method: str, value: float, usual: float) -> str:

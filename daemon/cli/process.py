@@ -129,6 +129,9 @@ def process(
     counts = Counter(record["status"] for record in records)
     if not as_json:
         show_results(records)
+        for record in records:
+            if changes := record.get("changes"):
+                say(f"{record['name']}: its earlier output is replaced: {'; '.join(changes)}.")
         skipped = f" ({batch.skipped} were already done)" if batch.skipped else ""
         say(
             ", ".join(f"{n} {status}" for status, n in counts.items())

@@ -146,7 +146,11 @@ class Batch:
         if planned.done and self._is_done(planned, job.settings):
             enter_as_done(place, job, planned)
             self.skipped += 1
-            return planned.done
+            return (
+                planned.done.model_copy(update={"changes": []})
+                if planned.done.changes
+                else planned.done
+            )
         waiting_since = time.perf_counter()
         with self._turn(source), thread_budget():
             item.admitted.set()

@@ -13,10 +13,12 @@ from pathlib import Path
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, Incomplete
 from ...core.masses.library import Library
+from ...core.phasing.decide import AS_ASKED
 from ...core.settings import Settings
 from ..config import Config
 from ..logs import log
 from ..output import staging
+from ..output.changes import replacing
 from ..output.describe import Subject, finished_record
 from ..output.disk import Disk
 from ..output.integrity import faulty_files
@@ -59,6 +61,7 @@ class Job:
     stamp: str  # of its files before they were read
     settings: Settings
     started: float  # by time.perf_counter
+    chosen: bool = False  # an operator has asked for these settings
 
     @property
     def seconds(self) -> float:
@@ -124,6 +127,18 @@ def plan(
     return Plan(source, digest, entry, target, done)
 
 
+def earlier_result(place: Workplace, job: Job, planned: Plan) -> Record | None:
+    """What was last made of these data: also under another name, or before the run grew."""
+    renamed = place.store.read(ledger.with_stamp, place.root, job.stamp) if job.stamp else []
+    entries = filter(None, [planned.entry, *renamed])
+    for record in (staging.read_record(planned.target), *(entry.record for entry in entries)):
+        if record and record.digest and record.settings:
+            scans = min(record.series.scans, planned.source.scans) if record.series else None
+            if planned.source.digest(scans) == record.digest.partition("-")[0]:
+                return record
+    return None
+
+
 def enter_as_done(place: Workplace, job: Job, planned: Plan) -> None:
     """The disk is the truth: a whole output counts even if the ledger has lost it."""
     record, known = planned.done, planned.entry
@@ -161,7 +176,7 @@ def do_job(
 
     If another command is at this output, a command waits for it. The daemon gets an OSError.
     """
-    _check_memory(place.config, job, 4 * planned.source.acquisition.samples)
+    check_memory(place.config, job.folder, job.settings, planned.source.acquisition.samples)
     disk = staging.check_free_space(place.root, place.config)
     with writing(place.root, job_id(job.folder, place.root), wait=place.role != "run"):
         return _do_alone(place, job, planned, carry_out, disk, complete, slice_s)
@@ -205,6 +220,9 @@ def _do_alone(
         record = finished_record(
             job.subject(place.root), source, job.settings, findings, digest, target, job.seconds
         )
+        record = replacing(record, earlier_result(place, job, planned))
+        if job.chosen:
+            record = record.model_copy(update={"settings_chosen": True})
         # A 2D run's c0 is its own, and a given function is stored only on request.
         teaches = record.status == "absorption" and not (source.is_2d_run or job.settings.phase)
         learned = teaches and place.store.write(functions.learn, record)
@@ -220,15 +238,15 @@ def _do_alone(
     return Outcome(record, product, learned)
 
 
-def _check_memory(config: Config, job: Job, transient_bytes: int) -> None:
-    settings = job.settings
+def check_memory(config: Config, name: Path | str, settings: Settings, samples: int) -> None:
+    """Raise BadSettings if a transient of that length would not fit the budget."""
     copies = (
         9 + 4 * (settings.window != "half-hann") + 3 * settings.drift_correction + 8 * settings.phid
     )
     copies += 3 * 2**settings.zero_fill if settings.zero_fill > 1 else 0
-    if (needed := IDLE_WORKER_BYTES + copies * transient_bytes) > config.memory_mb << 20:
+    if (needed := IDLE_WORKER_BYTES + copies * 4 * samples) > config.memory_mb << 20:
         raise BadSettings(
-            f"{job.folder}: this needs about {needed >> 20} MB of memory, and the budget is "
+            f"{name}: this needs about {needed >> 20} MB of memory, and the budget is "
             f"{config.memory_mb} MB. Raise memory_mb, or lower the zero fill."
         )
 
@@ -253,7 +271,9 @@ def _follow_rename(place: Workplace, job: Job, target: Path) -> None:
 
 def log_result(record: Record) -> None:
     facts = {"source": record.source, "status": record.status, "seconds": record.seconds}
-    if record.phase and record.status == "absorption":
+    if record.changes:
+        log.info("output replaced", source=record.source, changes=record.changes)
+    if record.phase and (record.status == "absorption" or record.reason == AS_ASKED):
         log.info("processed", **facts, origin=record.phase.origin, key=record.phase.key)
     else:
         log.warning("processed", **facts, reason=record.reason)

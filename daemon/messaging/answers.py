@@ -6,8 +6,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...core.errors import BadSettings, IcrphaseError
-from ...core.twod.overview import extremes
-from ...core.twod.reader import Spectrum2D, picture
 from ..jobs.job import Workplace
 from ..logs import log
 from ..output.dataset import Arrays
@@ -18,22 +16,24 @@ from ..output.tables import PEAKS, PEAKS_2D
 from ..paths import shown
 from ..store import checkup, functions, ledger
 from ..store.exchange import describe
-from . import files, series
+from . import files, reprocess, series
 from . import requests as r
-from .by_hand import by_hand
+from .by_hand import by_hand, restore
 from .cache import Cache
 from .time_domain import time_domain
+from .two_d import two_d
 from .wire import Fields, pack
 from .zoom import residuals, zoom
-
-SCAN_POINTS = 20_000
 
 
 class Responder:
     """Answers the requests of the query socket, from the store and the outputs."""
 
     def __init__(
-        self, place: Workplace, status: Callable[[], Fields], growing: Mapping[str, Record]
+        self,
+        place: Workplace,
+        status: Callable[[], Fields],
+        growing: Callable[[], Mapping[str, Record]],
     ) -> None:
         self._place, self._status, self._growing = place, status, growing
         self._cache = Cache()
@@ -48,8 +48,7 @@ class Responder:
             fields, arrays = self._reply(request)
             return pack({**fields, "ok": True}, arrays)
         except ValidationError as error:
-            problem = error.errors()[0]
-            text = f"Bad request: {'.'.join(map(str, problem['loc']))} {problem['msg']}"[:400]
+            text = r.in_words(error)
         except IcrphaseError as error:
             text = str(error)
         except OSError as error:
@@ -65,11 +64,10 @@ class Responder:
             case r.Status():
                 return {"status": self._status()}, {}
             case r.Results():
-                found = store.read(ledger.recent, request.limit, request.search, request.offset)
-                return {
-                    "results": list(map(with_presence, found)),
-                    "growing": [record.plain() for record in dict(self._growing).values()],
-                }, {}
+                page = request.limit, request.search, request.offset
+                found = store.read(ledger.recent, *page, request.order == "acquired")
+                growing = [record.plain() for record in self._growing().values()]
+                return {"results": self._as_they_stand(found), "growing": growing}, {}
             case r.Functions():
                 return {
                     "functions": [describe(row) for row in store.read(functions.all_active)]
@@ -83,17 +81,32 @@ class Responder:
                 return {"methods": methods, "method": method, "charts": charts}, {}
         record = self._record(request.id)
         try:
-            return self._about(request, record)
+            fields, arrays = self._about(request, record)
         except FileNotFoundError:
             if record.output and not is_whole(record.folder):
                 raise BadSettings(f"The output {record.output} is gone.") from None
             raise
+        # A result can be made again under its id, and a viewer must not mix the two.
+        return fields | {"finished": record.finished}, arrays
+
+    def _as_they_stand(self, records: list[Fields]) -> list[Fields]:
+        asked = self._place.store.read(ledger.asked_again)
+        return [
+            record | {"redo_waits": True} if record["id"] in asked else record
+            for record in map(with_presence, records)
+        ]
 
     def _about(self, request: r.AboutResult, record: Record) -> tuple[Fields, Arrays]:
         cache = self._cache
         match request:
             case r.About(request="result"):
-                return {"result": with_presence(record.plain())}, {}
+                return {"result": self._as_they_stand([record.plain()])[0]}, {}
+            case r.About(request="choices"):
+                return reprocess.choices(self._place, record), {}
+            case r.Reprocess():
+                return reprocess.reprocess(request, self._place, record), {}
+            case r.About(request="restore"):
+                return restore(record, self._place), {}
             case r.About(request="chromatogram"):
                 return series.chromatogram(record, self._journal(record), cache)
             case r.IonImage():
@@ -103,9 +116,16 @@ class Responder:
                 self._spare_a_writer(record)
                 journal = self._journal(record)
                 what = number, str(journal.state["decision"]), journal.state["digest"]
-                view = cache.get(
-                    record, what, lambda: series.scan_view(record, journal, cache, number)
-                )
+                try:
+                    view = cache.get(
+                        record, what, lambda: series.scan_view(record, journal, cache, number)
+                    )
+                except series.NoProfile as error:
+                    if not (request.or_peaks and record.output):
+                        raise
+                    peaks = series.scan_peaks(record, journal, cache, number)
+                    fields, arrays = zoom(request, record, cache, peaks)
+                    return fields | {"no_profile": str(error)}, arrays
                 return zoom(request, record, cache, view)
         if not record.output:
             raise BadSettings("This result has no spectrum.")
@@ -115,7 +135,7 @@ class Responder:
             case r.Transient():
                 return time_domain(request, record, cache)
             case r.ByHand():
-                return by_hand(request, record, cache, self._place.store)
+                return by_hand(request, record, cache, self._place)
             case r.About(request="residuals"):
                 return residuals(record, cache)
             case r.About(request="calibrants"):
@@ -127,10 +147,10 @@ class Responder:
             case r.About():
                 name = PEAKS_2D if record.kind == "2d" else PEAKS
                 return {}, {"csv": np.fromfile(record.folder / name, np.uint8)}
-        return {}, _two_d(request, cache.get(record, "2d", lambda: Spectrum2D(record.folder)))
+        return two_d(request, record, cache)
 
     def _record(self, job_id: str) -> Record:
-        if growing := self._growing.get(job_id):
+        if growing := self._growing().get(job_id):
             return growing
         if not (row := self._place.store.read(ledger.find, job_id)):
             raise BadSettings(f"There is no result with the id {job_id}.")
@@ -149,28 +169,3 @@ class Responder:
         if not (journal := Journal.load(folder, with_arrays=False)).state:
             raise BadSettings("This result has no scans yet.")
         return journal
-
-
-def _two_d(request: r.Map | r.Cross, spectrum: Spectrum2D) -> Arrays:
-    if isinstance(request, r.Map):
-        fragments = _limits(spectrum.fragment_mz, request.low, request.high)
-        precursors = _limits(spectrum.precursor_mz, request.precursor_low, request.precursor_high)
-        return picture(spectrum, fragments, precursors, request.width, request.height)
-    fragment_mz, row = spectrum.fragment_scan(request.precursor_mz)
-    precursor_mz, column = spectrum.precursor_scan(request.fragment_mz)
-    first, last = np.searchsorted(fragment_mz, _limits(fragment_mz, request.low, request.high))
-    fragment_mz, row = fragment_mz[first : last + 1], row[first : last + 1]
-    starts = np.arange(0, row.size, -(-row.size // SCAN_POINTS))
-    return {
-        "fragment_mz": fragment_mz[starts],
-        "fragment_scan": extremes(row, starts, 0),
-        "precursor_mz": precursor_mz,
-        "precursor_scan": column,
-    }
-
-
-def _limits(axis: np.ndarray, low: float | None, high: float | None) -> tuple[float, float]:
-    first, last = np.clip(
-        [axis[0] if low is None else low, axis[-1] if high is None else high], axis[0], axis[-1]
-    )
-    return float(min(first, last)), float(max(first, last))

@@ -13,12 +13,15 @@ from ..jobs.contents import file_sha1
 from ..output import tables
 from ..output.dataset import DATASET, Arrays
 from ..output.exports import SUFFIXES, describe_run, export
+from ..output.methods import methods_text
 from ..output.record import Record
 from .cache import Cache
 
 
 def exported(form: str, record: Record, cache: Cache) -> bytes:
     """The file that the output has, or else the one that `--export` would have written."""
+    if form == "methods":
+        return methods_text(record).encode()
     if form == "masslist":
         return tables.mass_list(cache.peaks(record)).encode()
     if form == "calibrants":

@@ -3,6 +3,7 @@
 What is known of the scans is read once, and of a growing run only its new part.
 """
 
+import os
 import threading
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from ...core.fourier.transform import transform
 from ...core.masses.scale import on_scale
 from ...core.series.laws import ScanLaws, on_axis
 from ...core.series.scans import has_failed, scan_spectrum
+from ..jobs.again import source_is_gone
 from ..output.dataset import Arrays
 from ..output.journal import Journal
 from ..output.record import Record
@@ -29,12 +31,20 @@ MOST_PIXELS = 1 << 23
 LAGGING_SCANS = 64  # of a growing run are read again: its lists may be behind its transients
 
 
+class NoProfile(BadAcquisition):
+    """The source that a scan's profile is made from is gone, or holds other data."""
+
+
 @dataclass(frozen=True)
-class ScanView:
+class ScanPeaks:
+    peaks: np.ndarray
+
+
+@dataclass(frozen=True)
+class ScanView(ScanPeaks):
     values: np.ndarray
     magnitude: np.ndarray
     vendor: np.ndarray
-    peaks: np.ndarray
 
 
 def chromatogram(record: Record, journal: Journal, cache: Cache) -> tuple[Fields, Arrays]:
@@ -55,7 +65,7 @@ def scan_view(record: Record, journal: Journal, cache: Cache, number: int) -> Sc
         raise BadSettings(f"Scan {number} has a run of exact zeros, and no spectrum.")
     source, digested = _source(record), journal.state["digested"]
     if source.scans < digested or source.digest(digested) != journal.state["digest"]:
-        raise BadAcquisition(f"{source.folder} has changed since it was processed.")
+        raise NoProfile(f"The source {record.source} has changed since it was processed.")
     settings, samples = journal.settings_for_scans(record.settings_again()), source.read(scan)
     spectrum = scan_spectrum(source, scan, own, settings)
     magnitude = np.abs(transform(samples, spectrum.window, settings.zero_fill))
@@ -69,7 +79,14 @@ def scan_view(record: Record, journal: Journal, cache: Cache, number: int) -> Sc
     values, magnitude, vendor = (
         on_axis(v, law, acquisition) for v in (spectrum.values, magnitude, vendor)
     )
-    return ScanView(values, magnitude, vendor, on_scale(spectrum.peaks, law))
+    return ScanView(on_scale(spectrum.peaks, law), values, magnitude, vendor)
+
+
+def scan_peaks(record: Record, journal: Journal, cache: Cache, number: int) -> ScanPeaks:
+    """Those of a finished run are in its output."""
+    [(_, peaks)] = journal.each_scan(np.array([number - 1]))
+    peaks["abundance"] = peaks["mz_error_ppm"] = np.nan  # the journal does not keep them
+    return ScanPeaks(on_scale(peaks, _table(record, journal, cache).laws[number - 1]))
 
 
 def ion_image(record: Record, journal: Journal, cache: Cache, mz: float, ppm: float) -> Arrays:
@@ -118,4 +135,9 @@ def _table(record: Record, journal: Journal, cache: Cache) -> ScanTable:
 
 
 def _source(record: Record) -> Source:
-    return open_source(usable(record.source), record.settings_again().kind)
+    if not os.path.isdir(folder := usable(record.source)):
+        raise NoProfile(source_is_gone(record))
+    try:
+        return open_source(folder, record.settings_again().kind)
+    except BadAcquisition as error:
+        raise NoProfile(str(error)) from None

@@ -20,7 +20,7 @@ RESIDUALS = 3000
 
 
 def zoom(
-    request: Zoom, record: Record, cache: Cache, scan: series.ScanView | None
+    request: Zoom, record: Record, cache: Cache, scan: series.ScanPeaks | None
 ) -> tuple[Fields, Arrays]:
     acquisition = record.acquisition_again()
     bandwidth, law = (
@@ -39,6 +39,27 @@ def zoom(
     if not low < high:
         raise BadSettings("low must be below high.")
     low, high = (float(np.clip(x, least, most)) for x in (low, high))
+    peaks = scan.peaks if scan else cache.peaks(record)
+    place = peaks["mz" if law else "frequency_hz"]
+    peaks = peaks[(place >= low) & (place <= high)]
+    fields = {"flags": FLAGS, "low": low, "high": high, "peaks": peaks.size}
+    arrays = _columns(_tallest(peaks, PEAKS_IN_VIEW), "peak_")
+    if scan is None or isinstance(scan, series.ScanView):
+        arrays = _profile(request, record, cache, scan, low, high) | arrays
+    return fields, arrays
+
+
+def _profile(
+    request: Zoom,
+    record: Record,
+    cache: Cache,
+    scan: series.ScanView | None,
+    low: float,
+    high: float,
+) -> Arrays:
+    acquisition = record.acquisition_again()
+    bandwidth = acquisition.bandwidth_hz
+    law = acquisition.calibration if request.axis == "mz" else None
 
     def reduced(values: np.ndarray) -> Arrays:
         return decimate(values, bandwidth, law, low, high, request.width)
@@ -64,11 +85,7 @@ def zoom(
         else:
             other = cache.get(record, "magnitude", lambda: np.abs(cache.unphased(record)))
         arrays |= {f"magnitude_{name}": a for name, a in reduced(other).items() if name != "x"}
-    peaks = scan.peaks if scan else cache.peaks(record)
-    place = peaks["mz" if law else "frequency_hz"]
-    peaks = peaks[(place >= low) & (place <= high)]
-    fields = {"flags": FLAGS, "low": low, "high": high, "peaks": peaks.size}
-    return fields, arrays | _columns(_tallest(peaks, PEAKS_IN_VIEW), "peak_")
+    return arrays
 
 
 def residuals(record: Record, cache: Cache) -> tuple[Fields, Arrays]:
@@ -76,7 +93,7 @@ def residuals(record: Record, cache: Cache) -> tuple[Fields, Arrays]:
 
 
 def _ions_of_run(
-    record: Record, cache: Cache, scan: series.ScanView | None
+    record: Record, cache: Cache, scan: series.ScanPeaks | None
 ) -> tuple[float, float] | None:
     """A scan is shown in its run's range, so that the axis stands still from scan to scan."""
     if not record.output:

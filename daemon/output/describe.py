@@ -171,13 +171,19 @@ def _found(findings: Findings, acquisition: Acquisition, seconds: float) -> dict
 def failed_record(subject: Subject, reason: str, seconds: float) -> Record:
     """Of a job that failed after `seconds`, and has no output."""
     return _record(
-        subject, reason=shown(reason), seconds=round(seconds, 4), finished=now(), notes=[]
+        subject,
+        reason=shown(reason),
+        seconds=round(seconds, 4),
+        finished=now(),
+        acquired=acquired(subject.folder),
+        notes=[],
     )
 
 
 def growing_record(subject: Subject, source: Source, settings: Settings) -> Record:
     """Of a series that is still being acquired."""
-    return _record(subject, status="acquiring", **_about(source.kind, source.acquisition, settings))
+    about = _about(source.kind, source.acquisition, settings)
+    return _record(subject, status="acquiring", acquired=acquired(source.folder), **about)
 
 
 def _record(subject: Subject | None, **known: Any) -> Record:

@@ -309,6 +309,12 @@ class Record(Part):
     series: SeriesFacts | None = None
     two_d: TwoDFacts | None = None
     settings: RecordedSettings | None = None
+    settings_chosen: bool = False
+    """They were asked for with `reprocess`, and the daemon keeps them for these data."""
+    earlier_settings: RecordedSettings | None = None
+    """The last other settings that an output of these data had."""
+    changes: list[str] = Field(default_factory=list)
+    """How this output differs from the one that it has replaced."""
     acquisition: AcquisitionFacts | None = None
     files: list[str] = Field(default_factory=list)
     """Those in the output folder that are icrphase's own."""
@@ -318,6 +324,10 @@ class Record(Part):
     """The source has changed since, and its new data failed."""
     gone: bool = False
     """In lists of results: the output is no longer whole on the disk."""
+    redo_waits: bool = False
+    """In lists of results: it is about to be processed again, as was asked."""
+    not_redone: str | None = None
+    """In lists of results: why the last try to process it again has left it as it was."""
 
     @field_validator("source", "output")
     @classmethod
@@ -328,6 +338,12 @@ class Record(Part):
     def folder(self) -> Path:
         assert self.output
         return usable(self.output)
+
+    @property
+    def is_magnitude_by_choice(self) -> bool:
+        """It was asked for, or a given function was refused. Neither is the instrument's fault."""
+        given = self.settings.plain() if self.settings else {}
+        return self.status == "magnitude" and bool(given.get("phase") or given.get("magnitude"))
 
     def acquisition_again(self) -> Acquisition:
         """With the calibration that the output's masses have."""

@@ -15,10 +15,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...core.bruker.folder import Source
+from ...core.bruker.folder import Source, open_source
 from ...core.errors import BadAcquisition, IcrphaseError, Incomplete
+from ...core.masses.library import Library
 from ..health import Health
 from ..host import notify_supervisor
+from ..jobs import again
 from ..jobs.contents import read_contents
 from ..jobs.execute import execute
 from ..jobs.failure import record_failure
@@ -31,7 +33,7 @@ from ..output import staging
 from ..output.dataset import Arrays
 from ..output.describe import growing_record
 from ..output.record import Record, job_id
-from ..paths import shown
+from ..paths import remove_tree, shown, usable
 from ..store import functions, ledger
 from ..store.database import StoreUnavailable
 from ..watch.completion import assess
@@ -61,7 +63,7 @@ class Dispatcher:
         self._health, self._publish = health, publish
         self._lanes = [Lane(MAIN, worker)]
         self._books = threading.Lock()  # publishing and housekeeping are done by one lane at a time
-        self.growing: dict[str, Record] = {}  # series that have no result yet, by id
+        self._grown: set[str] = set()  # the sources of the growing series, when last looked at
         self.learned = False
 
     @property
@@ -74,6 +76,7 @@ class Dispatcher:
 
         def keep_house() -> None:
             self._advanced()
+            self._clear_up_after_vanished_runs()
             with self._books:
                 between_jobs()
 
@@ -121,6 +124,21 @@ class Dispatcher:
         else:
             self._health.report("watcher", f"Reading {self._watch} hangs. Check the disk or share.")
 
+    def _clear_up_after_vanished_runs(self) -> None:
+        """A share that has gone may come back, and then its journals are still of use."""
+        before = self._grown
+        self._grown = {record.source for record in self._watcher.waiting.growing().values()}
+        for folder in map(usable, before - self._grown):
+            if not os.path.exists(folder) and os.path.exists(folder.parent):
+                remove_tree(self._place.journal(folder))
+
+    def _name(self, folder: Path) -> Path:
+        """A source outside the watched folder is here only because its result is redone."""
+        if folder.is_relative_to(self._watch):
+            return folder.relative_to(self._watch)
+        known = self._place.store.read(ledger.find, job_id(folder, self._place.root))
+        return Path(known.record.name if known else folder.name)
+
     def _output_is_usable(self) -> bool:
         try:
             staging.check_free_space(self._place.root, self._place.config)
@@ -134,7 +152,7 @@ class Dispatcher:
 
     def _serve(self, lane: Lane, entry: Entry) -> None:
         place, folder = self._place, Path(entry.folder)
-        name, config = folder.relative_to(self._watch), place.config
+        name, config = self._name(folder), place.config
         job = Job(folder, name, "", config.for_folder(config.settings(), name), time.perf_counter())
         try:
             self._watcher.waiting.observe(entry.folder, activity(entry.folder))
@@ -172,6 +190,7 @@ class Dispatcher:
     def _attempt(self, lane: Lane, entry: Entry, job: Job) -> None:
         place, changed = self._place, entry.changed
         ready = assess(job.folder, entry.quiet_s, entry.step_s, place.config)
+        entry.lacking = ready.lacking
         if ready.source is None:
             self._wait(entry, changed, ready.quiet_needed_s)
             return
@@ -193,7 +212,7 @@ class Dispatcher:
         if not outcome:
             return
         if outcome.record:
-            if outcome.record.status == "magnitude":
+            if outcome.record.status == "magnitude" and not outcome.record.is_magnitude_by_choice:
                 self._redo_if_overtaken(entry, ready.source, outcome.record)
             with self._books:
                 self.learned |= outcome.learned
@@ -215,14 +234,20 @@ class Dispatcher:
             enter_as_done(place, job, planned)
             self._close(job, planned.done)
             return None
-        if known and known.redo_phase:
-            job = replace(job, settings=replace(job.settings, phase=tuple(known.redo_phase)))
+        job = again.as_chosen(place, job, planned)
+        if job.settings.kind:
+            planned = replace(
+                planned, source=(source := open_source(job.folder, job.settings.kind))
+            )
+        if known and known.redo_settings:  # a list may have been edited for this very try
+            place = replace(place, library=Library())
         entry.acquiring = not complete
         if entry.generation is None:
             entry.generation = self._generation(source)
-        if source.kind in ("lc", "imaging"):
-            growing = growing_record(job.subject(place.root), source, job.settings)
-            self.growing[growing.id] = growing
+        if source.kind in ("lc", "imaging") and not again.is_redo_of_standing_output(
+            known, job.stamp
+        ):
+            entry.growing = growing_record(job.subject(place.root), source, job.settings)
         return do_job(place, job, planned, partial(call, execute), complete, SERIES_SLICE_S)
 
     def _generation(self, source: Source) -> int:
@@ -238,11 +263,16 @@ class Dispatcher:
         entry.acquiring = True
         entry.due = changed + quiet_needed_s if entry.changed == changed else time.monotonic()
 
+    def _has_vanished(self, folder: str) -> bool:
+        """Forget a folder that was renamed, deleted, or is on a share that has gone."""
+        if os.path.isdir(folder):
+            return False
+        self._watcher.waiting.remove(folder)
+        self._health.clear(folder)
+        return True
+
     def _delay(self, entry: Entry, error: OSError) -> None:
-        if not os.path.isdir(entry.folder):  # renamed, deleted, or on a share that has gone
-            self._watcher.waiting.remove(entry.folder)
-            self.growing.pop(job_id(entry.folder, self._place.root), None)
-            self._health.clear(entry.folder)
+        if self._has_vanished(entry.folder):
             return
         entry.delays += 1
         entry.due = time.monotonic() + min(0.25 * 2 ** min(entry.delays, 10), LONGEST_DELAY_S)
@@ -254,14 +284,19 @@ class Dispatcher:
         self._health.report(entry.folder, text, problem=error.errno != errno.EBUSY)
 
     def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
-        record = record_failure(self._place, job, error, lasting)
+        if self._has_vanished(str(job.folder)):
+            return
+        known = self._place.store.read(ledger.find, job_id(job.folder, self._place.root))
+        if known and again.is_redo_of_standing_output(known, job.stamp):
+            record = again.give_up(self._place, known.record, str(error))
+        else:
+            record = record_failure(self._place, job, error, lasting)
         self._health.clear(str(job.folder))
         with self._books:
             self._close(job, record)
             self._publish("result", record.plain(), {})
 
     def _close(self, job: Job, record: Record) -> None:
-        self.growing.pop(job_id(job.folder, self._place.root), None)
         self._watcher.finished(str(job.folder), job.stamp, record.output)
 
     def _emitter(self, lane: Lane, entry: Entry, job: Job) -> Emit:

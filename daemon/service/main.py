@@ -22,8 +22,9 @@ from ..addresses import reachable
 from ..config import Config
 from ..health import Health
 from ..host import lower_priority, notify_supervisor
+from ..jobs import again
 from ..jobs.job import Workplace, take_up
-from ..jobs.tree import activity
+from ..jobs.tree import activity, is_same_stamp, stamp
 from ..jobs.worker import Worker
 from ..logs import log
 from ..messaging.answers import Responder
@@ -88,7 +89,7 @@ class Service:
             )
             self._keep_house()
             self._sockets.start(
-                self.status, Responder(place, self.status, self._dispatcher.growing).answer
+                self.status, Responder(place, self.status, self._watcher.waiting.growing).answer
             )
             web.start()
             watching = threading.Thread(
@@ -147,20 +148,35 @@ class Service:
             "working": in_hand[0] if in_hand else None,
             "jobs": in_hand,
             "acquiring": [self._name(folder) for folder in acquiring[:50]],
+            "incomplete": [
+                {
+                    "name": self._name(e.folder),
+                    "lacks": e.lacking,
+                    "patience_s": max(round(e.due - time.monotonic()), 0),
+                }
+                for e in waiting.incomplete()
+            ],
             "queued": count,
             "queue": [self._name(folder) for folder in first],
-            "growing": list(self._dispatcher.growing.copy()),
+            "growing": list(waiting.growing()),
             "results": self._counts,
             "since_start": self._totals,
         }
 
     def _name(self, folder: str) -> str:
-        return Path(folder).relative_to(self._watch).as_posix()
+        path = Path(folder)
+        return (
+            path.relative_to(self._watch).as_posix()
+            if path.is_relative_to(self._watch)
+            else path.name
+        )
 
     def _publish(self, topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
         self._sockets.publish(topic, fields, arrays)
         if topic == "scan":
             self._totals["scans"] += 1
+            return
+        if fields.get("not_redone"):  # it is no new result
             return
         self._totals[fields["status"]] += 1
         self._totals["seconds"] += fields["seconds"]
@@ -182,11 +198,8 @@ class Service:
         self._notice_clock_jumps(clock)
         self._monitor.look()
         for row in store.read(ledger.to_redo, self._place.root):
-            folder, waiting = usable(row["source"]), self._watcher.waiting
-            if str(folder) not in waiting and folder.is_relative_to(self._watch):
-                with contextlib.suppress(OSError):
-                    by_hand = row["redo_phase"] is not None
-                    waiting.add(str(folder), activity(str(folder)), backlog=not by_hand)
+            with contextlib.suppress(OSError):
+                self._queue_again(row)
         with contextlib.suppress(OSError):
             notices = store.notices()
             if notices != self._store_notices or not self._counts:
@@ -197,6 +210,23 @@ class Service:
         if learned or (self._unsaved and clock - self._backed_up > BACKUP_S):
             store.back_up(self._config.min_free_mb)
             self._backed_up, self._unsaved = clock, False
+
+    def _queue_again(self, row: ledger.Row) -> None:
+        folder, waiting = usable(row["source"]), self._watcher.waiting
+        if str(folder) in waiting:
+            return
+        if not row["redo_settings"]:
+            if folder.is_relative_to(self._watch):
+                waiting.add(str(folder), activity(str(folder)), backlog=True)
+        elif not folder.is_dir():
+            entry = self._place.store.read(ledger.find, row["id"])
+            if entry and self._watch.is_dir():  # or else a share may come back
+                cause = again.source_is_gone(entry.record)
+                self._publish("result", again.give_up(self._place, entry.record, cause).plain(), {})
+        elif is_same_stamp(row["stamp"], stamp(folder)):
+            waiting.add_unchanged(str(folder), activity(str(folder)))
+        else:
+            waiting.add(str(folder), activity(str(folder)), backlog=False)
 
     def _count_results(self) -> None:
         """Other commands write to the store too. A file's time is coarse, so it counts twice."""

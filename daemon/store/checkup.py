@@ -37,7 +37,7 @@ def notices(db: sa.Connection, known: Known | None = None) -> list[Notice]:
     found = []
     latest = _current(readings.latest(db, None, COUNTED_RUNS))
     if text := words.failures([run.status for run in latest]):
-        found.append(Notice(readings.FAILURES, "failed", text, latest[0].result))
+        found.append(_notice(readings.FAILURES, "failed", text, latest[0]))
     for row in methods:
         if row.method != readings.FAILURES and row.latest >= methods[0].latest - IN_USE_S:
             if known.get(row.method, (None,))[0] != row.changed:
@@ -62,6 +62,11 @@ def charts(db: sa.Connection, method: str) -> list[dict[str, Any]]:
     return [_plain(_chart(db, method, f, runs[0].duration_s, SHOWN_RUNS)) for f in FIGURES]
 
 
+def _notice(method: str, figure: str, text: str, run: Any) -> Notice:
+    name = shown(run.name)
+    return Notice(method, figure, f"{text} Latest run: {name}.", run.result, name)
+
+
 def _current(runs: Sequence[Any]) -> list[Any]:
     """Those since a new normal was accepted."""
     return list(runs[: next((i for i, run in enumerate(runs) if run.retired), len(runs))])
@@ -72,13 +77,13 @@ def _of_method(db: sa.Connection, method: str) -> list[Notice]:
         return []
     found, label = {}, method[:6] + method[12:]  # as much of the key as a command needs
     if text := words.magnitudes(label, [run.status for run in runs]):
-        found["magnitude"] = Notice(method, "magnitude", text, runs[0].result)
+        found["magnitude"] = _notice(method, "magnitude", text, runs[0])
     for figure in FIGURES:
         chart = _chart(db, method, figure, runs[0].duration_s, JUDGED_RUNS)
         if chart.normal.limits and chart.alarm.latest is not None:
             value, usual = map(figure.unscaled, (chart.alarm.latest, chart.normal.limits.centre))
             text = words.moved(figure, label, value, usual)
-            found[figure.name] = Notice(method, figure.name, text, chart.points[-1][0].result)
+            found[figure.name] = _notice(method, figure.name, text, chart.points[-1][0])
     explained = {figure.name for figure in FIGURES if figure.explained_by in found}
     return [notice for name, notice in found.items() if name not in explained]
 

@@ -30,7 +30,8 @@ T = TypeVar("T")
 
 BUSY_TIMEOUT_S = 20
 LOCK_TIMEOUT_S = 60
-BEFORE_READINGS = "0001"  # the schema that lacks only them, and so can be read as it is
+BEFORE_READINGS = "0001"
+READABLE = (BEFORE_READINGS, "0002")  # as they are, by the commands that only show the store
 
 
 class StoreUnavailable(IcrphaseError):
@@ -111,8 +112,9 @@ class Database:
 
     def _make_usable(self) -> None:
         found = _revision(self.path) if self.path.exists() else ""
-        self.outdated = found == BEFORE_READINGS and not self._may_change()
-        if found == REVISION or self.outdated:
+        as_it_is = found in READABLE and not self._may_change(found)
+        self.outdated = as_it_is and found == BEFORE_READINGS
+        if found == REVISION or as_it_is:
             return  # with no lock, which a user who may only read cannot take
         with FileLock(self.beside("repair-lock"), LOCK_TIMEOUT_S):
             revision = _revision(self.path) if self.path.exists() else ""
@@ -122,11 +124,11 @@ class Database:
             if revision != REVISION:
                 self._migrate(revision)
 
-    def _may_change(self) -> bool:
+    def _may_change(self, revision: str | None) -> bool:
         """By trying: on Windows, os.access knows nothing of a user's rights."""
         try:
             self.path.open("r+b").close()
-            for ending in ("repair-lock", f"schema-{BEFORE_READINGS}"):  # what a migration writes
+            for ending in ("repair-lock", f"schema-{revision}"):  # what a migration writes
                 self.beside(ending).open("ab").close()
         except OSError:
             return False

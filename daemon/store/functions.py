@@ -11,7 +11,8 @@ from ...core.phasing.conditions import Observation, predict
 from ...core.phasing.decide import Candidate
 from ...core.phasing.function import PhaseFunction
 from ..output.describe import now
-from ..output.record import Phase, Record
+from ..output.record import Phase, Record, Support
+from ..paths import same
 from . import ledger
 from .ledger import Row
 from .schema import functions, observations
@@ -50,8 +51,8 @@ def candidates(
 ) -> list[Candidate]:
     """The functions worth checking, the most trusted first. `same_sweep` is for 2D runs."""
     if same_sweep:
-        same = [r for r in all_active(db) if r["excitation_key"] == acquisition.excitation_key]
-        return [_candidate(r) for r in sorted(same, key=lambda r: r["key"] != acquisition.key)[:3]]
+        swept = [r for r in all_active(db) if r["excitation_key"] == acquisition.excitation_key]
+        return [_candidate(r) for r in sorted(swept, key=lambda r: r["key"] != acquisition.key)[:3]]
     if not (current := active(db, acquisition.key)):
         return []
     if current["pinned"]:
@@ -104,7 +105,7 @@ def learn(db: sa.Connection, record: Record) -> bool:
         and phase.origin == "stored"
         and phase.stored_id == current["id"]
         and phase.clusters > current["clusters"]
-        and _is_as_good(phase, current)
+        and is_as_good(phase, current)
     ):
         support = {name: new[name] for name in ("confirmed_u", "clusters", "fom")}
         db.execute(functions.update().where(functions.c.id == current["id"]).values(**support))
@@ -140,7 +141,7 @@ def _fate(db: sa.Connection, current: Row | None, phase: Phase) -> str | None:
     )
     if used and used["generation"] != current["generation"]:
         return "stale"  # an earlier function fits again, and the current one does not
-    if phase.origin == "stored" or not _is_as_good(phase, current):
+    if phase.origin == "stored" or not is_as_good(phase, current):
         return None
     return "refined" if phase.origin == "refined" else "replaced"
 
@@ -166,11 +167,12 @@ def _last_generation(db: sa.Connection, key: str) -> int:
     return db.scalar(newest.where(functions.c.key == key)) or 0
 
 
-def _is_as_good(phase: Phase, current: Row) -> bool:
+def is_as_good(phase: Support, current: Row) -> bool:
     """A poor spectrum never changes a function that a rich one has set."""
     if not current["confirmed_u"]:
         return True
-    assert phase.confirmed_u and phase.fom is not None
+    if not phase.confirmed_u or phase.fom is None:
+        return False
     (low, high), (old_low, old_high) = phase.confirmed_u, current["confirmed_u"]
     covered = min(high, old_high) - max(low, old_low)
     return bool(
@@ -197,6 +199,33 @@ def install(db: sa.Connection, function: Mapping[str, Any], fate: str) -> Row:
     if fate != "refined":
         ledger.redo_magnitudes(db, key)
     return row
+
+
+def is_set_by_hand_on(db: sa.Connection, record: Record) -> bool:
+    """Whether the function in use was stored by hand from this result, or refined from that."""
+    rows = _generation_in_use(db, record.phase.key) if record.phase else ()
+    return bool(
+        rows and rows[0]["origin"] == "manual" and same(rows[0]["source"] or "", record.source)
+    )
+
+
+def undo(db: sa.Connection, key: str) -> None:
+    """Take back the function in use. What it has phased, or failed to phase, is done again."""
+    ids = [row["id"] for row in _generation_in_use(db, key)]
+    db.execute(functions.update().where(functions.c.id.in_(ids)).values(state="undone"))
+    before = functions.c.key == key, functions.c.state == "replaced", functions.c.id < ids[0]
+    replaced = db.scalar(sa.select(sa.func.max(functions.c.id)).where(*before))
+    db.execute(functions.update().where(functions.c.id == replaced).values(state="active"))
+    ledger.redo_magnitudes(db, key)
+    ledger.redo_phased_by(db, key, ids)
+
+
+def _generation_in_use(db: sa.Connection, key: str) -> Sequence[Row]:
+    """The oldest first."""
+    if not (current := active(db, key)):
+        return ()
+    kin = functions.c.key == key, functions.c.generation == current["generation"]
+    return db.execute(functions.select().where(*kin).order_by(functions.c.id)).mappings().all()
 
 
 def pin(db: sa.Connection, key: str, pinned: bool) -> None:

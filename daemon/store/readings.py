@@ -46,7 +46,7 @@ def carry_over(db: sa.Connection) -> None:
 def _note(db: sa.Connection, record: Record, look: bool) -> None:
     if _says_nothing_of_the_instrument(record):
         return
-    source, when = job_id(record.source, ""), _time(record, look)
+    source, when = job_id(record.source, ""), acquired_at(record, look)
     row = {
         "data": record.digest or source,
         "source": source,
@@ -89,9 +89,7 @@ def _complete(db: sa.Connection, known: dict[str, Any], new: dict[str, Any]) -> 
 
 def _says_nothing_of_the_instrument(record: Record) -> bool:
     averaged = record.mean and record.mean.sources
-    given = record.settings.plain() if record.settings else {}
-    chosen = record.status == "magnitude" and (given.get("phase") or given.get("magnitude"))
-    return bool(averaged or chosen)
+    return bool(averaged or record.is_magnitude_by_choice)
 
 
 def _method(record: Record) -> str:
@@ -101,7 +99,7 @@ def _method(record: Record) -> str:
     return record.phase.key + ("" if record.kind in (None, "spectrum") else f"-{record.kind}")
 
 
-def _time(record: Record, look: bool) -> float:
+def acquired_at(record: Record, look: bool = False) -> float:
     """Nothing was acquired after it was processed, whatever a wrong clock has written."""
     own = record.acquired or (look and acquired(usable(record.source)))
     times = [datetime.fromisoformat(text).timestamp() for text in (own, record.finished) if text]

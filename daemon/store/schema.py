@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 
 
 class PathText(sa.TypeDecorator[str]):
@@ -35,7 +35,7 @@ functions = sa.Table(
     sa.Column("excitation_key", sa.Text, nullable=False),
     sa.Column("sequence", sa.JSON, nullable=False),
     sa.Column("generation", sa.Integer, nullable=False),  # refinements share one
-    sa.Column("state", sa.Text, nullable=False),  # active, refined, stale, replaced or rival
+    sa.Column("state", sa.Text, nullable=False),  # active, refined, stale, replaced, rival, undone
     sa.Column("pinned", sa.Boolean, nullable=False),
     sa.Column("origin", sa.Text, nullable=False),
     sa.Column("coefficients", sa.JSON, nullable=False),
@@ -77,8 +77,10 @@ jobs = sa.Table(
     sa.Column("key", sa.Text, index=True),
     sa.Column("words", sa.Text, nullable=False),  # what a search looks through
     sa.Column("redo", sa.Boolean, nullable=False, index=True),
-    sa.Column("redo_phase", sa.JSON(none_as_null=True)),
+    sa.Column("redo_settings", sa.JSON(none_as_null=True)),  # if an operator has asked for it
     sa.Column("record", sa.JSON, nullable=False),
+    sa.Column("acquired", sa.Float, nullable=False, server_default="0"),  # seconds since 1970
+    sa.Index("ix_jobs_by_acquisition", "acquired", "name"),
 )
 
 watches = sa.Table(

@@ -32,12 +32,13 @@ class Readiness:
     source: Source | None  # None if there is nothing to do yet
     complete: bool
     quiet_needed_s: float
+    lacking: str | None = None  # what the folder must get by then, if it is not to fail
 
 
 def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readiness:
     """Raises BadAcquisition for a folder that has failed."""
     if not config.follow_growing and quiet_s < (needed_s := _untouched_s(folder, step_s, config)):
-        return Readiness(None, False, needed_s)
+        return Readiness(None, False, needed_s, _lacking(folder))
     try:
         source = open_source(folder)
     except BadAcquisition as error:
@@ -46,7 +47,8 @@ def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readi
             needed_s = max(config.patience_s + _time_to_acquire(folder), needed_s)
         if quiet_s >= needed_s:
             raise
-        return Readiness(None, False, needed_s)
+        rest = "the rest of its files" if isinstance(error, Incomplete) else None
+        return Readiness(None, False, needed_s, _lacking(folder) or rest)
     needed_s = config.settle
     if source.transient.name.lower() == "ser":
         needed_s = max(needed_s, 3 * min(step_s, LONGEST_STEP_S))
@@ -56,6 +58,14 @@ def assess(folder: Path, quiet_s: float, step_s: float, config: Config) -> Readi
     return Readiness(
         source if complete or source.kind in ("lc", "imaging") else None, complete, needed_s
     )
+
+
+def _lacking(folder: Path) -> str | None:
+    """By the names alone, so that no file is opened."""
+    listing = list_folder(folder)
+    if not listing.transient:
+        return "its transient (fid or ser)"
+    return None if listing.methods else "its method"
 
 
 def _untouched_s(folder: Path, step_s: float, config: Config) -> float:

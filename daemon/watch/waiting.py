@@ -6,8 +6,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ..output.record import Record
+
 FEW = 3  # up to this many new folders go in their order; of more, the newest goes first
 SHOWN = 50
+LONG_AGO_S = 86400.0  # longer than any folder must be quiet
 MAIN = "main"  # the lane in which every folder starts
 
 
@@ -27,6 +30,8 @@ class Entry:
     lane: str = MAIN
     alone: bool = False  # the memory does not hold another job beside it
     generation: int | None = None  # of its key's function, when its work began
+    growing: Record | None = None  # of a series that has no result yet
+    lacking: str | None = None  # what it waits for, until it is `due`
 
     @property
     def quiet_s(self) -> float:
@@ -54,6 +59,13 @@ class Waiting:
                 )
                 entry.grown = now if activity[1] and not backlog else None
                 (self._backlog if backlog else self._new)[folder] = entry
+                self._changed.notify_all()
+
+    def add_unchanged(self, folder: str, activity: tuple[int, int]) -> None:
+        """Add a folder that is known to be complete. Someone waits for it, so it is no backlog."""
+        with self._changed:
+            if folder not in self:
+                self._new[folder] = Entry(folder, activity, time.monotonic() - LONG_AGO_S)
                 self._changed.notify_all()
 
     def observe(self, folder: str, activity: tuple[int, int]) -> None:
@@ -124,6 +136,19 @@ class Waiting:
         return (
             e for e in entries if e.lane == lane and e.folder in listed and e.folder not in taken
         )
+
+    def growing(self) -> dict[str, Record]:
+        """The series that have no result yet, by id. One goes when its folder does."""
+        with self._changed:
+            return {e.growing.id: e.growing for e in self._handed_on.values() if e.growing}
+
+    def incomplete(self) -> list[Entry]:
+        """The first of the folders that lack something."""
+        with self._changed:
+            entries = itertools.chain(
+                self._new.values(), itertools.islice(self._backlog.values(), SHOWN)
+            )
+            return [entry for entry in entries if entry.lacking][:SHOWN]
 
     def being_acquired(self) -> list[str]:
         with self._changed:

@@ -1,9 +1,15 @@
 // The page's line to the daemon: requests, and the stream of its messages.
 
-const TYPES = { f8: Float64Array, f4: Float32Array, i4: Int32Array, u1: Uint8Array };
+const TYPES = { f8: Float64Array, f4: Float32Array, i4: Int32Array, u1: Uint8Array, b1: Uint8Array };
 const SILENCE_MS = 3500; // heartbeats come once a second
 
-export class Lost extends Error {}
+export class Lost extends Error {
+  message = "The daemon does not answer.";
+}
+
+export class Outdated extends Error {
+  message = "This result has just been made again.";
+}
 
 export async function ask(request, fields = {}) {
   let reply;
@@ -28,9 +34,16 @@ export async function ask(request, fields = {}) {
   return reply;
 }
 
+// A request about one result. The reply is of that very result, and not of a later one with its id.
+export async function askAbout(record, request, fields = {}) {
+  const reply = await ask(request, { id: record.id, ...fields });
+  if ((reply.finished ?? null) !== (record.finished ?? null)) throw new Outdated();
+  return reply;
+}
+
 // A result's file, as it is: the largest are too large for JSON.
 export async function fetchFile(id, format) {
-  const response = await fetch(`export/${id}/${format}`);
+  const response = await fetch(`export/${id}/${format}`).catch(() => Promise.reject(new Lost()));
   if (!response.ok) throw new Error((await response.json()).error);
   return response.blob();
 }

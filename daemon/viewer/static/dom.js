@@ -14,7 +14,28 @@ let toastTimer;
 export function toast(text) {
   Object.assign($("toast"), { textContent: text, hidden: false });
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => ($("toast").hidden = true), 5000);
+  toastTimer = setTimeout(() => ($("toast").hidden = true), Math.max(5000, 70 * text.length));
+}
+
+export function reportBug(error) {
+  if (error instanceof TypeError || error instanceof ReferenceError) console.error(error);
+}
+
+// What a button does. A second click is ignored while the first is at work, and a failure is told.
+export function action(task, tell = toast) {
+  let running = false;
+  return async (event) => {
+    event.preventDefault();
+    if (running) return;
+    running = true;
+    try {
+      await task();
+    } catch (error) {
+      reportBug(error);
+      tell(error.message);
+    }
+    running = false;
+  };
 }
 
 // Wraps an async task so that one runs at a time, and calls made meanwhile cause one more run.
@@ -29,7 +50,7 @@ export function latest(task) {
       try {
         await task();
       } catch (error) {
-        if (error instanceof TypeError || error instanceof ReferenceError) console.error(error);
+        reportBug(error);
         if (!(error instanceof Lost)) toast(error.message);
       }
     }

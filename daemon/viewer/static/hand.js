@@ -1,12 +1,11 @@
 // Phasing by hand: three terms about a pivot peak, whose own phase only the first one moves.
 
-import { showBanner } from "./banner.js";
-import { ask } from "./daemon.js";
-import { $, element, latest, toast } from "./dom.js";
-import { drawResiduals } from "./evidence.js";
-import { showSpectrum, whenPeakClicked } from "./spectrum.js";
-import { state, toHz } from "./state.js";
-import { showViews } from "./views.js";
+import { ask, askAbout } from "./daemon.js";
+import { $, action, element, toast } from "./dom.js";
+import { catchUp } from "./follow.js";
+import { redraw, whenPainted } from "./screen.js";
+import { whenPeakClicked } from "./spectrum.js";
+import { isSeries, state, toHz } from "./state.js";
 
 const TERMS = [["Phase / turns", 0.5], ["Slope / turns", 5], ["Curvature / turns", 20]]; // name, slider's reach
 const sliders = [], boxes = [];
@@ -38,72 +37,73 @@ function setTerm(index, value) {
   terms[index] = value;
   state.preview = moved(terms, -pivotU());
   boxes[index].value = value.toFixed(3);
-  preview();
+  redraw();
 }
 
-const check = latest(async () => {
-  if (!state.preview) return;
-  const verdict = await ask("check", { id: state.record.id, coefficients: state.preview });
-  if (!state.preview) return;
-  $("hand-verdict").textContent = verdict.passed ? `Passes: figure of merit ${verdict.fom.toFixed(3)}` : `Refused: ${verdict.objection}`;
-  $("confirmed").textContent = "under the function set by hand";
-  await drawResiduals(verdict, null);
-});
-
-function preview() {
-  showSpectrum();
-  check();
+function open() {
+  const { record } = state, { phase, acquisition } = record;
+  state.preview = [...(phase.coefficients ?? phase.fitted ?? acquisition.predicted_phase ?? [0, 0, 0])];
+  state.pivot = state.tallest ?? (acquisition.mz_range[0] + acquisition.mz_range[1]) / 2;
+  $("restore").hidden = true;
+  askAbout(record, "choices").then(({ restorable }) => ($("restore").hidden = !restorable || record !== state.record), () => {});
+  centreSliders();
+  redraw();
 }
 
-export function closeHand() {
+// Runs may have arrived meanwhile.
+function close() {
   state.preview = null;
-  $("by-hand").ariaPressed = "false";
+  redraw();
+  catchUp();
 }
 
-function toggle() {
-  if (state.preview) {
-    closeHand();
-    showSpectrum();
-  } else {
-    const { phase, acquisition } = state.record;
-    state.preview = [...(phase.coefficients ?? phase.fitted ?? acquisition.predicted_phase ?? [0, 0, 0])];
-    state.pivot = state.tallest ?? (acquisition.mz_range[0] + acquisition.mz_range[1]) / 2;
-    $("by-hand").ariaPressed = "true";
-    centreSliders();
-    preview();
-  }
-  showViews();
-  showBanner();
+function done(what, { not_redone: cause }) {
+  toast(`${what} ${cause ? `This spectrum stays as it is. ${cause}` : "The spectrum is being processed again."}`);
+  close();
 }
 
-export function setUpHand() {
-  TERMS.forEach(([name], i) => {
-    sliders[i] = element("input", { type: "range", step: "any", id: `term-${i}`, oninput: () => setTerm(i, sliders[i].valueAsNumber) });
-    boxes[i] = element("input", { type: "number", step: "any", ariaLabel: name, id: `value-${i}` });
-    boxes[i].onchange = () => {
-      if (Number.isFinite(boxes[i].valueAsNumber)) setTerm(i, boxes[i].valueAsNumber);
-      centreSliders();
-    };
-    $("sliders").append(element("label", { htmlFor: `term-${i}` }, name), sliders[i], boxes[i]);
-  });
-  $("by-hand").onclick = toggle;
-  whenPeakClicked((mz) => {
-    $("ion-mz").value = mz.toFixed(5);
-    if (!state.preview) return;
-    state.pivot = mz;
-    centreSliders();
-    showSpectrum();
-  });
-  $("tune").onclick = latest(async () => {
-    const { coefficients } = await ask("tune", { id: state.record.id, coefficients: state.preview });
-    if (!state.preview) return;
-    state.preview = coefficients;
-    centreSliders();
-    preview();
-  });
-  $("store").onclick = latest(async () => {
-    await ask("store", { id: state.record.id, coefficients: state.preview });
-    toast("Stored. The spectrum is being processed again.");
-    if (state.preview) toggle();
-  });
+function answerTo(question) {
+  $("better").textContent = question;
+  const dialog = Object.assign($("better-dialog"), { returnValue: "" });
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue)));
 }
+
+async function store() {
+  const { record: { id }, preview: coefficients } = state;
+  if (!coefficients) return;
+  const first = await ask("store", { id, coefficients, keep_better: true });
+  if (first.stored) return done("Stored.", first);
+  const answer = await answerTo(`${first.better} ${first.caution}`);
+  if (answer === "replace") done("Stored.", await ask("store", { id, coefficients }));
+  if (answer === "only") done("The stored function stays.", await ask("reprocess", { id, settings: { phase: coefficients, magnitude: false } }));
+}
+
+TERMS.forEach(([name], i) => {
+  sliders[i] = element("input", { type: "range", step: "any", id: `term-${i}`, oninput: () => setTerm(i, sliders[i].valueAsNumber) });
+  boxes[i] = element("input", { type: "number", step: "any", ariaLabel: name, id: `value-${i}` });
+  boxes[i].onchange = () => {
+    if (!state.preview) return;
+    if (Number.isFinite(boxes[i].valueAsNumber)) setTerm(i, boxes[i].valueAsNumber);
+    centreSliders();
+  };
+  $("sliders").append(element("label", { htmlFor: `term-${i}` }, name), sliders[i], boxes[i]);
+});
+whenPainted(() => Object.assign($("by-hand"), { hidden: isSeries(state.record), ariaPressed: String(Boolean(state.preview)) }));
+whenPeakClicked((mz) => {
+  $("ion-mz").value = mz.toFixed(5);
+  if (!state.preview) return;
+  state.pivot = mz;
+  centreSliders();
+  redraw();
+});
+$("by-hand").onclick = () => (state.preview ? close() : state.record === state.wanted.record && open());
+$("tune").onclick = action(async () => {
+  const from = state.preview, tuned = from && await askAbout(state.record, "tune", { coefficients: from });
+  if (!from || from !== state.preview) return;
+  state.preview = tuned.coefficients;
+  centreSliders();
+  redraw();
+});
+$("store").onclick = action(store);
+$("restore").onclick = action(async () => state.preview && done("The function that you stored is taken back.", await ask("restore", { id: state.record.id })));

@@ -1,11 +1,12 @@
 // The control charts of a method. Runs stand side by side in the order of their acquisition.
 
 import { ask } from "./daemon.js";
-import { $, element, latest } from "./dom.js";
+import { $, element } from "./dom.js";
 import { axis, colour, draw, note } from "./plots.js";
+import { redraw, viewPanel } from "./screen.js";
 import { state } from "./state.js";
 
-const HINT = "Point at a run to name it, and click to see it";
+const HINT = "Figures are of the ringed run. Point at another to name it";
 const NO_RUNS = {
   mass_error: "Needs a calibrant list", mass_shift: "Needs runs that share ions", phase_drift: "Needs two rich spectra",
 };
@@ -23,11 +24,12 @@ function cell({ figure }) {
 }
 
 function drawChart(chart) {
-  const { runs, centre, warning, action } = chart, node = cell(chart), current = runs.at(-1);
+  const { runs, centre, warning, action } = chart, node = cell(chart);
+  const ringed = runs.find((run) => run.result === state.record.id);
   const learning = centre === null && runs.length > 0;
   node.runs = runs;
   node.parentElement.classList.toggle("alarm", chart.alarm);
-  node.previousSibling.replaceChildren(element("h3", {}, chart.label), element("span", { className: "dim" }, current ? amount(current.value, chart) : ""));
+  node.previousSibling.replaceChildren(element("h3", {}, chart.label), element("span", { className: "dim" }, ringed ? amount(ringed.value, chart) : runs.length ? "–" : ""));
   const level = (y, tone, dash) => y !== null && { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, layer: "below", line: { color: colour(tone), width: 1, dash } };
   const scale = chart.by_ratio ? Math.log10 : (y) => y;
   const heights = [...runs.map((run) => run.value), centre, ...warning, ...action].filter((y) => y !== null).map(scale);
@@ -38,8 +40,8 @@ function drawChart(chart) {
     return time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString([], { timeStyle: "short" }) : time.toLocaleDateString();
   };
   const corner = (text, x, xanchor) => ({ ...note(text), x, xanchor, y: 0, yanchor: "top", font: { size: 11 } });
-  const own = runs.map((run) => run.result === state.record.id);
-  return draw(node.id, [{
+  const own = runs.map((run) => run === ringed);
+  draw(node.id, [{
     y: runs.map((run) => run.value), mode: "lines+markers", hoverinfo: "none", line: { color: colour("faint"), width: 1 }, cliponaxis: false,
     marker: {
       color: runs.map((run) => colour(run.retired ? "faint" : run.outside ? "artefact" : "trace")), opacity: 1,
@@ -55,7 +57,7 @@ function drawChart(chart) {
     }),
     shapes: [level(centre, "dim", "solid"), ...warning.map((y) => level(y, "overlay", "dot")), ...action.map((y) => level(y, "artefact", "dash"))].filter(Boolean),
     annotations: !runs.length ? [note(NO_RUNS[chart.figure] ?? "Not measurable in these runs")]
-      : [corner(day(runs[0]), 0, "left"), corner(learning ? `Learning: ${chart.learned} of ${chart.needed} runs` : day(current), 1, "right")],
+      : [corner(day(runs[0]), 0, "left"), corner(learning ? `Learning: ${chart.learned} of ${chart.needed} runs` : day(runs.at(-1)), 1, "right")],
   }, {
     plotly_hover({ points: [{ pointIndex }] }) {
       const run = node.runs[pointIndex];
@@ -66,20 +68,25 @@ function drawChart(chart) {
   });
 }
 
-export const showHealth = latest(async () => {
-  if (state.view !== "health") return;
-  const own = methodOf(state.record), { methods, method, charts } = await ask("health", { method: chosen ?? own });
-  if (state.view !== "health") return;
+function paint({ methods, method, charts }, { record }) {
+  const own = methodOf(record);
   $("method").replaceChildren(...methods.map((m) => element("option", { value: m.method, selected: m.method === method },
     `Method ${m.method}${m.method === own ? " (this one)" : ""}, ${m.runs} run${m.runs === 1 ? "" : "s"}`)));
   if (!charts.length) $("method").prepend(element("option", { value: method, selected: true }, `Method ${method}, no runs`));
   $("health-label").textContent = HINT;
   for (const node of $("health").querySelectorAll(".pane")) node.hidden = !charts.length;
   charts.forEach(cell); // all take their places before any is measured
-  await Promise.all(charts.map(drawChart));
+  charts.forEach(drawChart);
+}
+
+viewPanel("health", "health", {
+  inputs: ({ record }) => [chosen ?? methodOf(record), state.news.results],
+  load: (_, [method]) => ask("health", { method }),
+  paint,
+  clear: () => ($("health-label").textContent = ""),
 });
 
 $("method").onchange = () => {
   chooseMethod($("method").value === methodOf(state.record) ? null : $("method").value);
-  showHealth();
+  redraw();
 };

@@ -1,12 +1,12 @@
-// The side bar: the connection, faults, what is being acquired, the queue and the history.
+// The side bar: the connection, faults, what is being acquired, and the queue.
 
-import { ask } from "./daemon.js";
-import { $, element, latest } from "./dom.js";
-import { state, statusOf } from "./state.js";
+import { $, element } from "./dom.js";
 import { openCharts } from "./views.js";
 
-const PAGE = 60;
-let limit = PAGE, onChoice = () => {}, lastFaults = "";
+const INCOMPLETE_NAMED = 3;
+let lastFaults = "";
+
+const duration = (seconds) => (seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`);
 
 export function showConnection(live) {
   Object.assign($("connection"), { textContent: live ? "Live" : "Lost", className: live ? "live" : "lost" });
@@ -14,13 +14,15 @@ export function showConnection(live) {
 }
 
 export function showStatus(status) {
-  const { working, acquiring, queue, queued, problems, notices, instrument = [] } = status;
+  const { working, acquiring, queue, queued, problems, notices, instrument = [], incomplete = [] } = status;
   const line = (label, text) => element("p", { title: text }, element("b", {}, `${label} `), text);
   const jobs = (status.jobs ?? (working ? [working] : [])).map((job) => job.name + (job.stage ? ` (${job.stage} ${job.done}/${job.total})` : ""));
   $("watched").textContent = status.watch;
-  $("activity").replaceChildren(
+  $("work").replaceChildren(
     line("Watching", status.watch),
-    line("Acquiring", acquiring.join(", ") || "nothing"),
+    line("Acquiring", acquiring.filter((name) => !incomplete.some((folder) => folder.name === name)).join(", ") || "nothing"),
+    ...incomplete.slice(0, INCOMPLETE_NAMED).map(({ name, lacks, patience_s }) =>
+      Object.assign(line("Waiting", `for ${name} to get ${lacks}, for another ${duration(patience_s)}`), { className: "wraps" })),
     line("Working on", jobs.join(", ") || "nothing"),
     line("Queue", queued ? `${queued}: ${queue.join(", ")}` : "empty"),
   );
@@ -34,36 +36,8 @@ export function showStatus(status) {
   );
 }
 
-// Names often differ only at their ends, so they are shown whole, and wrap after their separators.
-const breakable = (name) => name.split(/(?<=[_/])/).flatMap((part) => [part, element("wbr")]);
-
-export const showHistory = latest(async () => {
-  const search = $("search").value, records = [];
-  let page;
-  do {
-    page = await ask("results", { search, limit: PAGE, offset: records.length });
-    records.push(...page.results);
-  } while (page.results.length === PAGE && records.length < limit);
-  const growing = search ? [] : page.growing;
-  const shown = [...growing, ...records.filter((record) => !growing.some(({ id }) => id === record.id))];
-  $("history").replaceChildren(...shown.map((record) => {
-    const time = record.finished && new Date(record.finished);
-    const when = time && (time.toDateString() === new Date().toDateString() ? time.toLocaleTimeString() : time.toLocaleDateString());
-    return element("li", {}, element("button", {
-      className: statusOf(record), title: record.name, ariaPressed: String(record.id === state.record?.id), onclick: () => onChoice(record),
-    }, element("b", {}, ...breakable(record.name)), element("small", {}, [record.gone ? "output gone" : record.status, when, record.sample].filter(Boolean).join(" · "))));
-  }));
-  $("more").hidden = page.results.length < PAGE;
-});
-
-export function setUpHistory(handler) {
-  onChoice = handler;
-  $("search").oninput = () => {
-    limit = PAGE;
-    showHistory();
-  };
-  $("more").onclick = () => {
-    limit += PAGE;
-    showHistory();
-  };
+// An older acquisition does not take the screen, and may stand far down in the history.
+export function showLastDone({ id, name }) {
+  $("last-done").hidden = false;
+  Object.assign($("last-done").lastChild, { href: `#id=${id}`, textContent: name, title: name });
 }

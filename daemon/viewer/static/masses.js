@@ -1,17 +1,14 @@
 // The mass error of each calibrant, before the recalibration and after it.
 
-import { ask } from "./daemon.js";
-import { $, latest, ppm } from "./dom.js";
+import { askAbout } from "./daemon.js";
+import { $, ppm } from "./dom.js";
 import { axis, colour, draw } from "./plots.js";
+import { viewPanel } from "./screen.js";
 import { state } from "./state.js";
 
 export const hasCalibrants = (record) => Boolean(record.files?.includes("calibrants.csv"));
 
-export const showMassErrors = latest(async () => {
-  const { record } = state;
-  if (state.view !== "errors" || $("mass-pane").hidden) return;
-  const found = await ask("calibrants", { id: record.id });
-  if (record !== state.record) return;
+function paint(found, { record }) {
   const { status, before_ppm, held_out_ppm, outliers } = record.calibration;
   const applied = status === "internal", checked = Number.isFinite(held_out_ppm);
   // Each calibrant is shown under the fit to the others: its own fit would flatter it.
@@ -24,7 +21,13 @@ export const showMassErrors = latest(async () => {
   $("mass-after").textContent = checked ? `after, ${ppm(held_out_ppm)} held out` : "after, unchecked";
   $("mass-after").hidden = !applied;
   $("mass-outliers").textContent = outliers ? `○ ${outliers} not used` : "";
-  await draw("mass-errors", [points("before", found.before_ppm, "overlay"), ...(applied ? [points("after", after, "trace")] : [])], {
+  draw("mass-errors", [points("before", found.before_ppm, "overlay"), ...(applied ? [points("after", after, "trace")] : [])], {
     xaxis: axis("m/z", { showgrid: false }), yaxis: axis("ppm", { rangemode: "tozero" }),
   });
+}
+
+viewPanel("errors", "mass-pane", {
+  inputs: ({ record }) => hasCalibrants(record) && !state.preview && [],
+  load: ({ record }) => askAbout(record, "calibrants"),
+  paint,
 });

@@ -1,62 +1,62 @@
-// A pinned result, which is laid under every other spectrum until it is let go.
+// A pinned result, which is shown with every other spectrum until it is let go.
+// The daemon keeps only a result's last output, so a pin ends when that is replaced.
 
-import { ask, Lost } from "./daemon.js";
+import { scanFacts } from "./banner.js";
+import { ask, askAbout, Lost, Outdated } from "./daemon.js";
 import { $, toast } from "./dom.js";
-import { remember, state } from "./state.js";
+import { redraw } from "./screen.js";
+import { remember, state, versionOf } from "./state.js";
 
-let onChange = () => {};
-
-const isOnShow = ({ record, scan }) => record.id === state.record?.id && scan === state.scan;
-
-function setPin(pinned) {
-  state.pinned = pinned;
+function setPin(pinned, why = null) {
+  Object.assign(state, { pinned, unpinned: why });
   $("pin").ariaPressed = String(Boolean(pinned));
   $("pin").textContent = pinned ? "Unpin" : "Pin";
-  $("pinned").hidden = true;
   remember();
-  onChange();
+  redraw();
 }
 
-// Takes the pin from a link, as "id" or "id-scan". Without one, looks whether the pinned result has changed.
-export async function renewPin(named) {
-  const before = state.pinned, [id, scan] = named?.split("-") ?? [before?.record.id, before?.scan];
+function pin({ record, scan, scans }) {
+  const mode = scanFacts({ scan, scans })?.status ?? record.status;
+  setPin({ record, scan, key: `Pinned: ${record.name}${scan ? `, scan ${scan}` : ""} (${mode})` });
+}
+
+function letGo(error) {
+  if (error instanceof Lost) throw error;
+  const cause = error instanceof Outdated ? "It was acquired or processed again, so its data are no longer those that you pinned." : error.message;
+  const why = `The pin${state.pinned ? ` on ${state.pinned.record.name}` : ""} is let go. ${cause}`;
+  toast(why);
+  setPin(null, why);
+}
+
+// Takes the pin from a link, as "id" or "id-scan". Without one, looks whether the pinned result still stands.
+export async function renewPin(link) {
+  const before = state.pinned, [id, scan] = link.pin?.split("-") ?? [before?.record.id];
   if (!id) return;
   try {
-    const { result: record } = await ask("result", { id });
+    const { result: record } = await ask("result", { id }), made = link.pin ? link.made : Date.parse(before.record.finished);
+    if (state.pinned !== before) return;
+    if (made && made !== Date.parse(record.finished)) throw new Outdated();
     if (record.gone || !record.output) throw new Error("Its output is gone.");
-    if (state.pinned !== before || (!named && record.finished === before.record.finished)) return;
-    const number = Number(scan) || null;
-    const absorption = number ? (await ask("chromatogram", { id })).absorption[number - 1] : record.status === "absorption";
-    setPin({ record, scan: number, mode: absorption ? "absorption" : "magnitude" });
+    if (link.pin) pin({ record, scan: Number(scan) || null, scans: scan && await askAbout(record, "chromatogram") });
   } catch (error) {
     letGo(error);
   }
 }
 
-function letGo(error) {
-  if (error instanceof Lost) throw error;
-  toast(`The pinned result is let go. ${error.message}`);
-  setPin(null);
-}
-
-// The pinned spectrum in a range, with its key. Null if there is none but the one on show.
-export async function pinnedView(fields) {
+// The pinned spectrum in a range, with its key. Null if there is none but the subject itself.
+export async function pinnedView(subject, fields) {
   const { pinned } = state;
-  if (!pinned || (isOnShow(pinned) && !state.preview)) return null;
-  const { record, scan, mode } = pinned;
-  const view = await ask("spectrum", { ...fields, id: record.id, scan }).catch(letGo);
+  if (!pinned || (versionOf(pinned.record) === versionOf(subject.record) && pinned.scan === subject.scan && !state.preview)) return null;
+  const { record, scan, key } = pinned;
+  const view = await askAbout(record, "spectrum", { ...fields, scan }).catch(letGo);
   if (!view || pinned !== state.pinned) return null;
-  const key = `Pinned: ${record.name}${scan ? `, scan ${scan}` : ""} (${mode})`;
-  return view.low < view.high ? { ...view, key } : { x: [], min: [], max: [], key: `${key}, which has no points here` };
+  if (!(view.low < view.high)) return { x: [], min: [], max: [], key: `${key}, which has no points here` };
+  return { ...view, key: view.no_profile ? `${key}, peaks only` : key };
 }
 
-export function setUpPin(handler) {
-  onChange = handler;
-  $("pin").onclick = () => {
-    const { record, scan, pinned } = state;
-    if (pinned) return setPin(null);
-    if (!record.output) return toast("A run can be pinned once it is finished.");
-    toast("Pinned. Other spectra are laid over this one.");
-    renewPin([record.id, scan].filter(Boolean).join("-")).catch(() => {});
-  };
-}
+$("pin").onclick = () => {
+  if (state.pinned) return setPin(null);
+  if (!state.record.output) return toast("A run can be pinned once it is finished.");
+  toast("Pinned. Other spectra are laid over this one.");
+  pin(state);
+};

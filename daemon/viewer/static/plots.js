@@ -1,4 +1,4 @@
-// The common look of the plots. No user's text is ever given to plotly, which would read tags in it.
+// The common look of the plots. Plotly reads tags in any text, so a user's goes through `literal`.
 
 import { $ } from "./dom.js";
 
@@ -28,25 +28,29 @@ export function envelope(x, low, high, name, tone) {
   return { ...trace, x: xs, y: ys, mode: "lines" };
 }
 
+export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
 export const note = (text) => ({ text, showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 });
 
 // `on` maps plotly's event names to handlers, which are attached once.
-export async function draw(id, traces, layout, on = {}) {
+export function draw(id, traces, layout, on = {}) {
   const node = $(id), first = !node.data;
-  await Plotly.react(node, traces, {
+  Plotly.react(node, traces, {
     margin: { l: 62, r: 14, t: 6, b: 36 }, showlegend: false, hovermode: "closest", dragmode: "zoom",
     paper_bgcolor: colour("card"), plot_bgcolor: colour("card"),
     font: { color: colour("dim"), size: 12, family: getComputedStyle(document.body).fontFamily },
     ...layout,
   }, { displayModeBar: false, showTips: false, doubleClick: layout.meta?.ownReset ? false : "autosize" });
-  node.classList.remove("blank");
   if (!first) return;
   resizer.observe(node);
   for (const [name, handler] of Object.entries(on)) node.on(name, handler);
 }
 
-// Hides what a plot shows, until it is drawn again.
-export const blank = (id) => $(id).classList.add("blank");
+export function erase(node) {
+  if (!node.data) return;
+  resizer.unobserve(node);
+  Plotly.purge(node);
+}
 
 // The range that a relayout event gives an axis, if any.
 export function zoomed(event, name) {

@@ -1,65 +1,75 @@
 // A series: its chromatogram, a click for any scan, and the trace or image of one ion.
 
-import { showBanner } from "./banner.js";
-import { ask } from "./daemon.js";
-import { $, latest, number, toast } from "./dom.js";
-import { axis, blank, colour, draw } from "./plots.js";
-import { showSpectrum } from "./spectrum.js";
-import { remember, state } from "./state.js";
+import { askAbout } from "./daemon.js";
+import { $, element, number, toast } from "./dom.js";
+import { axis, colour, draw } from "./plots.js";
+import { panel, redraw, show } from "./screen.js";
+import { isSeries, state } from "./state.js";
 
 const MOST_PIXELS = 1 << 23; // as for an ion's image: a browser draws no more in good time
-let scans = null, ion = null, held = false; // held: the user chose a scan, so it stays while the run grows
+let ion = null, traced = {}; // the ion's heights are kept while one scan after another is clicked
 
-export function resetSeries(scan) {
-  [scans, held, state.scan] = [null, scan !== null, scan];
-  ["chromatogram", "image"].forEach(blank);
+const choose = (scan) => show(state.record, scan);
+
+// An ion that cannot be traced costs only its own trace.
+async function load({ record, scans, trouble }) {
+  if (trouble) throw trouble;
+  const asked = ion;
+  if (traced.ion === asked && traced.scans === scans && !traced.error) return traced;
+  const reply = asked && await askAbout(record, "image", asked).catch((error) => ({ error }));
+  return (traced = { ...reply, ion: asked, scans });
 }
 
-function choose(scan) {
-  [state.scan, held] = [scan, scan !== null];
-  remember();
-  showSeries();
+function showKey({ ion: asked, heights, error }) {
+  $("ion-key").hidden = !asked;
+  if (!asked) return;
+  const name = `m/z ${asked.mz} ± ${asked.ppm} ppm`, count = heights?.filter((height) => height > 0).length;
+  const text = error ? `${name} cannot be shown. ${error.message}`
+    : count ? `${name}, in ${count} of ${heights.length} scans (right axis)` : `${name} is absent: no scan lists such a peak`;
+  $("ion-key").replaceChildren(element("span", { className: "key positive" }, "Total ion current"), element("span", { className: "key before" }, text));
 }
 
-export const showSeries = latest(async () => {
-  const { record } = state;
-  if ($("run").hidden) return;
-  const growing = record.status === "acquiring";
-  const [found, chosenIon] = await Promise.all([ask("chromatogram", { id: record.id }), ion && ask("image", { id: record.id, ...ion })]);
-  if (record !== state.record || !found.tic.length) return;
-  scans = found;
-  if (growing && !held) state.scan = scans.tic.length;
-  state.scan &&= Math.min(state.scan, scans.tic.length);
-  const at = state.scan - 1, timed = scans.minutes.every(Number.isFinite);
+function paint(found, { record, scan, scans }) {
+  const at = scan - 1, timed = scans.minutes.every(Number.isFinite), imaged = scans.x.some((place) => place >= 0);
   const x = timed ? scans.minutes : scans.tic.map((_, i) => i + 1);
-  const failed = state.scan && scans.failed?.[at];
-  showBanner(state.scan && { status: failed ? "failed" : scans.absorption[at] ? "absorption" : "magnitude", fom: scans.fom[at] });
-  $("scan-label").textContent = state.scan ? `scan ${state.scan} of ${x.length}` : `${x.length} scans; click one`;
-  $("mean").textContent = growing ? "Latest scan" : "Mean spectrum";
-  $("image").hidden = !scans.x.some((place) => place >= 0);
-  $("run-title").textContent = $("image").hidden ? "Chromatogram" : scans.spots ? "Plate" : "Image";
-  $("stage").classList.toggle("imaged", !$("image").hidden);
-  showWells();
-  if (failed) blank("spectrum");
-  else showSpectrum();
+  $("scan-label").textContent = scan ? `scan ${scan} of ${x.length}` : `${x.length} scans; click one`;
+  $("mean").textContent = record.status === "acquiring" ? "Latest scan" : "Mean spectrum";
+  $("image").hidden = !imaged;
+  $("run-title").textContent = !imaged ? "Chromatogram" : scans.spots ? "Plate" : "Image";
+  $("stage").classList.toggle("imaged", imaged);
+  showWells(scans.spots ?? []);
+  showKey(found);
 
-  const numbers = Array.from(x, (_, i) => i + 1), magnitude = (_, i) => !scans.absorption[i];
+  const numbers = Array.from(x, (_, i) => i + 1), unphased = (_, i) => !scans.absorption[i] && !record.settings.magnitude;
   const line = (y, tone) => ({ x, y, customdata: numbers, mode: "lines", line: { color: colour(tone), width: 1.4 }, hovertemplate: "scan %{customdata}<extra></extra>" });
-  await draw("chromatogram", [
+  const present = found.heights?.some((height) => height > 0), side = { rangemode: "tozero", nticks: 5, tickformat: ".2~e" };
+  draw("chromatogram", [
     line(scans.tic, "trace"),
-    ...(chosenIon ? [line(chosenIon.heights, "overlay")] : []),
-    { x: x.filter(magnitude), y: scans.tic.filter(magnitude), mode: "markers", marker: { color: colour("magnitude"), size: 7 }, hoverinfo: "skip" },
+    ...(present ? [{ ...line(found.heights.subarray(0, x.length), "overlay"), yaxis: "y2" }] : []),
+    { x: x.filter(unphased), y: scans.tic.filter(unphased), mode: "markers", marker: { color: colour("magnitude"), size: 7 }, hoverinfo: "skip" },
   ], {
-    xaxis: axis(timed ? "Minutes" : "Scan", { showgrid: false }), yaxis: axis("TIC", { rangemode: "tozero", nticks: 5, tickformat: ".2~e" }),
+    xaxis: axis(timed ? "Minutes" : "Scan", { showgrid: false }), yaxis: axis("TIC", side),
+    ...(present && { yaxis2: axis("Ion", { ...side, overlaying: "y", side: "right", showgrid: false, tickmode: "auto", color: colour("overlay") }) }),
     hovermode: "x", hoverdistance: -1, uirevision: record.id,
-    shapes: state.scan ? [{ type: "line", x0: x[at], x1: x[at], yref: "paper", y0: 0, y1: 1, line: { color: colour("text"), width: 1 } }] : [],
+    shapes: scan ? [{ type: "line", x0: x[at], x1: x[at], yref: "paper", y0: 0, y1: 1, line: { color: colour("text"), width: 1 } }] : [],
   }, { plotly_click: ({ points }) => choose(points[0].customdata) });
-  await showImage(chosenIon);
+  if (imaged) showImage(found, scans);
+}
+
+panel("run-plots", {
+  inputs: ({ record, scans }) => isSeries(record) && !record.gone && [ion, scans?.news],
+  load,
+  paint,
+  clear() {
+    $("scan-label").textContent = "";
+    $("ion-key").hidden = true;
+    showWells([]);
+  },
 });
 
 // A plate's spectra by name. The list is made anew only when it changes, so that it stays open while a run grows.
-function showWells() {
-  const names = scans.spots ?? [], list = $("well"), known = JSON.stringify(names);
+function showWells(names) {
+  const list = $("well"), known = JSON.stringify(names);
   list.hidden = !names.length;
   if (list.dataset.names !== known) {
     list.dataset.names = known;
@@ -69,7 +79,7 @@ function showWells() {
 }
 
 // The total ion current on the whole raster. Given only the spots, plotly would stretch them over the gaps.
-function currentImage() {
+function currentImage(scans) {
   const spots = [...scans.x.keys()].filter((i) => scans.x[i] >= 0);
   const span = (places) => {
     const [first, last] = [Math.min, Math.max].map((pick) => spots.reduce((end, i) => pick(end, places[i]), places[spots[0]]));
@@ -82,22 +92,21 @@ function currentImage() {
   return { x, y, image };
 }
 
-async function showImage(chosenIon) {
-  if ($("image").hidden) return;
-  const { x, y, image } = chosenIon?.image ? chosenIon : currentImage(), at = state.scan - 1;
+function showImage(found, scans) {
+  const { x, y, image } = found.image ? found : currentImage(scans), at = state.scan - 1;
   const whole = (places) => ({ showgrid: false, zeroline: false, constrain: "domain", tickformat: "d", dtick: places.length < 8 ? 1 : undefined });
   const brightest = image.reduce((all, row) => row.reduce((most, z) => (z > most ? z : most), all), 0);
   const frame = { type: "rect", x0: scans.x[at] - 0.5, x1: scans.x[at] + 0.5, y0: scans.y[at] - 0.5, y1: scans.y[at] + 0.5, line: { color: colour("artefact"), width: 2 } };
-  await draw("image", [
+  draw("image", [
     { type: "heatmap", x, y, z: image, zmin: 0, zmax: brightest || 1,
       colorscale: "Viridis", colorbar: { thickness: 10, tickformat: ".2~e", labelalias: { "0e+0": "0" } }, hoverongaps: false, hovertemplate: "x %{x}, y %{y}: %{z:.3~e}<extra></extra>" },
   ], {
-    xaxis: axis(ion ? `m/z ${ion.mz} ± ${ion.ppm} ppm` : "Total ion current", whole(x)),
+    xaxis: axis(found.image ? `m/z ${found.ion.mz} ± ${found.ion.ppm} ppm` : "Total ion current", whole(x)),
     yaxis: axis("", { ...whole(y), scaleanchor: "x", autorange: "reversed" }),
     shapes: scans.x[at] >= 0 ? [frame] : [], uirevision: state.record.id, margin: { l: 36, r: 14, t: 6, b: 36 },
   }, {
     plotly_click({ points: [spot] }) {
-      const index = scans.x.findIndex((value, i) => value === spot.x && scans.y[i] === spot.y);
+      const index = state.scans.x.findIndex((value, i) => value === spot.x && state.scans.y[i] === spot.y);
       if (index >= 0) choose(index + 1);
     },
   });
@@ -110,5 +119,5 @@ $("ion-form").onsubmit = (event) => {
   const [mz, ppm] = [number($("ion-mz").value), number($("ion-ppm").value)];
   if ($("ion-mz").value.trim() && !(mz > 0 && ppm > 0)) return toast("Type an m/z and a tolerance.");
   ion = mz ? { mz, ppm } : null;
-  showSeries();
+  redraw();
 };

@@ -1,17 +1,13 @@
 // The transient, with the decay and the drift that its ions share, and what follows from them.
 
-import { ask } from "./daemon.js";
-import { $, latest } from "./dom.js";
+import { askAbout } from "./daemon.js";
+import { $ } from "./dom.js";
 import { axis, colour, draw, envelope, onDoubleClick, zoomed } from "./plots.js";
+import { redraw, viewPanel } from "./screen.js";
 import { state } from "./state.js";
 
 const HEADROOM = 1.08;
-let range = null; // in seconds
-
-export function resetTransient() {
-  range = null;
-  $("advice").textContent = $("transient-label").textContent = "";
-}
+const ranges = new WeakMap(); // the zoom of a record, in seconds
 
 function caption({ amplitude }, { envelope: found, mean }) {
   const parts = [mean && `Mean of ${mean.transients} transients`];
@@ -21,12 +17,7 @@ function caption({ amplitude }, { envelope: found, mean }) {
   return parts.filter(Boolean).join(" · ");
 }
 
-export const showTransient = latest(async () => {
-  const { record } = state;
-  if (state.view !== "transient") return;
-  const width = Math.min(Math.max($("transient").clientWidth - 130, 200), 4000);
-  const view = await ask("transient", { id: record.id, width, low: range?.[0], high: range?.[1] });
-  if (record !== state.record) return;
+function paint(view, { record }, [range]) {
   $("advice").textContent = view.advice ?? "";
   $("transient-label").textContent = caption(view, record);
   const middle = view.max.reduce((sum, top, i) => sum + top + view.min[i], 0) / (2 * view.x.length);
@@ -48,16 +39,28 @@ export const showTransient = latest(async () => {
     layout.yaxis3 = { ...over, range: [-tallest, tallest], visible: false };
   }
   $("transient-keys").hidden = !view.amplitude;
-  await draw("transient", traces, layout, {
+  draw("transient", traces, layout, {
     plotly_relayout(event) {
-      if (!zoomed(event, "xaxis")) return;
-      range = [...$("transient").layout.xaxis.range];
-      showTransient();
+      if (zoomed(event, "xaxis")) zoom([...$("transient").layout.xaxis.range]);
     },
   });
-});
+}
 
-onDoubleClick("transient", () => {
-  range = null;
-  showTransient();
+function zoom(range) {
+  ranges.set(state.record, range);
+  redraw();
+}
+
+viewPanel("transient", "transient-pane", {
+  inputs: ({ record }) => [ranges.get(record)],
+  load({ record }, [range]) {
+    const width = Math.min(Math.max($("transient").clientWidth - 130, 200), 4000);
+    return askAbout(record, "transient", { width, low: range?.[0], high: range?.[1] });
+  },
+  paint,
+  clear() {
+    $("advice").textContent = $("transient-label").textContent = "";
+    $("transient-keys").hidden = true;
+  },
 });
+onDoubleClick("transient-pane", () => zoom(null));
