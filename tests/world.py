@@ -10,6 +10,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import urllib.error
 import urllib.request
@@ -25,7 +26,12 @@ import icrphase
 from icrphase.core.simulate.folder import write_acquisition
 from icrphase.core.simulate.signal import Imperfections
 from icrphase.daemon.cli import main
+from icrphase.daemon.config import load_config
+from icrphase.daemon.jobs.job import Workplace
+from icrphase.daemon.messaging.answers import Responder
 from icrphase.daemon.messaging.client import ask, connect
+from icrphase.daemon.messaging.wire import unpack
+from icrphase.daemon.store.database import Database
 from tests.cases import SMALL, scattered
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -127,6 +133,23 @@ class Lab:
         draft.rename(target)
         return truth
 
+    @contextlib.contextmanager
+    def unsettled(self, name):
+        """Keep a folder from counting as complete, however slow the test is."""
+        done = threading.Event()
+
+        def stir():
+            while not done.wait(0.03):
+                with contextlib.suppress(OSError):
+                    (self.watch / name / "stirred").write_text(str(time.time()))
+
+        (stirring := threading.Thread(target=stir)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            stirring.join()
+
     def process(self, name, **settings):
         [record] = icrphase.process(self.watch / name, self.out, store=self.store, **settings)
         return record
@@ -216,6 +239,14 @@ class Lab:
 
     def ask(self, request, **fields):
         return ask(self.where["query"], {"request": request, **fields}, self.keys, 60)
+
+    def responder(self, **config):
+        """Answers requests in this process, as a daemon on this store would."""
+        place = Workplace(load_config(**config), Database(self.store), self.out, "run")
+        answer = Responder(place, dict, dict).answer
+        return lambda request, local=True, **fields: unpack(
+            answer(json.dumps({"request": request, **fields}).encode(), local)
+        )
 
     def get(self, path, body=None, **headers):
         headers = {name.replace("_", "-"): value for name, value in headers.items()}

@@ -115,8 +115,8 @@ def _tell_better(stored: Row, function: PhaseFunction, record: Record) -> str:
     share = np.mean(abs(apart) > MISPHASED_TURNS)
     return (
         f"The stored function has better support: {stored['clusters']} groups of peaks confirmed "
-        f"it from m/z {low:.0f} to {high:.0f}. Yours is over {360 * MISPHASED_TURNS:.0f}° away from it in "
-        f"{share:.0%} of that band."
+        f"it from m/z {low:.0f} to {high:.0f}. Yours is over {360 * MISPHASED_TURNS:.0f}° "
+        f"away from it in {share:.0%} of that band."
     )
 
 

@@ -1,7 +1,7 @@
 """The requests that have a result processed again, and what can be chosen for that."""
 
 from ...core.errors import BadSettings
-from ...core.masses.builtin import LISTS, METHOD
+from ...core.masses.builtin import NAMES
 from ...core.settings import AUTO, EXPORTS, WINDOWS, Settings, Window
 from ..jobs import again
 from ..jobs.job import Workplace
@@ -20,7 +20,7 @@ def choices(place: Workplace, record: Record) -> Fields:
         "back": changed_settings(settings, earlier, record.kind == "2d") if earlier else [],
         "restorable": place.store.read(functions.is_set_by_hand_on, record),
         "windows": [str(Window.parse(name)) for name in (AUTO, *WINDOWS)],
-        "lists": [*LISTS, METHOD],
+        "lists": list(NAMES),
         "exports": list(EXPORTS),
     }
 

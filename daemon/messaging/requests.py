@@ -152,4 +152,5 @@ def in_words(error: ValidationError) -> str:
     else:
         usual = "it is no JSON object"
     field, limits = _FIELDS.get(str(name), str(name)[:50]), problem.get("ctx", {})
-    return f"The request was refused: {_FAULTS.get(problem['type'], usual).format(field=field, **limits)}."
+    fault = _FAULTS.get(problem["type"], usual).format(field=field, **limits)
+    return f"The request was refused: {fault}."

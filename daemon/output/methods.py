@@ -173,6 +173,8 @@ def _masses(record: Record) -> list[str]:
         f"{high:.0f} (list: {name}). Their RMS error was {masses.before_ppm:.2g} ppm before, and "
         f"{masses.held_out_ppm:.2g} ppm after when each was held out of the fit."
     ]
+    if masses.series:
+        said.append(f"The calibrants were of these homologous series: {'; '.join(masses.series)}.")
     if masses.scans and (shifted := masses.scans.by_calibrants + masses.scans.by_common_ions):
         said.append(f"Of the scans, {shifted} were also corrected for their own frequency shift.")
     return said

@@ -1,7 +1,6 @@
 """The page, in real Chromium."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -9,67 +8,40 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from pyteomics import mzml
 
 from icrphase.core.masses.scale import Scale
 from icrphase.core.simulate import samples, series
 from icrphase.core.simulate.instrument import Instrument
 from tests import history, logs, runs
+from tests.browser import (
+    HOSTILE,
+    chromium,
+    downloaded,
+    forgive_the_outage,
+    needs_chromium,
+    pixel,
+    plotted,
+    watched_page,
+)
 from tests.cases import SMALL, scattered
 from tests.world import COMMAND, table, until
 
-NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
-CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
 SCRIPT = "text/javascript"
-HOSTILE = "<img src=x onerror=alert(1)>"
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM, reason="no Chromium on PATH (Wine has none), and CHROMIUM is not set"
-)
-expect.set_options(timeout=60_000)
+pytestmark = needs_chromium
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
-def page():
-    """A page that fails its test on a console error, a dialog, or a request to another host."""
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
-        tabs = browser.new_context(viewport={"width": 1280, "height": 720})
-        tabs.set_default_timeout(60_000)
-        page = tabs.new_page()
-        page.faults = faults = []
-        tabs.on("console", lambda m: m.type == "error" and faults.append(m.text))
-        tabs.on("weberror", lambda error: faults.append(str(error.error)))
-        tabs.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        own = re.compile(r"(blob:)?http://127\.0\.0\.1:|data:")
-        tabs.on("request", lambda request: own.match(request.url) or faults.append(request.url))
+def page(browser):
+    with watched_page(browser) as page:
         yield page
-        browser.close()
-        assert faults == []
-
-
-def plotted(page, plot, condition):
-    """Wait until a condition holds of a plot `p`, and return its value."""
-    script = f"(id) => [document.getElementById(id)].map((p) => p.data?.[0] && ({condition}))[0]"
-    return until(lambda: page.evaluate(script, plot))
-
-
-def pixel(page, plot, x, y):
-    return page.evaluate(
-        """([id, x, y]) => { const p = document.getElementById(id);
-            const { xaxis, yaxis } = p._fullLayout, box = p.getBoundingClientRect();
-            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
-        }""",
-        [plot, x, y],
-    )
-
-
-def downloaded(page, item):
-    page.click("#downloads summary")
-    with page.expect_download() as download:
-        page.click(item)
-    return download.value.path()
 
 
 def test_an_operators_day(lab, page):
@@ -117,7 +89,7 @@ def test_an_operators_day(lab, page):
     expect(page.locator("#lost")).to_be_hidden()
     expect(page.locator("#verdict")).to_have_text("magnitude")
     expect(page.locator("#reason")).to_contain_text("No peak")
-    page.faults[:] = [text for text in page.faults if "net::ERR_" not in text]  # the browser's own
+    forgive_the_outage(page)
     plotted(page, "spectrum", "p.layout.xaxis.range[0] === 857.2 && !p.data[2].x.length")
     page.check("#frequency")
     plotted(page, "spectrum", "p.layout.xaxis.range[0] > 125000")
@@ -224,6 +196,9 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     expect(page.locator("#pinned")).to_have_text(f"Pinned: {first} (absorption)")
     tops = "p.data[0].name === 'pinned' && p.data.slice(0, 2).map(({ y }) => Math.max(...y))"
     assert plotted(page, "spectrum", tops) == [top, pytest.approx(top / 2, rel=0.2)]
+    page.check("#mirror")
+    filled = "p.layout.yaxis2 && [Math.max(...p.data[0].y) / p.layout.yaxis2.range[0], Math.max(...p.data[1].y) / p.layout.yaxis.range[1]]"
+    assert plotted(page, "spectrum", filled) == pytest.approx([0.87, 0.87], abs=0.05)
     page.click("[data-opens=transient]")
     expect(page.locator("#advice")).to_contain_text("too many ions")
     drawn = plotted(page, "transient", "p.data[2].y[180] - p.data[2].y[20]")
@@ -252,6 +227,7 @@ def a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page):
     labels = f'figure="decay_time",method="{notice["method"]}"'
     assert f"icrphase_instrument_notice{{{labels}}} 1.0" in lab.get("/metrics")[1]
 
+    expect(page.locator("#faults")).to_contain_text(f"Latest run: {leak}.")
     page.click("#faults button")
     expect(page.locator("#health .alarm h3")).to_have_text("Decay time")
     times = plotted(page, "chart-decay_time", "p.data[0].y")
@@ -262,6 +238,7 @@ def a_leak_is_told_everywhere_and_its_chart_shows_it(lab, page):
     expect(page.locator("#health-label")).to_contain_text("steady2.d")
     page.mouse.click(*place)
     expect(page.locator("#name")).to_contain_text("steady2.d")
+    expect(page.locator("#health .alarm .dim")).to_have_text(f"{times[2]:.3g} s")
 
     history.health(lab, "accept", notice["method"][:6])
     expect(page.locator("#faults")).to_be_hidden()
@@ -344,11 +321,34 @@ def test_series_2d_and_faults_through_a_separate_viewer(lab, page):
             )
             expect(page.locator("#map .hovertext")).to_be_visible()
             page.mouse.click(*place)
-            expect(page.locator("#cross-label")).to_contain_text(f"→ {int(run.fragment_mz[lone])}")
+            peak = min(
+                table(lab.out / "2d/peaks2d.csv"),
+                key=lambda row: (
+                    abs(float(row["fragment_mz"]) - run.fragment_mz[lone]) > 0.05,
+                    -float(row["intensity"]),
+                ),
+            )
+            label = f"{float(peak['precursor_mz']):.3f} → {float(peak['fragment_mz']):.4f};"
+            expect(page.locator("#cross-label")).to_contain_text(label)
+            with page.expect_download() as methods:
+                page.click("#two-d [data-format=methods]")
+            assert "from 96 transients" in methods.value.path().read_text("utf-8")
 
             lab.watch.rename(lab.home / "away")
             expect(page.locator("#faults")).to_contain_text("is missing")
+            (lab.home / "away").rename(lab.watch)
+
+            # With no daemon, neither a map nor a spectrum stays under another run's name.
+            page.click("#history button:has-text('image.d')")
+            plotted(page, "spectrum", "true")
+            viewer.terminate()
+            viewer.wait()
+            page.click("#history button:has-text('2d.d')")
+            expect(page.locator("#name")).to_contain_text("2d.d")
+            expect(page.locator("#maps .message")).to_have_text("The daemon does not answer.")
+            assert not page.evaluate("document.getElementById('map').data")
             page.close()
+            forgive_the_outage(page)
         finally:
             viewer.terminate()
     assert viewer.returncode == 0
