@@ -26,6 +26,10 @@ from .wire import Fields, pack
 from .zoom import residuals, zoom
 
 
+class UnknownResult(BadSettings):
+    """No result has that id, or no longer."""
+
+
 class Responder:
     """Answers the requests of the query socket, from the store and the outputs."""
 
@@ -49,6 +53,8 @@ class Responder:
             return pack({**fields, "ok": True}, arrays)
         except ValidationError as error:
             text = r.in_words(error)
+        except UnknownResult as error:
+            return pack({"ok": False, "error": str(error), "unknown": True}, {})
         except IcrphaseError as error:
             text = str(error)
         except OSError as error:
@@ -153,7 +159,7 @@ class Responder:
         if growing := self._growing().get(job_id):
             return growing
         if not (row := self._place.store.read(ledger.find, job_id)):
-            raise BadSettings(f"There is no result with the id {job_id}.")
+            raise UnknownResult(f"There is no result with the id {job_id}.")
         return row.record
 
     def _spare_a_writer(self, record: Record) -> None:

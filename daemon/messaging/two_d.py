@@ -12,7 +12,7 @@ from .requests import Cross, Map
 from .wire import Fields
 
 SCAN_POINTS = 20_000
-PEAK_REACH_POINTS = 2.0  # an apex lies within one point of its tallest sample, on either axis
+PEAK_REACH_POINTS = 2  # an apex lies within one point of its tallest sample, on either axis
 
 
 def two_d(request: Map | Cross, record: Record, cache: Cache) -> tuple[Fields, Arrays]:

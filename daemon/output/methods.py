@@ -27,7 +27,6 @@ WINDOW_NAMES = {
     "kilgour": "an asymmetric (Kilgour) window with its maximum at {:.0%} of the transient",
     "exponential": "an exponential window, exp({:+g} t/T) for a transient of length T",
 }
-# A stored function may have come from either search, or from an operator.
 ORIGINS = {
     "autophaser": "was found with the Autophaser algorithm [autophaser]",
     "qi": "was found by the method of Qi and co-workers [qi]",
@@ -38,14 +37,16 @@ ORIGINS = {
 
 
 def methods_text(record: Record) -> str:
-    """Of a result that has an output: the paragraph, and under it the papers that it cites."""
+    """Of a result that has an output: the paragraph, the papers that it cites, and its notes."""
     steps = _data, _corrections, _transform, _phasing, _two_d, _peaks, _masses, _gains
     text = " ".join(sentence for step in steps for sentence in step(record))
     cited = sorted((key for key in PAPERS if f"[{key}]" in text), key=lambda k: text.find(f"[{k}]"))
     for number, key in enumerate(cited, 1):
         text = text.replace(f"[{key}]", f"[{number}]")
     papers = [f"[{number}] {PAPERS[key]}" for number, key in enumerate(cited, 1)]
-    return "\n\n".join([f"Methods for {record.name}", text, *papers]) + "\n"
+    remarks = " ".join(filter(None, [record.reason, *record.notes]))
+    to_check = [f"To check before publishing: {remarks}"] * bool(remarks)
+    return "\n\n".join([f"Methods for {record.name}", text, *papers, *to_check]) + "\n"
 
 
 def _data(record: Record) -> list[str]:

@@ -23,7 +23,7 @@ export async function ask(request, fields = {}) {
   } catch {
     throw new Lost();
   }
-  if (!reply.ok) throw reply.lost ? new Lost() : new Error(reply.error);
+  if (!reply.ok) throw reply.lost ? new Lost() : Object.assign(new Error(reply.error), { unknown: reply.unknown });
   for (const { name, dtype, shape, base64 } of reply.arrays) {
     const text = atob(base64), bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);

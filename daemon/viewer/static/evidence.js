@@ -36,7 +36,7 @@ viewPanel("errors", "residual-pane", {
     $("confirmed").textContent = byHand ? "under the function set by hand" : support(record);
     drawResiduals(found, (byHand ? found : record.phase).confirmed_mz);
     if (!byHand) return;
-    const verdict = found.passed ? [`Passes: figure of merit ${found.fom.toFixed(3)}.`, found.caution, found.better] : [`Refused: ${found.objection}.`];
+    const verdict = found.passed ? [`${found.confirmed_mz ? "Passes" : "Unconfirmed"}: figure of merit ${found.fom.toFixed(3)}.`, found.caution, found.better] : [`Refused: ${found.objection}.`];
     $("hand-verdict").textContent = verdict.filter(Boolean).join(" ");
   },
   clear: () => ($("confirmed").textContent = $("hand-verdict").textContent = ""),

@@ -1,6 +1,6 @@
 // Decides which result is to be shown: the one that was chosen, or else the latest acquisition.
 
-import { ask, Lost } from "./daemon.js";
+import { ask } from "./daemon.js";
 import { $, latest, toast } from "./dom.js";
 import { showHistory } from "./history.js";
 import { renewPin } from "./pin.js";
@@ -24,7 +24,7 @@ async function named(id) {
   try {
     return (await ask("result", { id })).result;
   } catch (error) {
-    if (error instanceof Lost) throw error;
+    if (!error.unknown) throw error;
     const { record } = state.wanted ?? {};
     toast(record?.id === id ? `${record.name} is gone: it was deleted or renamed.` : error.message);
     $("follow").checked = true;
@@ -48,7 +48,7 @@ export const catchUp = latest(async () => {
 });
 
 export function choose(record) {
-  $("follow").checked = false;
+  [link, $("follow").checked] = [{}, false];
   show(record);
   catchUp(); // its output may have gone since the list was made
 }
@@ -59,6 +59,7 @@ $("follow").onchange = () => {
   catchUp();
 };
 onhashchange = () => {
-  link = recall();
+  [link, state.preview] = [recall(), null];
+  redraw();
   catchUp();
 };

@@ -20,10 +20,11 @@ function pin({ record, scan, scans }) {
   setPin({ record, scan, key: `Pinned: ${record.name}${scan ? `, scan ${scan}` : ""} (${mode})` });
 }
 
-function letGo(error) {
+function letGo(pinned, error) {
   if (error instanceof Lost) throw error;
+  if (pinned !== state.pinned) return;
   const cause = error instanceof Outdated ? "It was acquired or processed again, so its data are no longer those that you pinned." : error.message;
-  const why = `The pin${state.pinned ? ` on ${state.pinned.record.name}` : ""} is let go. ${cause}`;
+  const why = `The pin${pinned ? ` on ${pinned.record.name}` : ""} is let go. ${cause}`;
   toast(why);
   setPin(null, why);
 }
@@ -39,7 +40,7 @@ export async function renewPin(link) {
     if (record.gone || !record.output) throw new Error("Its output is gone.");
     if (link.pin) pin({ record, scan: Number(scan) || null, scans: scan && await askAbout(record, "chromatogram") });
   } catch (error) {
-    letGo(error);
+    letGo(before, error);
   }
 }
 
@@ -48,7 +49,7 @@ export async function pinnedView(subject, fields) {
   const { pinned } = state;
   if (!pinned || (versionOf(pinned.record) === versionOf(subject.record) && pinned.scan === subject.scan && !state.preview)) return null;
   const { record, scan, key } = pinned;
-  const view = await askAbout(record, "spectrum", { ...fields, scan }).catch(letGo);
+  const view = await askAbout(record, "spectrum", { ...fields, scan }).catch((error) => letGo(pinned, error));
   if (!view || pinned !== state.pinned) return null;
   if (!(view.low < view.high)) return { x: [], min: [], max: [], key: `${key}, which has no points here` };
   return { ...view, key: view.no_profile ? `${key}, peaks only` : key };

@@ -13,19 +13,29 @@ import { hasSpectrum, isSeries, remember, state, versionOf } from "./state.js";
 const panels = [], views = [], painters = [];
 let onOutdated = () => {};
 
-// A panel fills the element `id`. A subject is { record, scan, scans }.
+// A panel fills the element `id`. A subject is { record, scan, scans, byHand }.
 //   inputs(subject)               all else that its content depends on, as plain data; false if it has none
 //   load(subject, inputs)         asks the daemon, and changes nothing on the screen
 //   paint(data, subject, inputs)  draws, and waits for nothing
 //   clear()                       empties what it has written outside its element
 export const panel = (id, steps) => panels.push({ id, ...steps });
-export const viewPanel = (view, id, steps) => views.push({ id, ...steps, inputs: (subject) => state.view === view && steps.inputs(subject) });
+export function viewPanel(name, id, steps) {
+  const view = { id, ...steps, inputs: (subject) => state.view === name && steps.inputs(subject) };
+  view.fill = latest(async () => {
+    const subject = { ...state };
+    if (!isWanted(subject)) return;
+    const step = await prepare(view, subject);
+    if (state.record && nameOf(subject) === nameOf(state)) step();
+  });
+  views.push(view);
+}
 
 // For the controls that depend on what is shown.
 export const whenPainted = (painter) => painters.push(painter);
 export const whenOutdated = (handler) => (onOutdated = handler);
 
-const nameOf = ({ record, scan }) => `${versionOf(record)} ${scan}`;
+const nameOf = ({ record, scan, byHand }) => `${versionOf(record)} ${scan} ${byHand}`;
+const isWanted = ({ record, byHand }) => record && record === state.wanted?.record && byHand === Boolean(state.preview);
 
 function cover(part, text) {
   const node = $(part.id);
@@ -88,29 +98,22 @@ function arrange(record) {
   else if (record.id !== state.record?.id) $("stage").classList.toggle("imaged", record.kind === "imaging");
 }
 
-const fillViews = latest(async () => {
-  const { record, scan, scans } = state, subject = { record, scan, scans };
-  if (!record) return;
-  const steps = await Promise.all(views.map((view) => prepare(view, subject)));
-  if (state.record && nameOf(subject) === nameOf(state)) for (const step of steps) step();
-});
-
 export const redraw = latest(async () => {
   const { wanted } = state;
   if (!wanted) {
     arrange(null);
     return Object.assign(state, { record: null, scan: null, scans: null });
   }
-  const subject = await subjectOf(wanted), { record, scan, scans } = subject;
+  const subject = { ...await subjectOf(wanted), byHand: Boolean(state.preview) }, { record, scan, scans, byHand } = subject;
   const steps = await Promise.all(panels.map((part) => prepare(part, subject)));
-  if (wanted !== state.wanted) return;
+  if (wanted !== state.wanted || !isWanted(subject)) return; // the next turn draws that
   if (!state.record || nameOf(state) !== nameOf(subject)) for (const view of views) cover(view, "Loading…");
   arrange(record);
-  Object.assign(state, { record, scan, scans });
+  Object.assign(state, { record, scan, scans, byHand });
   showBanner();
   for (const step of [...painters, ...steps]) step();
   remember();
-  fillViews();
+  for (const view of views) view.fill();
 });
 
 // Without a record, the screen is emptied.

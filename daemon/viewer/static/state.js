@@ -2,9 +2,10 @@
 
 export const state = {
   wanted: null, // { record, scan } that is to be shown. Without a scan: the mean, or the latest
-  record: null, // what is on the screen. Only screen.js sets it, with `scan` and `scans`
+  record: null, // what is on the screen. Only screen.js sets it, with the next three
   scan: null,
   scans: null, // of a series, its chromatogram
+  byHand: false, // the spectrum is a preview
   range: null, // [low, high] in m/z, or null for where the ions are
   shown: null, // the range that is drawn, in m/z
   pinned: null, // { record, scan } that is laid under the others

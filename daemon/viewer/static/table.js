@@ -12,7 +12,7 @@ const COLUMNS = [ // field, heading, form, and the direction of the first click
   ["mz", "m/z", fixed(6), 1], ["height", "Intensity", (value) => value.toExponential(3), -1], ["snr", "S/N", fixed(1), -1],
   ["power", "Resolving power", fixed(0), -1], ["hz", "Frequency / Hz", fixed(3), 1], ["error", "Phase error / °", fixed(1), 1],
   ["abundance", "Abundance", (value) => (Number.isFinite(value) ? value.toExponential(3) : ""), -1],
-  ["ppm", "m/z error / ppm", fixed(3), 1], ["cluster", "Whole cluster", (is) => (is ? "yes" : ""), -1], ["flag", "Artefact", String, -1],
+  ["ppm", "m/z precision / ppm", fixed(3), 1], ["cluster", "Whole cluster", (is) => (is ? "yes" : ""), -1], ["flag", "Artefact", String, -1],
 ];
 const OPTIONAL = ["abundance", "ppm", "cluster"]; // left out where no peak has them
 let peaks = [], order = { field: "height", sign: -1 };

@@ -21,8 +21,9 @@ from tests.world import Lab, table, until
 pytestmark = needs_chromium
 # Notes each moment at which the page is drawn with a spectrum under its banner.
 OBSERVER = """() => { window.seen = new Set();
-    const note = () => { const ions = document.getElementById("spectrum").data?.find((t) => t.name === "ions");
-        if (ions) seen.add(`${document.getElementById("name").textContent.split(" ")[0]} ${ions.x.length}`); };
+    const name = () => document.getElementById("name").textContent.split(" ")[0];
+    const ions = () => document.getElementById("spectrum").data?.find((t) => t.name === "ions");
+    const note = () => ions() && seen.add(`${name()} ${ions().x.length}`);
     new MutationObserver(note).observe(document.body, { subtree: true, childList: true }); }"""
 
 
@@ -32,7 +33,7 @@ def bench(tmp_path_factory):
         (config := lab.home / "config.toml").write_text(
             "follow_growing = true\nmin_free_mb = 0\npatience = 600"
         )
-        lab.start(f"--config={config}")
+        lab.start(f"--config={config}", "--settle=0.5")
         with watched_page(browser) as page:
             page.goto(lab.where["http"])
             yield lab, page
@@ -186,7 +187,7 @@ def test_a_function_set_by_hand_says_its_limits_asks_first_and_is_undone(lab, pa
     method = own_method(4)
     lab.acquire("rich.d", method, ions=200)
     good = lab.result("rich.d")["phase"]
-    narrow = Ions(np.linspace(600, 612, 12), np.full(12, 200.0))
+    narrow = Ions(np.linspace(600, 655, 12), np.full(12, 200.0))
     lab.acquire("sparse.d", method, narrow)
     shows(page, "sparse.d")
     plotted(page, "spectrum", "p.data[1].x.length === 12")
@@ -195,15 +196,12 @@ def test_a_function_set_by_hand_says_its_limits_asks_first_and_is_undone(lab, pa
         [own] = [f for f in lab.ask("functions")[0]["functions"] if f["key"] == good["key"]]
         return own["origin"]
 
-    def bend():
-        page.click("#by-hand")
-        page.fill("#value-2", str(float(page.input_value("#value-2")) + 60))
-        page.press("#value-2", "Enter")
-        expect(page.locator("#hand-verdict")).to_contain_text(
-            re.compile(r"Passes.*cannot confirm it below m/z 60\d or above 61\d.*in [6-9]\d% of")
-        )
-
-    bend()
+    page.click("#by-hand")
+    page.fill("#value-2", str(float(page.input_value("#value-2")) + 60))
+    page.press("#value-2", "Enter")
+    expect(page.locator("#hand-verdict")).to_contain_text(
+        re.compile(r"Passes.*cannot confirm it below m/z 60\d or above 65\d.*in [5-9]\d% of")
+    )
     page.dblclick("#store")
     expect(page.locator("#better")).to_contain_text("better support")
     page.click("#better-dialog [value=only]")
@@ -263,7 +261,8 @@ def test_a_result_is_processed_again_and_a_pin_never_changes_its_data(lab, page)
     expect(page.locator("#peaks thead")).to_contain_text("Abundance")
 
     page.evaluate(
-        "() => { const own = Plotly.toImage; Plotly.toImage = (f, o) => own((window.taken = f), o); }"
+        """() => { const own = Plotly.toImage;
+        Plotly.toImage = (figure, size) => own((window.taken = figure), size); }"""
     )
     assert downloaded(page, "#png").read_bytes().startswith(b"\x89PNG")
     title, keys = page.evaluate(
@@ -300,7 +299,8 @@ def test_a_flawed_spectrum_is_not_green(lab, page):
     expect(page.locator("#facts")).to_contain_text("Take careclipped")
     expect(page.locator("#banner")).to_have_class(re.compile("doubtful"))
     tones = """async () => { const { toneOf, state } = await import("./static/state.js");
-        return [{}, { drift_left: true }, { interference: { doubtful: true } }, { interference: { count: 1 } }]
+        const bursts = [{ doubtful: true }, { count: 1 }].map((interference) => ({ interference }));
+        return [{}, { drift_left: true }, ...bursts]
             .map((flaw) => toneOf({ ...state.record, clipped: false, ...flaw })); }"""
     assert page.evaluate(tones) == ["absorption", "doubtful", "doubtful", "absorption"]
 

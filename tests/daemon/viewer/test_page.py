@@ -178,7 +178,8 @@ def test_masses_views_downloads_and_the_pin(lab, page):
 
     folder = lab.out / first[:-2]
     for form in ("peaks", "masslist", "calibrants"):
-        assert table(downloaded(page, f"[data-format={form}]")) == table(folder / f"{form}.csv")
+        saved = downloaded(page, f"#downloads [data-format={form}]")
+        assert table(saved) == table(folder / f"{form}.csv")
     profile = np.loadtxt(downloaded(page, "[data-format=xy]"))
     assert profile[profile[:, 1].argmax(), 0] == pytest.approx(tallest, abs=0.02)
     with mzml.MzML(str(downloaded(page, "[data-format=mzml]"))) as spectra:
@@ -197,7 +198,8 @@ def test_masses_views_downloads_and_the_pin(lab, page):
     tops = "p.data[0].name === 'pinned' && p.data.slice(0, 2).map(({ y }) => Math.max(...y))"
     assert plotted(page, "spectrum", tops) == [top, pytest.approx(top / 2, rel=0.2)]
     page.check("#mirror")
-    filled = "p.layout.yaxis2 && [Math.max(...p.data[0].y) / p.layout.yaxis2.range[0], Math.max(...p.data[1].y) / p.layout.yaxis.range[1]]"
+    filled = """p.layout.yaxis2 && [Math.max(...p.data[0].y) / p.layout.yaxis2.range[0],
+        Math.max(...p.data[1].y) / p.layout.yaxis.range[1]]"""
     assert plotted(page, "spectrum", filled) == pytest.approx([0.87, 0.87], abs=0.05)
     page.click("[data-opens=transient]")
     expect(page.locator("#advice")).to_contain_text("too many ions")
