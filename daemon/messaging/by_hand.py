@@ -27,6 +27,7 @@ from .wire import Fields
 
 TUNE_REACH_TURNS = 30.0
 MISPHASED_TURNS = 1 / 8  # from here on, a peak is visibly lopsided
+COMPARED_POINTS = 2001  # many for each turn by which two functions may differ
 
 
 def by_hand(
@@ -109,7 +110,8 @@ def _caution(support: Support) -> str:
 
 
 def _tell_better(stored: Row, function: PhaseFunction, record: Record) -> str:
-    acquisition, u = record.acquisition_again(), np.linspace(*stored["confirmed_u"], 2001)
+    acquisition, (first, last) = record.acquisition_again(), stored["confirmed_u"]
+    u = np.linspace(first, last, COMPARED_POINTS)
     high, low = acquisition.calibration.mz(u[[0, -1]] * acquisition.bandwidth_hz)
     apart = wrap(function.turns(u) - PhaseFunction.of(stored["coefficients"]).turns(u))
     share = np.mean(abs(apart) > MISPHASED_TURNS)

@@ -18,14 +18,14 @@ export function showStatus(status) {
   const line = (label, text) => element("p", { title: text }, element("b", {}, `${label} `), text);
   const jobs = (status.jobs ?? (working ? [working] : [])).map((job) => job.name + (job.stage ? ` (${job.stage} ${job.done}/${job.total})` : ""));
   $("watched").textContent = status.watch;
-  $("work").replaceChildren(
+  $("activity").replaceChildren(
     line("Watching", status.watch),
-    line("Acquiring", acquiring.filter((name) => !incomplete.some((folder) => folder.name === name)).join(", ") || "nothing"),
-    ...incomplete.slice(0, INCOMPLETE_NAMED).map(({ name, lacks, patience_s }) =>
-      Object.assign(line("Waiting", `for ${name} to get ${lacks}, for another ${duration(patience_s)}`), { className: "wraps" })),
+    line("Acquiring", acquiring.join(", ") || "nothing"),
     line("Working on", jobs.join(", ") || "nothing"),
     line("Queue", queued ? `${queued}: ${queue.join(", ")}` : "empty"),
   );
+  $("incomplete").replaceChildren(...incomplete.slice(0, INCOMPLETE_NAMED).map(({ name, lacks, patience_s }) =>
+    line("Waiting", `for ${name} to get ${lacks}, for another ${duration(patience_s)}`)));
   if (lastFaults === (lastFaults = JSON.stringify([problems, notices]))) return; // keeps a selection
   $("faults").replaceChildren(
     ...problems.map((text) => element("p", {}, text)),

@@ -134,9 +134,9 @@ def test_the_page_follows_the_acquisition_and_the_search_what_it_shows(lab, page
 
     shutil.copytree(lab.watch / "good.d", lab.home / "empty.d", ignore=lambda *_: ["fid"])
     (lab.home / "empty.d").rename(lab.watch / "empty.d")
-    expect(page.locator("#activity")).to_contain_text("for empty.d to get its transient")
+    expect(page.locator("#incomplete")).to_contain_text("for empty.d to get its transient")
     shutil.rmtree(lab.watch / "empty.d")
-    expect(page.locator("#activity")).not_to_contain_text("empty.d")
+    expect(page.locator("#incomplete")).not_to_contain_text("empty.d")
 
 
 def test_a_growing_run_keeps_clicks_and_a_held_scan_and_goes_when_deleted(lab, page):
