@@ -101,10 +101,9 @@ def ask_for(place: Workplace, record: Record, settings: Settings) -> None:
 
 def as_chosen(place: Workplace, job: Job, planned: Plan) -> Job:
     """The config's settings give way to an operator's, and to those of a result that is redone."""
-    entry = planned.entry
-    if entry and entry.redo_settings:
+    entry, earlier = planned.entry, earlier_result(place, job, planned)
+    if entry and entry.redo_settings and (earlier or not entry.record.output):
         return replace(job, settings=entry.redo_settings.again(), chosen=True)
-    earlier = earlier_result(place, job, planned)
     if earlier and (earlier.settings_chosen or (entry and entry.redo)):
         return replace(job, settings=earlier.settings_again(), chosen=earlier.settings_chosen)
     return job

@@ -145,11 +145,8 @@ class Batch:
         if planned.done and self._is_done(planned, job.settings):
             enter_as_done(place, job, planned)
             self.skipped += 1
-            return (
-                planned.done.model_copy(update={"changes": []})
-                if planned.done.changes
-                else planned.done
-            )
+            done = planned.done  # what it changed when it was made is no news now
+            return done.model_copy(update={"changes": []}) if done.changes else done
         waiting_since = time.perf_counter()
         with self._turn(source), thread_budget():
             item.admitted.set()

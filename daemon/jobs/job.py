@@ -13,7 +13,6 @@ from pathlib import Path
 from ...core.bruker.folder import Source
 from ...core.errors import BadSettings, Incomplete
 from ...core.masses.library import Library
-from ...core.phasing.decide import AS_ASKED
 from ...core.settings import Settings
 from ..config import Config
 from ..logs import log
@@ -273,7 +272,7 @@ def log_result(record: Record) -> None:
     facts = {"source": record.source, "status": record.status, "seconds": record.seconds}
     if record.changes:
         log.info("output replaced", source=record.source, changes=record.changes)
-    if record.phase and (record.status == "absorption" or record.reason == AS_ASKED):
+    if record.phase and (record.status == "absorption" or record.settings_again().magnitude):
         log.info("processed", **facts, origin=record.phase.origin, key=record.phase.key)
     else:
         log.warning("processed", **facts, reason=record.reason)

@@ -166,7 +166,8 @@ class Dispatcher:
             entry.alone = True
             self._watcher.waiting.hand_over(entry, MAIN)
         except IcrphaseError as error:
-            self._fail(job, error, lasting=isinstance(error, BadAcquisition))
+            if not self._has_vanished(entry.folder):
+                self._fail(job, error, lasting=isinstance(error, BadAcquisition))
         except OSError as error:
             if error.errno in HOPELESS:
                 self._fail(job, f"{error.filename or folder}: {error.strerror}.", lasting=False)
@@ -236,17 +237,15 @@ class Dispatcher:
             return None
         job = again.as_chosen(place, job, planned)
         if job.settings.kind:
-            planned = replace(
-                planned, source=(source := open_source(job.folder, job.settings.kind))
-            )
+            source = open_source(job.folder, job.settings.kind)
+            planned = replace(planned, source=source)
         if known and known.redo_settings:  # a list may have been edited for this very try
             place = replace(place, library=Library())
         entry.acquiring = not complete
         if entry.generation is None:
             entry.generation = self._generation(source)
-        if source.kind in ("lc", "imaging") and not again.is_redo_of_standing_output(
-            known, job.stamp
-        ):
+        stands = again.is_redo_of_standing_output(known, job.stamp)
+        if source.kind in ("lc", "imaging") and not stands:
             entry.growing = growing_record(job.subject(place.root), source, job.settings)
         return do_job(place, job, planned, partial(call, execute), complete, SERIES_SLICE_S)
 
@@ -284,8 +283,6 @@ class Dispatcher:
         self._health.report(entry.folder, text, problem=error.errno != errno.EBUSY)
 
     def _fail(self, job: Job, error: Exception | str, lasting: bool) -> None:
-        if self._has_vanished(str(job.folder)):
-            return
         known = self._place.store.read(ledger.find, job_id(job.folder, self._place.root))
         if known and again.is_redo_of_standing_output(known, job.stamp):
             record = again.give_up(self._place, known.record, str(error))

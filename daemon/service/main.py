@@ -164,12 +164,8 @@ class Service:
         }
 
     def _name(self, folder: str) -> str:
-        path = Path(folder)
-        return (
-            path.relative_to(self._watch).as_posix()
-            if path.is_relative_to(self._watch)
-            else path.name
-        )
+        inside = (path := Path(folder)).is_relative_to(self._watch)
+        return path.relative_to(self._watch).as_posix() if inside else path.name
 
     def _publish(self, topic: str, fields: dict[str, Any], arrays: Arrays) -> None:
         self._sockets.publish(topic, fields, arrays)

@@ -34,15 +34,14 @@ class Entry:
 def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str) -> None:
     """Enter a result in the place of an earlier one with its id.
 
-    What was asked for while its job ran is still to be done.
+    What was asked for these files while their job ran is still to be done.
     """
     turn = (db.scalar(sa.select(sa.func.max(jobs.c.turn))) or 0) + 1
     words = " ".join(str(part) for part in (name, record.sample, record.status) if part)
-    old = db.execute(jobs.select().where(jobs.c.id == record.id)).first()
+    old = db.execute(jobs.select().where(jobs.c.id == record.id, jobs.c.stamp == stamp)).first()
     asked = old.redo_settings if old and record.settings else None
     if asked and RecordedSettings(**asked).again() == record.settings_again():
         asked = None
-    same_data = old and stamp and old.stamp == stamp
     db.execute(
         jobs.insert().prefix_with("OR REPLACE"),
         {
@@ -57,7 +56,7 @@ def enter(db: sa.Connection, record: Record, root: Path, name: Path, stamp: str)
             "words": _searchable(words),
             "redo": bool(asked),
             "redo_settings": asked,
-            "acquired": _earliest(record, old.acquired if old and same_data else None),
+            "acquired": _earliest(record, old.acquired if old and stamp else None),
             "record": record.plain(),
         },
     )
