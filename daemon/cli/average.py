@@ -38,7 +38,7 @@ def average(
     from ..jobs.job import Workplace
     from ..logs import set_up_logs
     from ..store.database import Database
-    from .display import say, show_results
+    from .display import say, show_changes, show_results
 
     config = load_config(flags.pop("config_file"), **flags)
     if not config.output:
@@ -51,4 +51,5 @@ def average(
         print(json.dumps(record))
     else:
         show_results([record])
+        show_changes([record])
         say(f"The mean of {record['mean']['transients']} transients. Output: {record['output']}")

@@ -73,6 +73,12 @@ def show_results(records: Sequence[Mapping[str, Any]]) -> None:
             say(remark if record["source"] in remark else f"{record['name']}: {remark}")
 
 
+def show_changes(records: Sequence[Mapping[str, Any]]) -> None:
+    for record in records:
+        if changes := "; ".join(record.get("changes", ())):
+            say(f"{record['name']}: replaces an output with other settings. Changed: {changes}.")
+
+
 def mass_scales(records: Sequence[Mapping[str, Any]]) -> str | None:
     """How many results are on the calibrants' scale, and which are not, if any were given."""
     masses = [(r["name"], r.get("calibration") or {}) for r in records if r["status"] != "failed"]

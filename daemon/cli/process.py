@@ -79,7 +79,7 @@ def process(
     from ..logs import log, set_up_logs
     from ..output.record import Record
     from ..store.database import Database
-    from .display import mass_scales, say, show_results
+    from .display import mass_scales, say, show_changes, show_results
 
     flags["phase"] = _numbers("--phase", phase, 3)
     flags["vertical_phase"] = _numbers("--vertical-phase", vertical_phase, 2)
@@ -129,6 +129,7 @@ def process(
     counts = Counter(record["status"] for record in records)
     if not as_json:
         show_results(records)
+        show_changes(records)
         skipped = f" ({batch.skipped} were already done)" if batch.skipped else ""
         say(
             ", ".join(f"{n} {status}" for status, n in counts.items())

@@ -12,13 +12,9 @@ from prometheus_client.parser import text_string_to_metric_families
 import icrphase
 from icrphase.core.errors import BadSettings
 from icrphase.daemon.config import load_config
-from icrphase.daemon.jobs.job import Workplace
-from icrphase.daemon.messaging.answers import Responder
 from icrphase.daemon.messaging.client import NoAnswer, ask, connect
 from icrphase.daemon.messaging.server import Sockets
 from icrphase.daemon.messaging.throttle import Throttle
-from icrphase.daemon.messaging.wire import unpack
-from icrphase.daemon.store.database import Database
 from icrphase.daemon.viewer.server import WebServer
 from tests.cases import SMALL, error_deg, true_function
 from tests.world import cli
@@ -26,17 +22,8 @@ from tests.world import cli
 JSON = {"Content_Type": "application/json"}
 
 
-def responder(lab, **config):
-    answer = Responder(
-        Workplace(load_config(**config), Database(lab.store), lab.out, "run"), dict, {}
-    ).answer
-    return lambda request, local=True, **fields: unpack(
-        answer(json.dumps({"request": request, **fields}).encode(), local)
-    )
-
-
 def test_a_zoom_goes_from_everything_to_single_points(lab):
-    record, request = lab.spectrum("a.d"), responder(lab)
+    record, request = lab.spectrum("a.d"), lab.responder()
     spectrum = icrphase.load(record["output"])
     _, whole = request("spectrum", id=record["id"], width=300, magnitude=True)
     assert (
@@ -62,13 +49,13 @@ def test_a_zoom_goes_from_everything_to_single_points(lab):
 
 def test_phasing_by_hand_passes_the_verdict_and_stays_on_this_pc(lab):
     truth = lab.acquire("a.d")
-    record, request = lab.process("a.d"), responder(lab)
+    record, request = lab.process("a.d"), lab.responder()
     rough = list(true_function(SMALL).plus([0.2, 4, -9]).coefficients)
     assert "Not stored" in request("store", id=record["id"], coefficients=rough)[0]["error"]
     tuned = request("tune", id=record["id"], coefficients=rough)[0]["coefficients"]
     assert error_deg(tuned, truth, SMALL) < 3
     assert "own PC" in request("store", False, id=record["id"], coefficients=tuned)[0]["error"]
-    remote = responder(lab, remote_changes=True)
+    remote = lab.responder(remote_changes=True)
     assert remote("store", False, id=record["id"], coefficients=tuned)[0]["ok"]
     assert lab.phases("list")[0]["origin"] == "manual"
     lab.phases("pin", record["phase"]["key"])
