@@ -104,7 +104,7 @@ def find_parameters(
             "fragments, or pass --demodulation."
         )
     elif not horizontal.function:
-        reason = f"Fragment dimension: {horizontal.reason}"
+        reason = "Fragment dimension: " * (not settings.magnitude) + str(horizontal.reason)
     elif not vertical:
         reason = f"Precursor dimension: {evidence.objection}. Check the encoding pulses."
     return Parameters(modulation, nominal_hz, horizontal, vertical, evidence, mean, reason)

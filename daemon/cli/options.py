@@ -21,11 +21,13 @@ Window = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="auto, none, half-hann (default), half-sine, exponential:F, shifted-sine:F, kilgour:F "
-        "or hann.",
+        help="auto, none, half-hann (default), half-sine, exponential:F, continued:F, "
+        "shifted-sine:F, kilgour:F or hann.",
     ),
 ]
-ZeroFill = Annotated[int | None, Option(metavar="N", help="Doublings of the length. Default: 1.")]
+ZeroFill = Annotated[
+    int | None, Option(metavar="N", help="Doublings of the length. Default: 1, or 2 under auto.")
+]
 Baseline = Annotated[
     bool | None, Option("--baseline/--no-baseline", help="Correct the baseline. Default: yes.")
 ]

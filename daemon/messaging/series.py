@@ -15,6 +15,7 @@ from ...core.bruker.scanlist import blank_list
 from ...core.bruker.spots import with_places
 from ...core.errors import BadAcquisition, BadSettings
 from ...core.fourier.transform import transform
+from ...core.fourier.windows import plain
 from ...core.masses.scale import on_scale
 from ...core.series.laws import ScanLaws, on_axis
 from ...core.series.scans import has_failed, scan_spectrum
@@ -68,7 +69,7 @@ def scan_view(record: Record, journal: Journal, cache: Cache, number: int) -> Sc
         raise NoProfile(f"The source {record.source} has changed since it was processed.")
     settings, samples = journal.settings_for_scans(record.settings_again()), source.read(scan)
     spectrum = scan_spectrum(source, scan, own, settings)
-    magnitude = np.abs(transform(samples, spectrum.window, settings.zero_fill))
+    magnitude = np.abs(transform(samples, plain(spectrum.window), settings.zero_fill))
     vendor = vendor_view(samples, settings.zero_fill, record)
     acquisition = record.acquisition_again()
     if record.output:

@@ -22,7 +22,7 @@ from tests import altered, cases, drifts, measures, proteins
 from tests.benchmarks import run_measured, scratch, show
 from tests.world import COMMAND, ROOT, SHARED, Lab
 
-PROTEIN_SEEDS = range(43_000, 43_520)
+PROTEIN_SEEDS = [seed for seed in range(40_289, 40_810) if seed != 40_559]  # that one is a test
 HARMLESS_SEEDS = range(2400, 2760)
 FAINTEST_SNR = 6.0  # a protein whose noise-free spectrum stays below this is lost in the noise
 GOOD_DEG = 5.0

@@ -86,8 +86,8 @@ def test_an_awkward_charge_state_series_is_phased(seed):
 
 @pytest.mark.parametrize(
     "seed",
-    [13_200, 13_473, 40_288, 40_363],
-    ids=["adduct on the band's edge", "two readings", "an alias at a stale delay", "a far adduct"],
+    [13_200, 13_473, 40_288],
+    ids=["adduct on the band's edge", "two readings", "an alias at a stale delay"],
 )
 def test_a_protein_is_not_timed_wrongly(seed):
     case = random_protein(seed).listable()

@@ -30,7 +30,8 @@ def test_the_real_acquisition_becomes_an_absorption_spectrum(histone, judge, tmp
     assert abs(c1 - 564.0) < 1 and abs(c2 - 4595.7) < 2
     assert judge(histone, folder / "1")["ok"]
     peaks = table(folder / "peaks.csv")
-    columns = "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz,abundance,mz_error_ppm,whole_cluster"
+    columns = "mz,frequency_hz,intensity,snr,resolving_power,phase_error_deg,flag,instrument_mz"
+    columns += ",abundance,mz_error_ppm,whole_cluster"
     assert ",".join(peaks[0]) == columns
     ions = np.array([float(p["mz"]) for p in peaks if not p["flag"]])
     assert abs(measures.ppm_errors(ions, C_IONS)).max() < 20
