@@ -10,6 +10,7 @@ from ..peaks.scope import FOOT_POINTS, pairs_within
 from ..proteins import in_charge_series
 
 FEWEST_PARENTS, TALLEST_PARENTS = 3, 10  # clusters, that show how tall their harmonics are
+CHANCE_PARENTS = 3  # whose harmonics may fall on one other ion and its isotopes
 SHARE_MARGIN = 4.0  # over the usual one: a harmonic beats at other times than its parent
 
 
@@ -34,16 +35,20 @@ def cluster_harmonics(
     row, parent = np.divmod(image, max(len(clusters), 1))
     own_series = [each for each in proteins.series if not each.is_harmonic]
     shown = own & ~in_charge_series(own_series, centre.ravel()).reshape(centre.shape)
-    # A charge state that dephased before detection shows its height only by its harmonics.
-    strength = np.maximum(clusters.height, (seen * shown)[:2].max(axis=0))
+    # A charge state that dephased before detection shows its height only by its harmonics. One tall
+    # ion can stand in the place of a few, so they count only as far as others are like them.
+    by_harmonics = (seen * shown)[:2].max(axis=0, initial=0)
+    usual = np.sort(by_harmonics)[-CHANCE_PARENTS - 1 :].min(initial=np.inf)
+    strength = np.maximum(clusters.height, np.minimum(by_harmonics, SHARE_MARGIN * usual))
     for n in np.argsort(-multiples):
         share = unphased_share(multiples[n]) * np.broadcast_to(unlike_ions, position.size)[peak]
         share = share * (seen[n, parent] < share * strength[parent])  # all of its peaks, or none
         tall = np.flatnonzero(shown[n])[np.argsort(-strength[shown[n]])[:TALLEST_PARENTS]]
         if tall.size >= FEWEST_PARENTS:
             # The harmonics of the lower ones may be lost in the noise.
-            tall = tall[: max(np.sum(2 * strength[tall] > strength[tall[0]]), FEWEST_PARENTS)]
-            share = SHARE_MARGIN * np.quantile(seen[n, tall] / (strength[tall] + 1e-30), 0.4)
+            tall = tall[: max(np.sum(2 * strength[tall] > strength[tall[0]]), CHANCE_PARENTS + 2)]
+            shares = seen[n, tall] / (strength[tall] + 1e-30)
+            share = SHARE_MARGIN * np.quantile(shares, 0.4, method="lower")
         explained = (row == n) & (height[peak] < share * strength[parent])
         found[peak[explained]] = source[n, parent[explained]]
     lone = in_charge_series([each for each in proteins.series if each.lacks_beats], position)

@@ -45,7 +45,7 @@ function open() {
   state.preview = [...(phase.coefficients ?? phase.fitted ?? acquisition.predicted_phase ?? [0, 0, 0])];
   state.pivot = state.tallest ?? (acquisition.mz_range[0] + acquisition.mz_range[1]) / 2;
   $("restore").hidden = true;
-  askAbout(record, "choices").then(({ restorable }) => ($("restore").hidden = !restorable || record !== state.record), () => {});
+  askAbout(record, "choices").then(({ restorable }) => ($("restore").hidden = !restorable || record.id !== state.record?.id), () => {});
   centreSliders();
   redraw();
 }
@@ -97,7 +97,7 @@ whenPeakClicked((mz) => {
   centreSliders();
   redraw();
 });
-$("by-hand").onclick = () => (state.preview ? close() : state.record === state.wanted.record && open());
+$("by-hand").onclick = () => (state.preview ? close() : state.record.id === state.wanted.record.id && open());
 $("tune").onclick = action(async () => {
   const from = state.preview, tuned = from && await askAbout(state.record, "tune", { coefficients: from });
   if (!from || from !== state.preview) return;

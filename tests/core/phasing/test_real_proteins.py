@@ -31,3 +31,8 @@ def test_a_magnitude_result_is_the_vendors_spectrum(real_data, name, cut):
     found = real_proteins.outcome(name, cut, given=False)
     assert found.error_deg is None and found.width_ratio == pytest.approx(1, abs=0.01)
     assert found.lists({"myoglobin": 16951.81, "hemoglobin": HEME_MZ}[name])
+
+
+@pytest.mark.parametrize("cut", real_proteins.CUTS)
+def test_heme_is_no_harmonic_of_the_lower_protein_however_short_the_transient(real_data, cut):
+    assert real_proteins.outcome("hemoglobin", cut, given=True).lists(HEME_MZ)
