@@ -239,10 +239,8 @@ def _do_alone(
 
 def check_memory(config: Config, name: Path | str, settings: Settings, samples: int) -> None:
     """Raise BadSettings if a transient of that length would not fit the budget."""
-    copies = (
-        9 + 4 * (settings.window != "half-hann") + 3 * settings.drift_correction + 8 * settings.phid
-    )
-    copies += 3 * 2**settings.zero_fill if settings.zero_fill > 1 else 0
+    copies = 12 + 3 * settings.drift_correction + 8 * settings.phid
+    copies += 3 * max(2**settings.zero_fill - 4, 0)
     if (needed := IDLE_WORKER_BYTES + copies * 4 * samples) > config.memory_mb << 20:
         raise BadSettings(
             f"{name}: this needs about {needed >> 20} MB of memory, and the budget is "
