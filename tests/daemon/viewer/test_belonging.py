@@ -111,6 +111,7 @@ def test_a_failed_request_never_leaves_another_runs_data(lab, page):
     page.click("#again-cancel")
 
     page.evaluate(f"location.hash = 'id={lab.result('two.d')['id']}&mz=5000-5001'")
+    shows(page, "two.d")
     expect(page.locator("#spectrum-pane .message")).to_contain_text("lies outside this spectrum")
     page.dblclick("#spectrum-pane")
     assert plotted(page, "spectrum", "p.data[1].x.length") == counts["two.d"]
